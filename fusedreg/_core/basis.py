@@ -1,0 +1,105 @@
+"""The standard basis, in which every problem is well scaled.
+
+In it the group means of the design are centred and orthonormal, and the response has
+unit variance, whatever the units, origin or collinearity of the user's columns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cells import Cells, Moments
+from .linalg import Array, dot, eye_like, matvec, vecmat
+
+#: Differences below this share of a column's size are rounding error.
+RESOLUTION = 1e-13
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The way back: the user's coefficients are ``matrix @ params + offset``.
+
+    Attributes
+    ----------
+    matrix, offset : ndarray
+        Of shapes ``(p, p, ...)`` and ``(p, ...)``.
+    y_scale : ndarray
+        One standard unit of the response, in the user's units.
+    y_varies : ndarray
+        Whether the response takes more than one value.
+    identified : ndarray
+        ``(d, ...)``: whether each column's group means differ from every
+        combination of the earlier columns'.
+    """
+
+    matrix: Array
+    offset: Array
+    y_scale: Array
+    y_varies: Array
+    identified: Array
+
+
+def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
+    """Return ``cells`` in the standard basis for ``weights``, and the way back."""
+    x_shift = vecmat(weights, cells.x.mean) * cells.intercept
+    y_shift = vecmat(weights, cells.y.mean) * cells.intercept
+    x_matrix, identified = _orthonormalizer(
+        cells.x.mean - x_shift, weights, _magnitude(cells.x), cells.intercept
+    )
+    y_scale = np.sqrt(dot(weights, (cells.y_mean - y_shift) ** 2 + cells.y_var))
+    spread = np.ptp(cells.y_mean, axis=0) + np.sqrt(cells.y_var.max(axis=0))
+    y_varies = spread > RESOLUTION * _magnitude(cells.y)[0]
+    y_scale = np.where(y_varies, y_scale, 1.0)
+    y_matrix = 1 / y_scale[None, None]
+
+    if cells.units is None:
+        x = cells.x.transformed(x_shift, x_matrix)
+        standard = Cells(x, cells.y.transformed(y_shift, y_matrix), cells.intercept)
+    else:  # Covariances of nearly collinear columns survive only by way of the units.
+        standard = Cells.from_units(
+            cells.units[0].transformed(x_shift, x_matrix),
+            cells.units[1].transformed(y_shift, y_matrix),
+            cells.intercept,
+            cells.x.ddof,
+        )
+
+    first = int(cells.intercept)
+    p = len(x_matrix) + first
+    matrix, offset = np.zeros((p, p, *cells.batch)), np.zeros((p, *cells.batch))
+    matrix[first:, first:] = x_matrix * y_scale
+    if cells.intercept:
+        matrix[0, 0] = y_scale
+        matrix[0, 1:] = -vecmat(x_shift, matrix[1:, 1:])
+        offset[0] = y_shift[0]
+    return standard, Basis(matrix, offset, y_scale, y_varies, identified)
+
+
+def _magnitude(moments: Moments) -> Array:
+    """Return the size of each column's largest values, ``(d, ...)``."""
+    return (np.abs(moments.mean) + np.sqrt(moments.variance)).max(axis=0)
+
+
+def _orthonormalizer(
+    means: Array, weights: Array, magnitude: Array, intercept: bool
+) -> tuple[Array, Array]:
+    """Orthonormalise the columns of ``means`` by Gram-Schmidt.
+
+    A column is identified if what is left of it exceeds the rounding error of the
+    columns that went into it, so that the verdict does not depend on their units.
+    """
+    if intercept:  # Remove what rounding left of the mean.
+        means = means - vecmat(weights, means)
+    columns = means.swapaxes(0, 1).copy()
+    matrix = np.zeros((len(columns), *means.shape[1:]))
+    matrix += eye_like(matrix)
+    identified = np.zeros(means.shape[1:], dtype=bool)
+    for j, column in enumerate(columns):
+        norm = np.sqrt(dot(weights, column**2))
+        identified[j] = norm > RESOLUTION * dot(magnitude, np.abs(matrix[:, j]))
+        factor = identified[j] / np.where(identified[j], norm, 1.0)
+        column *= factor
+        matrix[:, j] *= factor
+        overlap = matvec(columns[j + 1 :], weights * column)
+        columns[j + 1 :] -= overlap[:, None] * column
+        matrix[:, j + 1 :] -= matrix[:, j, None] * overlap
+    return matrix, identified

@@ -1,0 +1,129 @@
+"""An estimator with its weights, and its bias correction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import moments, wasserstein
+from .cells import Cells, Moments
+from .linalg import NEGLIGIBLE, Array, eye_like, lift, matvec
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A batch of estimates.
+
+    Attributes
+    ----------
+    params, weights : ndarray
+        The coefficients ``(p, ...)``, and the weights ``(K, ...)`` behind them.
+    scale : ndarray or None
+        The noise variance, from an estimator that fits it with the coefficients.
+    valid, converged : ndarray
+        Where an estimate exists, and where its search converged.
+    """
+
+    params: Array
+    weights: Array
+    scale: Array | None
+    valid: Array
+    converged: Array
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A ``method`` and its ``weights`` ``(K,)``, which sum to one.
+
+    If ``optimal``, those weights serve only for a first estimate, at which the
+    inverse variances of the residuals are taken as the final weights.
+    """
+
+    method: str
+    weights: Array
+    optimal: bool = False
+
+    @property
+    def needs_variances(self) -> bool:
+        """Whether the estimate depends on more than the group means."""
+        return self.optimal or self.method == "wasserstein"
+
+    def __call__(self, cells: Cells, thorough: bool = False) -> Estimate:
+        """Estimate; ``thorough`` buys a wider search at the cost of time."""
+        weights, weighable = self.weigh(cells)
+        if self.method == "moments":
+            params, valid = moments.estimate(cells, weights)
+            scale, converged = None, np.ones_like(valid)
+        else:
+            params, scale, valid, converged = wasserstein.estimate(
+                cells, weights, thorough
+            )
+        return Estimate(params, weights, scale, valid & weighable, converged)
+
+    def weigh(self, cells: Cells) -> tuple[Array, Array]:
+        """Return the final weights, and where they exist."""
+        weights = lift(self.weights, cells.y_mean.ndim)
+        if not self.optimal:
+            return weights, np.ones((), dtype=bool)
+        first, valid = moments.estimate(cells, weights)
+        variances = np.add(*cells.residual_variances(first))
+        valid = valid & (variances > 1e-14 * variances.max(axis=0) + NEGLIGIBLE).all(0)
+        precisions = 1 / np.where(valid, variances, 1.0)
+        return precisions / precisions.sum(axis=0), valid
+
+
+def correct_bias(
+    cells: Cells, estimator: Estimator, estimate: Estimate
+) -> tuple[Array, Array]:
+    """Return corrected coefficients, and the matrix by which their errors grow.
+
+    The Wasserstein estimate is corrected by a jackknife, which needs the units and
+    takes one problem at a time. It is NaN if a unit cannot be left out.
+    """
+    gain = moments.correction(cells, estimate.weights)
+    if estimator.method == "moments":
+        return matvec(gain, estimate.params), gain
+    return estimate.params - _jackknife_bias(cells, estimator, estimate), eye_like(gain)
+
+
+def _jackknife_bias(cells: Cells, estimator: Estimator, estimate: Estimate) -> Array:
+    """Sum, over cells, ``n - 1`` times the mean change from leaving out a unit."""
+    assert cells.units is not None
+    bias = np.zeros_like(estimate.params)
+    whole = Cells(_batched(cells.x), _batched(cells.y), cells.intercept)
+    chunk = max(1, 2**16 // cells.x.cov.size)
+    for name, units in zip("xy", cells.units, strict=True):
+        _, deviations = units.centred()
+        groups = np.repeat(np.arange(len(units.sizes)), units.sizes)
+        for start in range(0, len(groups), chunk):
+            group = groups[start : start + chunk]
+            reduced = _without(
+                getattr(whole, name), group, deviations[start : start + chunk]
+            )
+            refit = estimator(replace(whole, **{name: reduced}))
+            change = np.where(
+                refit.valid, refit.params - estimate.params[:, None], np.nan
+            )
+            bias += change @ (1 - 1 / units.sizes[group])
+    return bias
+
+
+def _batched(cohort: Moments) -> Moments:
+    arrays = (array[..., None] for array in (cohort.n, cohort.mean, cohort.cov))
+    return Moments(*arrays, ddof=cohort.ddof)
+
+
+def _without(cohort: Moments, group: Array, deviations: Array) -> Moments:
+    """Return a batch of moments, each without one unit of the matching ``group``."""
+    n, mean, cov = (
+        np.repeat(array, len(group), axis=-1)
+        for array in (cohort.n, cohort.mean, cohort.cov)
+    )
+    each = np.arange(len(group))
+    size = n[group, each][:, None, None]
+    squares = cov[group, :, :, each] * (size - cohort.ddof)
+    squares -= deviations[:, :, None] * deviations[:, None] * size / (size - 1)
+    np.einsum("bii->bi", squares).clip(0.0, out=np.einsum("bii->bi", squares))
+    cov[group, :, :, each] = squares / (size - 1 - cohort.ddof)
+    mean[group, :, each] -= deviations / (size[:, 0] - 1)
+    n[group, each] -= 1
+    return Moments(n, mean, cov, cohort.ddof)

@@ -1,0 +1,146 @@
+"""The Wasserstein estimator.
+
+It minimises ``sum w_k [(y_k - b'm_k)^2 + (s_k - sqrt(b'G_k b + scale))^2]``. With the
+intercept profiled out and the slopes whitened, that is a constant plus
+
+    b'b + scale - 2 c'b - 2 sum w_k s_k sqrt(b'G_k b + scale).
+
+Along any one direction of ``b`` this is convex in ``(|b|^2, scale)``, and `_along`
+finds its global minimum. One predictor has one direction, so that is all. Several
+need a search for the direction.
+"""
+
+import numpy as np
+
+from .cells import Cells
+from .linalg import (
+    Array,
+    congruence,
+    dot,
+    each_matvec,
+    eye_like,
+    flatten,
+    gram,
+    matvec,
+    quadratic,
+    solve,
+    vecmat,
+    whitener,
+)
+from .moments import normal_equations
+from .optimize import descend, directions, find_root
+
+_TINY = 1e-60
+
+
+def estimate(
+    cells: Cells, weights: Array, thorough: bool
+) -> tuple[Array, Array, Array, Array]:
+    """Return the coefficients, the scale, and masks of full rank and convergence.
+
+    With several predictors, a ``thorough`` search descends from every one of many
+    starting directions, and the other from the most promising few.
+    """
+    equations = normal_equations(cells.x.mean, cells.y_mean, weights, cells.intercept)
+    moment_slopes, valid = solve(equations.gram, equations.cross)
+    metric = equations.gram + dot(weights[:, None, None], cells.x.cov)
+    root, _ = whitener(metric)
+    batch = cells.batch
+    problem = (
+        flatten(vecmat(equations.cross, root), 1, batch),
+        flatten(congruence(cells.x.cov, root), 3, batch),
+        flatten(weights * np.sqrt(cells.y_var), 1, batch),
+    )
+    direction = np.ones_like(problem[0])
+    converged = np.ones(direction.shape[1], dtype=bool)
+    if len(direction) > 1:
+        start = flatten(vecmat(matvec(metric, moment_slopes), root), 1, batch)
+        direction, converged = _search(start, thorough, *problem)
+    slopes, sigma = _along(direction, *problem)
+    params = equations.params(matvec(root, slopes.reshape(-1, *batch)))
+    return params, sigma.reshape(batch) ** 2, valid, converged.reshape(batch)
+
+
+def _along(
+    direction: Array, cross: Array, cov: Array, spread: Array
+) -> tuple[Array, Array]:
+    """Return the best slopes along a unit ``direction``, and the noise's deviation.
+
+    ``spread`` is ``w_k s_k``. The unknown is the ``mix`` in [0, 1] that makes
+    ``(|b|, sqrt(scale))`` proportional to ``(mix, 1 - mix)``; the best common
+    factor then has a closed form.
+    """
+    pull = dot(direction, cross)
+    direction = np.where(pull < 0, -direction, direction)
+    pull = np.abs(pull) + _TINY
+    variance = quadratic(cov, direction) + _TINY
+    excess = spread * (1 - variance)
+
+    mix = np.ones_like(pull)
+    at_one = _gain(mix, pull, variance, excess)
+    inner = np.flatnonzero(at_one < 0)  # The others have a scale of exactly zero.
+    data = [array.take(inner, axis=-1) for array in (pull, variance, excess)]
+    ends = np.zeros(len(inner)), np.ones(len(inner))
+    mix[inner] = find_root(_gain, ends, (data[0], at_one[inner]), data)
+
+    fitted = np.sqrt(variance * mix**2 + (1 - mix) ** 2)
+    factor = (pull * mix + dot(spread, fitted)) / (mix**2 + (1 - mix) ** 2)
+    return direction * (factor * mix), factor * (1 - mix)
+
+
+def _gain(mix: Array, pull: Array, variance: Array, excess: Array) -> Array:
+    """Return a number that is positive where a larger ``mix`` lowers the loss."""
+    fitted = np.sqrt(variance * mix**2 + (1 - mix) ** 2)
+    return pull - mix * (excess / fitted).sum(axis=0)
+
+
+def _search(
+    start: Array, thorough: bool, cross: Array, cov: Array, spread: Array
+) -> tuple[Array, Array]:
+    """Return the direction of the lowest basin found, and whether that converged."""
+    d, size = start.shape
+    fixed = directions(d, 32 * d if thorough else 6 * d)
+    fixed = np.broadcast_to(fixed[..., None], (*fixed.shape, size))
+    starts = np.concatenate([_unit(start)[:, None], fixed], axis=1)
+
+    def repeated(count: int) -> list[Array]:
+        return [np.tile(array, count) for array in (cross, cov, spread)]
+
+    problem = repeated(starts.shape[1])
+    slopes, sigma = _along(starts.reshape(d, -1), *problem)
+    # A scale of zero is always stationary, so start clear of it.
+    points = np.vstack([slopes, np.maximum(sigma, 0.05)]).reshape(d + 1, -1, size)
+    if not thorough:
+        promise = (dot(slopes, slopes) + sigma**2).reshape(-1, size)
+        promise[0] = np.inf  # Always descend from the moment estimate.
+        points = np.take_along_axis(points, np.argsort(-promise, 0)[None, :4], 1)
+        problem = repeated(4)
+    points, losses, converged = descend(_loss, points.reshape(d + 1, -1), problem)
+    # Among searches that tie, prefer one that converged.
+    losses = (losses - 1e-12 * converged).reshape(-1, size)
+    best = losses.argmin(axis=0) * size + np.arange(size)
+    return _unit(points[:d, best]), converged[best]
+
+
+def _unit(vector: Array) -> Array:
+    vector = vector + _TINY
+    return vector / np.sqrt(dot(vector, vector))
+
+
+def _loss(
+    point: Array, cross: Array, cov: Array, spread: Array
+) -> tuple[Array, Array, Array]:
+    """Return half the loss and its derivatives in ``(slopes, sqrt(scale))``."""
+    slopes, sigma = point[:-1], point[-1]
+    tilt = np.concatenate(
+        [each_matvec(cov, slopes), np.broadcast_to(sigma, spread[:, None].shape)], 1
+    )
+    fitted = np.sqrt(np.maximum(matvec(tilt, point), _TINY))
+    stretch = spread / fitted
+    value = dot(point, point) / 2 - dot(cross, slopes) - dot(spread, fitted)
+    gradient = point - vecmat(stretch, tilt)
+    gradient[:-1] -= cross
+    hessian = gram(tilt, stretch / fitted**2)
+    hessian[:-1, :-1] -= dot(stretch[:, None, None], cov)
+    hessian[-1, -1] -= stretch.sum(axis=0)
+    return value, gradient, hessian + eye_like(hessian)
