@@ -8,6 +8,7 @@ through infinity, as it must where the groups barely differ.
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,6 @@ from .linalg import (
     eye_like,
     flatten,
     gram,
-    lift,
     matmul,
     matvec,
     outer,
@@ -33,7 +33,11 @@ from .linalg import (
     vecmat,
     whitener,
 )
-from .optimize import descend, directions
+from .optimize import descend_from_each, directions
+
+#: The 13 axes of symmetry of a cube, which a change of sign maps onto themselves.
+_MIXTURES = np.array([v for v in product((-1, 0, 1), repeat=3) if v > (0, 0, 0)])
+_MIXTURES = _MIXTURES / np.linalg.norm(_MIXTURES, axis=1, keepdims=True)
 
 
 def joint_moments(cells: Cells) -> tuple[Array, Array]:
@@ -134,7 +138,7 @@ class Line:
 
 def by_cohort(terms: Array) -> Array:
     """Sum ``(K, q, B)`` over the X columns and over the Y column: ``(2, K, B)``."""
-    return np.stack([terms[:, 1:].sum(axis=1), terms[:, 0]])
+    return np.array([terms[:, 1:].sum(axis=1), terms[:, 0]])
 
 
 def _span_whitener(matrix: Array) -> Array:
@@ -160,8 +164,8 @@ def _span_whitener(matrix: Array) -> Array:
 def _best_direction(means: Array, cov: Array, intercept: bool) -> Array:
     """Return the direction ``(q, B)`` of least misfit, with a first entry >= 0.
 
-    Newton's method starts from the best of the least-squares line and a fixed set
-    of directions.
+    Newton's method starts from the best of the least-squares line and `_candidates`;
+    with more than two coordinates, from each of the best three.
     """
     groups, q, size = means.shape
     if intercept:
@@ -174,22 +178,34 @@ def _best_direction(means: Array, cov: Array, intercept: bool) -> Array:
     start = vecmat(matvec(total, np.vstack([np.ones(size), -slopes])), root)
     means, cov = matmul(means, root), congruence(cov, root)
 
-    def misfit(direction: Array) -> Array:
-        residuals, variances = _residuals(
-            matvec(means, direction), quadratic(cov, direction), intercept
-        )
-        return dot(residuals, residuals / variances)
-
     start = start + 1e-30
     start /= np.sqrt(dot(start, start))
-    least = misfit(start)
-    for candidate in directions(q, 12 * (q - 1) ** 2 if q < 5 else 32 * q).T:
-        value = misfit(lift(candidate, 2))
-        start = np.where(value < least, lift(candidate, 2), start)
-        least = np.minimum(value, least)
-    best, _, _ = descend(partial(_misfit, intercept=intercept), start, (means, cov))
+    starts = np.hstack([start[:, None], _candidates(congruence(signal[None], root)[0])])
+    residuals, variances = _residuals(
+        matvec(means[:, :, None], starts),
+        quadratic(cov[:, :, :, None], starts),
+        intercept,
+    )
+    misfit = dot(residuals, residuals / variances)
+    chosen = misfit.argmin(axis=0)[None] if q == 2 else misfit.argsort(axis=0)[:3]
+    starts = np.take_along_axis(starts, chosen[None], axis=1)
+    objective = partial(_misfit, intercept=intercept)
+    best, _ = descend_from_each(objective, starts, (means, cov))
     best = matvec(root, best)
     return best / np.copysign(np.sqrt(dot(best, best)), best[0])
+
+
+def _candidates(signal: Array) -> Array:
+    """Return promising unit directions ``(q, C, B)``, given the whitened means' Gram.
+
+    In a plane they are a grid. Otherwise they combine the three axes along which the
+    means vary least, the first of which is the answer if all variances are equal.
+    """
+    q, _, size = signal.shape
+    if q == 2:
+        return np.broadcast_to(directions(2, 12)[..., None], (2, 12, size))
+    _, axes = np.linalg.eigh(signal.transpose(2, 0, 1))
+    return np.einsum("bij,cj->icb", axes[..., :3], _MIXTURES)
 
 
 def _residuals(levels: Array, variances: Array, intercept: bool) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ of the rows or the names of the groups either.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -40,7 +41,8 @@ def bootstrap(
     largest = max(units.sizes.max() for units in cells.units)
     # Small enough for the processor's cache, and for memory when there is much data.
     footprint = cells.x.cov.size * cells.x.cov.shape[1] ** 2
-    chunk = max(1, min(2**15 // problems, 2**22 // footprint, 2**18 // largest))
+    chunk = min(2**15 // problems, 2**22 // footprint, 2**18 // largest)
+    chunk = 2 * max(1, chunk // 2)  # Even, so that no half of a random word is lost.
 
     shape = (cells.design.shape[1], *cells.batch, n_resamples)
     draws = [np.empty(shape) for _ in estimators]
@@ -76,7 +78,7 @@ class _Resampler:
         self._problems = means.shape[2]
         counts = np.broadcast_to(moments.n.reshape(groups, -1), means[:, 0].shape)
         # Problems whose cell has the same size share its resamples.
-        self._blocks: list[tuple[int, Array | slice, Array, np.random.Generator]] = []
+        self._blocks: list[tuple[int, Array | slice, Array, np.random.PCG64]] = []
         for k, cell in enumerate(np.split(values, units.starts[1:])):
             cell = _sorted(cell) - means[k]
             sizes = np.unique(counts[k]) if self._problems > 1 else counts[k]
@@ -88,8 +90,10 @@ class _Resampler:
                 if variances:
                     squares = features[:, :, None] * features[:, None]
                     features = np.hstack([features, squares.reshape(n, d * d, -1)])
-                rng = np.random.default_rng([seed, streams[k]])
-                self._blocks.append((k, members, features.transpose(1, 2, 0) / n, rng))
+                stream = np.random.PCG64([seed, int(streams[k])])
+                self._blocks.append(
+                    (k, members, features.transpose(1, 2, 0) / n, stream)
+                )
 
     def draw(self, count: int) -> Moments:
         """Return the next ``count`` resamples, along a new last axis."""
@@ -97,12 +101,9 @@ class _Resampler:
         groups, d, *batch = source.mean.shape
         width = d + d * d * self._variances
         averages = np.empty((groups, width, self._problems, count))
-        for k, members, features, rng in self._blocks:
+        for k, members, features, stream in self._blocks:
             n = features.shape[2]
-            picks = rng.integers(n, size=(count, n))
-            picks += np.arange(0, count * n, n)[:, None]
-            times = np.bincount(picks.ravel(), minlength=count * n).astype(float)
-            sums = features.reshape(-1, n) @ times.reshape(count, n).T
+            sums = features.reshape(-1, n) @ _times_drawn(stream, count, n).T
             averages[k][:, members] = sums.reshape(width, -1, count)
 
         shift = averages[:, :d].reshape(groups, d, *batch, count)
@@ -116,6 +117,27 @@ class _Resampler:
             cov *= (n / (n - source.ddof))[:, None, None]
         shift += source.mean[..., None]
         return Moments(n, shift, cov, source.ddof)
+
+
+def _times_drawn(stream: np.random.PCG64, count: int, n: int) -> Array:
+    """Return how often each of ``n`` units is in each of ``count`` resamples.
+
+    A draw scales 32 raw bits to ``range(n)``. That is twice as fast as
+    ``Generator.integers``, uniform to within ``n / 2**32``, and the same in every
+    version of NumPy.
+    """
+    size = count * n
+    words = stream.random_raw((size + 1) // 2)
+    picks = np.multiply(words.view(np.uint32)[:size], n, dtype=np.int64)
+    picks >>= 32
+    starts, ones = _layout(count, n)
+    picks += starts
+    return np.bincount(picks, ones, size).reshape(count, n)
+
+
+@lru_cache(maxsize=4)
+def _layout(count: int, n: int) -> tuple[Array, Array]:
+    return np.repeat(np.arange(0, count * n, n), n), np.ones(count * n)
 
 
 def _sorted(cell: Array) -> Array:

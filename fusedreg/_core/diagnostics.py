@@ -1,4 +1,4 @@
-"""Do the groups differ enough in X, and does one line fit their means?"""
+"""Whether the groups differ enough in X, and whether one line fits their means."""
 
 import numpy as np
 

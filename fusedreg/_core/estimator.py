@@ -1,6 +1,6 @@
 """An estimator with its weights, and its bias correction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -89,27 +89,24 @@ def _jackknife_bias(cells: Cells, estimator: Estimator, estimate: Estimate) -> A
     """Sum, over cells, ``n - 1`` times the mean change from leaving out a unit."""
     assert cells.units is not None
     bias = np.zeros_like(estimate.params)
-    whole = Cells(_batched(cells.x), _batched(cells.y), cells.intercept)
+    whole = [_batched(cells.x), _batched(cells.y)]
     chunk = max(1, 2**16 // cells.x.cov.size)
-    for name, units in zip("xy", cells.units, strict=True):
+    for cohort, units in enumerate(cells.units):
         _, deviations = units.centred()
         groups = np.repeat(np.arange(len(units.sizes)), units.sizes)
         for start in range(0, len(groups), chunk):
-            group = groups[start : start + chunk]
-            reduced = _without(
-                getattr(whole, name), group, deviations[start : start + chunk]
-            )
-            refit = estimator(replace(whole, **{name: reduced}))
-            change = np.where(
-                refit.valid, refit.params - estimate.params[:, None], np.nan
-            )
-            bias += change @ (1 - 1 / units.sizes[group])
+            rows, reduced = slice(start, start + chunk), whole.copy()
+            reduced[cohort] = _without(whole[cohort], groups[rows], deviations[rows])
+            refit = estimator(Cells(reduced[0], reduced[1], cells.intercept))
+            change = refit.params - estimate.params[:, None]
+            change[:, ~(refit.valid & refit.converged)] = np.nan
+            bias += change @ (1 - 1 / units.sizes[groups[rows]])
     return bias
 
 
 def _batched(cohort: Moments) -> Moments:
-    arrays = (array[..., None] for array in (cohort.n, cohort.mean, cohort.cov))
-    return Moments(*arrays, ddof=cohort.ddof)
+    n, mean, cov = (array[..., None] for array in (cohort.n, cohort.mean, cohort.cov))
+    return Moments(n, mean, cov, cohort.ddof)
 
 
 def _without(cohort: Moments, group: Array, deviations: Array) -> Moments:
@@ -122,7 +119,8 @@ def _without(cohort: Moments, group: Array, deviations: Array) -> Moments:
     size = n[group, each][:, None, None]
     squares = cov[group, :, :, each] * (size - cohort.ddof)
     squares -= deviations[:, :, None] * deviations[:, None] * size / (size - 1)
-    np.einsum("bii->bi", squares).clip(0.0, out=np.einsum("bii->bi", squares))
+    diagonal = np.einsum("bii->bi", squares)
+    np.maximum(diagonal, 0.0, out=diagonal)
     cov[group, :, :, each] = squares / (size - 1 - cohort.ddof)
     mean[group, :, each] -= deviations / (size[:, 0] - 1)
     n[group, each] -= 1

@@ -108,4 +108,6 @@ def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
 def ratio(top: Array, bottom: Array, default: float = 0.0) -> Array:
     """Divide, giving ``default`` where ``bottom`` is not positive."""
     positive = bottom > 0
+    if positive.all():
+        return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), default)

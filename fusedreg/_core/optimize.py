@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from .linalg import Array, dot, eye_like, solve
+from .linalg import Array, dot, eye_like, ratio, solve
 
 MAX_ITERATIONS = 200
 
@@ -56,14 +56,16 @@ def find_root(
 
 
 def zoom(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Find a minimum in each range by ever finer grids, of shape ``(9, B)``."""
-    steps = np.linspace(0.0, 1.0, 11)[1:-1, None]
-    for _ in range(6):
+    """Find a minimum in each range by two grids ``(17, B)`` and then a parabola."""
+    steps, each = np.linspace(0.0, 1.0, 17)[:, None], np.arange(len(low))
+    for _ in range(2):
         grid = low + steps * (high - low)
-        best = np.take_along_axis(grid, function(grid).argmin(axis=0)[None], 0)[0]
-        gap = (high - low) / 10
-        low, high = best - gap, best + gap
-    return best
+        values = function(grid)
+        best = values[1:-1].argmin(axis=0) + 1
+        low, high = grid[best - 1, each], grid[best + 1, each]
+    left, middle, right = (values[best + i, each] for i in (-1, 0, 1))
+    vertex = ratio(left - right, 2 * (left - 2 * middle + right))
+    return (low + high + np.clip(vertex, -1, 1) * (high - low)) / 2
 
 
 def descend(
@@ -82,28 +84,45 @@ def descend(
     converged = np.zeros(value.shape, dtype=bool)
     active, damping = np.arange(len(value)), np.zeros(len(value))
     for _ in range(MAX_ITERATIONS):
-        size = np.abs(hessian).max(axis=(0, 1)) + 1e-6
-        step, convex = solve(hessian + damping * size * eye_like(hessian), gradient)
+        # A ridge of the gradient's length keeps a step to about unit length.
+        ridge = damping * (np.sqrt(dot(gradient, gradient)) + 1e-9)
+        step, convex = solve(hessian + ridge * eye_like(hessian), gradient)
         # Once the gain is lost in rounding, trust the step and make it the last.
-        last = convex & (damping < 1e-4)
-        last &= dot(step, gradient) < 1e-13 * (1 + np.abs(value))
+        spent = convex & (dot(step, gradient) < 1e-13 * (1 + np.abs(value)))
+        last = spent & (ridge < 1e-3)
         trial = point - step * convex
         new = (trial, *function(trial, *data))
-        better = last | (convex & (new[1] <= value))
+        better = last | (convex & (new[1] < value))
         point, value, gradient, hessian = (
             np.where(better, *pair)
             for pair in zip(new, (point, value, gradient, hessian), strict=True)
         )
-        damping = np.where(better, damping / 10, np.maximum(damping * 8, 1e-3))
+        damping = np.where(better, damping / 4, np.maximum(damping * 5, 0.5))
         solution[:, active], minimum[active], converged[active] = point, value, last
-        if last.all():
+        going = ~last & (better | ~spent)
+        if not going.any():
             break
-        if last.any():
-            keep = np.flatnonzero(~last)
+        if not going.all():
+            keep = np.flatnonzero(going)
             active, damping, point, value, gradient, hessian, *data = _take(
                 keep, active, damping, point, value, gradient, hessian, *data
             )
     return solution, minimum, converged
+
+
+def descend_from_each(
+    function: Callable[..., tuple[Array, Array, Array]],
+    starts: Array,
+    data: Sequence[Array],
+) -> tuple[Array, Array]:
+    """Return the best minimiser from ``starts`` ``(q, S, B)``, and its convergence."""
+    q, count, size = starts.shape
+    repeated = [np.tile(array, count) for array in data]
+    points, values, converged = descend(function, starts.reshape(q, -1), repeated)
+    # Among searches that tie, prefer one that converged.
+    values = (values - 1e-12 * converged).reshape(count, size)
+    best = values.argmin(axis=0) * size + np.arange(size)
+    return points[:, best], converged[best]
 
 
 @cache

@@ -28,7 +28,7 @@ from .linalg import (
     whitener,
 )
 from .moments import normal_equations
-from .optimize import descend, directions, find_root
+from .optimize import descend_from_each, directions, find_root
 
 _TINY = 1e-60
 
@@ -103,23 +103,17 @@ def _search(
     fixed = np.broadcast_to(fixed[..., None], (*fixed.shape, size))
     starts = np.concatenate([_unit(start)[:, None], fixed], axis=1)
 
-    def repeated(count: int) -> list[Array]:
-        return [np.tile(array, count) for array in (cross, cov, spread)]
-
-    problem = repeated(starts.shape[1])
-    slopes, sigma = _along(starts.reshape(d, -1), *problem)
+    data = cross, cov, spread
+    repeated = (np.tile(array, starts.shape[1]) for array in data)
+    slopes, sigma = _along(starts.reshape(d, -1), *repeated)
     # A scale of zero is always stationary, so start clear of it.
     points = np.vstack([slopes, np.maximum(sigma, 0.05)]).reshape(d + 1, -1, size)
     if not thorough:
         promise = (dot(slopes, slopes) + sigma**2).reshape(-1, size)
         promise[0] = np.inf  # Always descend from the moment estimate.
         points = np.take_along_axis(points, np.argsort(-promise, 0)[None, :4], 1)
-        problem = repeated(4)
-    points, losses, converged = descend(_loss, points.reshape(d + 1, -1), problem)
-    # Among searches that tie, prefer one that converged.
-    losses = (losses - 1e-12 * converged).reshape(-1, size)
-    best = losses.argmin(axis=0) * size + np.arange(size)
-    return _unit(points[:d, best]), converged[best]
+    best, converged = descend_from_each(_loss, points, data)
+    return _unit(best[:d]), converged
 
 
 def _unit(vector: Array) -> Array:
