@@ -1,0 +1,100 @@
+"""Why a dataset cannot be fitted, in words that single fits and screens share."""
+
+import numpy as np
+
+from .._core.basis import RESOLUTION, Basis
+from .._core.linalg import Array
+from .._text import count, listing
+from ..exceptions import IdentificationError
+from .dataset import Dataset
+from .labels import Groups
+
+NO_SPREAD = (
+    "The values do not vary within any group, so there is no variance to judge the "
+    "fit by. If each row is a group mean, use FusedOLS.from_summary with its SD and n, "
+    'or cov_type="naive".'
+)
+SATURATED = (
+    "There are as many groups as coefficients, so the line passes through every group "
+    "mean and leaves no degrees of freedom"
+)
+NO_NAIVE = f'{SATURATED} for the naive t-test. Use cov_type="delta", or more groups.'
+NO_CURVATURE = (
+    "The Wasserstein loss is flat at its minimum, so the delta method gives no "
+    'standard error. Use method="moments" or cov_type="bootstrap".'
+)
+NO_RESAMPLES = (
+    'Too few resamples could be solved to give an interval. Use cov_type="delta".'
+)
+
+
+def too_few_groups(n_groups: int, n_params: int) -> str:
+    """Say that there are fewer groups than coefficients."""
+    return (
+        "There are fewer groups than coefficients: the cohorts share "
+        f"{count(n_groups, 'group')}, and the model has "
+        f"{count(n_params, 'coefficient')}. Remove terms, or use more groups."
+    )
+
+
+def flat_means(name: str) -> str:
+    """Say that a predictor has one mean in all groups."""
+    return (
+        f"The group means of {name} do not vary, so its slope cannot be estimated. "
+        "Remove it, or use groups that differ in it. Values that were normalised "
+        "within each group must be given as measured."
+    )
+
+
+def flat_response(name: str) -> str:
+    """Say that the response has one value."""
+    return f"{name} does not vary, so there is nothing to explain. Check that column."
+
+
+def single_units(groups: Groups, n_x: Array, n_y: Array, n_params: int) -> str | None:
+    """Name the groups that have no variance for want of a second unit, if any."""
+    places = [
+        f"{groups.describe(n == 1)} in the {cohort} cohort"
+        for cohort, n in (("X", n_x), ("Y", n_y))
+        if (n == 1).any()
+    ]
+    if not places:
+        return None
+    remedy = 'Dropping such a group, or cov_type="naive", will work.'
+    if len(groups) <= n_params:
+        remedy = (
+            'Measure more units: dropping it or cov_type="naive" needs more groups.'
+        )
+    return f"A group with a single unit has no variance: {listing(places)}. {remedy}"
+
+
+def check_size(data: Dataset) -> None:
+    """Refuse more coefficients than groups."""
+    if data.cells.df_resid < 0:
+        raise IdentificationError(
+            too_few_groups(len(data.groups), len(data.terms.names))
+        )
+
+
+def check_identified(data: Dataset, basis: Basis) -> None:
+    """Refuse a constant response, and columns whose group means add nothing."""
+    if not basis.y_varies:
+        raise IdentificationError(flat_response(data.yname))
+    if basis.identified.all():
+        return
+    j, names = int(np.argmin(basis.identified)), data.terms.slopes
+    means = data.cells.x.mean[:, : j + 1]
+    size = (np.abs(means) + np.sqrt(data.cells.x.variance[:, : j + 1])).max(axis=0)
+    means = means - means.mean(axis=0) * data.cells.intercept
+    spread = np.abs(means).max(axis=0)
+    if j == 0 or spread[j] <= 10 * RESOLUTION * size[j]:
+        raise IdentificationError(flat_means(names[j]))
+    shares = np.linalg.lstsq(
+        (means / spread)[:, :j], means[:, j] / spread[j], rcond=None
+    )[0]
+    partners = [name for name, s in zip(names, shares, strict=False) if abs(s) > 1e-6]
+    raise IdentificationError(
+        f"The group means of {names[j]} are collinear with those of {listing(partners)}"
+        ", so their slopes cannot be told apart. Remove one of these terms, or add "
+        "groups in which they vary separately."
+    )

@@ -1,0 +1,73 @@
+"""What every way of giving data comes down to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.cells import Cells
+from .._core.linalg import Array
+from .labels import Groups
+from .newdata import FormulaDesign, plain_matrix
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The design's column ``names``; one may be a ``constant`` of value ``level``.
+
+    The core holds that column apart, as an intercept that comes first.
+    """
+
+    names: tuple[str, ...]
+    constant: int | None
+    level: float = 1.0
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The names as a pandas index."""
+        return pd.Index(self.names)
+
+    @property
+    def slopes(self) -> list[str]:
+        """The names of the columns that are not constant."""
+        return [name for i, name in enumerate(self.names) if i != self.constant]
+
+    @property
+    def arrangement(self) -> Array:
+        """The matrix that takes the core's coefficients to the user's."""
+        matrix = np.eye(len(self.names))
+        if self.constant is None:
+            return matrix
+        return np.insert(matrix[1:], self.constant, matrix[0] / self.level, axis=0)
+
+    def with_constant(self, columns: Array) -> Array:
+        """Put the constant back among the other ``columns``."""
+        if self.constant is None:
+            return columns
+        return np.insert(columns, self.constant, self.level, axis=1)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Both cohorts in the user's units, with their names and what was left out."""
+
+    cells: Cells
+    yname: str
+    terms: Terms
+    groups: Groups
+    notes: tuple[str, ...]
+    formula: FormulaDesign | None = None
+
+    def design(self, data: Any) -> tuple[Array, pd.Index]:
+        """Return the design of new ``data``, or else of the group means."""
+        if data is None:
+            return self.terms.with_constant(self.cells.x.mean), self.groups.index
+        if self.cells.units is None:
+            columns, index = plain_matrix(data, self.terms.slopes)
+            return self.terms.with_constant(columns), index
+        if self.formula is None:
+            return plain_matrix(data, self.terms.names)
+        training = self.terms.with_constant(self.cells.units[0].values)
+        return self.formula.matrix(data, training)

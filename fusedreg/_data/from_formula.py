@@ -1,0 +1,115 @@
+"""A dataset from a formula and one or two tables."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.linalg import Array
+from .._options import as_list
+from .._text import Note, announce, listing, quoted
+from ..exceptions import DataError, DataWarning, FormulaError
+from .cohorts import Source, select
+from .dataset import Dataset
+from .formula import Side, bind, mentioned, parse
+from .matrices import Evaluation, complete_rows, read_columns
+from .newdata import FormulaDesign
+from .tables import Table, check_not_swapped, cohort_tables, header_key
+from .values import Column
+
+
+def from_formula(
+    formula: str,
+    x_df: Any,
+    y_df: Any,
+    groups: Any,
+    missing: str,
+    ddof: int,
+    namespace: Any,
+) -> Dataset:
+    """Evaluate the right side on the X cohort and the left on the Y cohort."""
+    tables = x, y = cohort_tables(x_df, y_df)
+    description = parse(formula, tables)
+    sides = description.rhs_termlist, description.lhs_termlist
+    names = [mentioned(terms, tables) for terms in sides]
+    if all(names):
+        check_not_swapped(x, y, *names)
+    right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
+    x_columns, y_columns = (
+        read_columns(right, x, "any"),
+        read_columns(left, y, "number"),
+    )
+
+    by = [header_key(name) for name in as_list("groups", groups)]
+    chosen = select(
+        by,
+        _source(x, right, x_columns, by),
+        _source(y, left, y_columns, by),
+        x is y,
+        missing,
+    )
+    x_rows, y_rows = chosen.rows
+    x_columns = {alias: column.take(x_rows) for alias, column in x_columns.items()}
+    y_columns = {alias: column.take(y_rows) for alias, column in y_columns.items()}
+    notes = chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
+
+    evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
+    info = evaluation.train(len(chosen.groups))
+    endog = _response(left, Evaluation(left, y_columns, y.frame.index[y_rows]))
+    cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
+    design = FormulaDesign(formula, right.columns, x_columns, (right, info))
+    yname = left.factors[0].text
+    return Dataset(cells, yname, terms, chosen.groups, announce(notes), design)
+
+
+def _source(
+    table: Table, side: Side, columns: Mapping[str, Column], by: Sequence[str]
+) -> Source:
+    labels = [table.column(name) for name in by]
+    return Source(table.title, side.columns, complete_rows(columns), labels)
+
+
+def _response(side: Side, evaluation: Evaluation) -> Array:
+    """Return the response as one column; a boolean counts as 0 or 1."""
+    value = evaluation.value(side.factors[0])
+    if value.dtype.kind not in "biuf" or value.size != len(value):
+        raise FormulaError(
+            f"The response {side.factors[0].text} must be one column of numbers, not "
+            "categories or several columns. For a yes-or-no response, write "
+            'I(column == "yes").'
+        )
+    return value.astype(float).ravel()
+
+
+def _case_variants(
+    side: Side, columns: Mapping[str, Column], by: Sequence[str]
+) -> list[Note]:
+    """Question categories that differ only in case, unless they are groups too."""
+    notes = []
+    for alias, (name, as_label) in side.uses.items():
+        variants = defaultdict(list)
+        for level in columns[alias].levels or []:
+            variants[str(level).casefold()].append(level)
+        for levels in variants.values():
+            if len(levels) > 1 and name not in by:
+                text = f"Column {name!r} holds {quoted(levels)}, alike but for case."
+                if not as_label:
+                    raise DataError(
+                        f"{text} If they are one category, spell them alike; if not, "
+                        "wrap the column in C(...)."
+                    )
+                notes.append(Note(f"{text} They count as different.", DataWarning))
+    return notes
+
+
+def _borrowed(*sides: Side) -> list[Note]:
+    """Report numbers that the formula takes from the caller, not from a table."""
+    numbers = {
+        name: value
+        for side in sides
+        for name, value in side.outside.items()
+        if isinstance(value, int | float | np.number)
+    }
+    shown = listing(f"{name} = {value}" for name, value in numbers.items())
+    return [Note(f"The formula takes {shown} from your code.")] if numbers else []

@@ -1,0 +1,94 @@
+"""A dataset from each group's size, mean, and SD or SEM."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.cells import Cells, Moments
+from .._core.linalg import Array
+from .._text import announce
+from ..exceptions import DataError
+from .cohorts import shared_groups
+from .dataset import Dataset, Terms
+from .labels import Groups, match_groups
+from .tables import Table
+from .values import read_column
+
+
+def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Dataset:
+    """Read two frames indexed by group. A row with ``n = 0`` is an absent group."""
+    tables = Table(x_summary, "x_summary"), Table(y_summary, "y_summary")
+    if xname == "Intercept":
+        raise ValueError('xname cannot be "Intercept": choose another name.')
+    labels = [_labels(table) for table in tables]
+    if len(labels[0]) != len(labels[1]):
+        raise DataError("x_summary and y_summary must be indexed by the same groups.")
+    if {c.name for c in labels[0]} == {c.name for c in labels[1]} != {None}:
+        order = [column.name for column in labels[0]]
+        labels[1].sort(key=lambda column: order.index(column.name))
+    names = [str(x.name or y.name or "group") for x, y in zip(*labels, strict=True)]
+    groups, *codes = match_groups(names, *labels)
+
+    x, y = (_read(*pair, groups) for pair in zip(tables, codes, strict=True))
+    notes = shared_groups(groups, x[0] > 0, y[0] > 0, xname, yname)
+    kept = np.flatnonzero((x[0] > 0) & (y[0] > 0))
+    moments = [
+        Moments(n[kept], mean[kept, None], sd[kept, None, None] ** 2, ddof=1)
+        for n, mean, sd in (x, y)
+    ]
+    cells = Cells(moments[0], moments[1], intercept=True)
+    terms = Terms(("Intercept", xname), constant=0)
+    return Dataset(cells, yname, terms, groups.take(kept), announce(notes))
+
+
+def _labels(table: Table) -> list[pd.Series]:
+    index = table.frame.index
+    spare = [name for name in table.headers if name not in ("n", "mean", "sd", "sem")]
+    if index.names == [None] and spare and index.equals(pd.RangeIndex(len(index))):
+        raise DataError(
+            f"{table.title} is indexed by row number, so its groups would be matched "
+            f"by position. Index it by group: set_index({spare[0]!r})."
+        )
+    return [pd.Series(index.get_level_values(i)) for i in range(index.nlevels)]
+
+
+def _read(table: Table, codes: Array, groups: Groups) -> Array:
+    """Return the sizes, means and standard deviations ``(3, K)`` of all groups."""
+
+    def column(name: str) -> Array:
+        title = f"Column {name!r} of {table.title}"
+        values = np.full(len(groups), np.nan)
+        values[codes] = read_column(table.column(name), title, "number").values
+        return values
+
+    def require(good: Array, what: str) -> None:
+        if not good.all():
+            raise DataError(
+                f"{table.title} needs {what}: see {groups.describe(~good)}."
+            )
+
+    if (codes < 0).any():
+        raise DataError(
+            f"A row of {table.title} has no group label. Label or remove it."
+        )
+    rows = np.bincount(codes, minlength=len(groups))
+    require(rows <= 1, "one row for each group")
+    if "sd" not in table and "sem" not in table:
+        raise DataError(
+            f"{table.title} needs a column 'sd' (standard deviation) or 'sem' "
+            "(standard error of the mean) beside 'n' and 'mean'. Rename the one you "
+            "have."
+        )
+    n, mean = np.where(rows, column("n"), 0.0), column("mean")
+    require((n >= 0) & (n == n.round()), "a whole number of units in 'n'")
+    require((n == 0) | ~np.isnan(mean), "a 'mean' for each group")
+    sd = column("sem") * np.sqrt(n) if "sem" in table else np.full(len(n), np.nan)
+    if "sd" in table:
+        given = column("sd")
+        # Printed figures are rounded, so allow some slack.
+        agree = ~(np.abs(given - sd) > 0.25 * np.maximum(given, sd))
+        require(agree, "'sem' to be 'sd' / sqrt(n), or only one of the two")
+        sd = np.where(np.isnan(given), sd, given)
+    require((n < 2) | (sd >= 0), "an 'sd' or 'sem' of zero or more for each group")
+    return np.stack([n, mean, np.where(n < 2, 0.0, sd)])
