@@ -1,0 +1,38 @@
+"""Linear regression between variables that are never measured on the same unit."""
+
+from . import _stargazer, datasets
+from ._contrasts import PredictionResults
+from ._hypotheses import ConfidenceSet, HypothesisTest
+from ._model import FusedOLS
+from ._results import FusedResults
+from .exceptions import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    FormulaError,
+    FusedWarning,
+    IdentificationError,
+    SmallSampleWarning,
+    WeakSeparationWarning,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConfidenceSet",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "FormulaError",
+    "FusedOLS",
+    "FusedResults",
+    "FusedWarning",
+    "HypothesisTest",
+    "IdentificationError",
+    "PredictionResults",
+    "SmallSampleWarning",
+    "WeakSeparationWarning",
+    "datasets",
+]
+
+_stargazer.register()

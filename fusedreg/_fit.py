@@ -1,0 +1,144 @@
+"""One fit of one problem, as a chain of stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _notes
+from ._core import moments
+from ._core.bootstrap import bootstrap
+from ._core.estimator import Estimate, correct_bias
+from ._core.fitting import delta_distribution, naive_distribution
+from ._core.inference import Distribution, Resampled
+from ._core.linalg import Array
+from ._data import checks
+from ._options import FitOptions
+from ._problem import Problem
+from ._progress import progress_bar
+from ._text import Note
+from .exceptions import DataError, IdentificationError
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The numbers of one fit.
+
+    Attributes
+    ----------
+    distribution : Analytic or Resampled
+        Of the coefficients in the standard basis.
+    matrix, offset : ndarray
+        The map from those to the user's coefficients.
+    weights : ndarray
+        The groups' final weights.
+    scale : float
+        The noise variance, in the user's units.
+    """
+
+    options: FitOptions
+    distribution: Distribution
+    matrix: Array
+    offset: Array
+    weights: Array
+    scale: float
+    converged: bool
+
+
+def fit(problem: Problem, options: FitOptions, seed: int = 0) -> tuple[Fit, list[Note]]:
+    """Fit, and return the remarks that the result calls for."""
+    _check(problem, options)
+    estimate = _estimate(problem, options)
+    distribution = _distribution(problem, options, estimate, seed)
+    if options.bias_correction:
+        distribution = distribution.corrected(*_correction(problem, options, estimate))
+    noise = estimate.scale
+    if noise is None:
+        noise = moments.noise_variance(problem.cells, distribution.effect)
+    scale, converged = float(noise) * problem.y_scale**2, bool(estimate.converged)
+    fitted = Fit(
+        options,
+        distribution,
+        problem.matrix,
+        problem.offset,
+        estimate.weights,
+        max(scale, 0.0),
+        converged,
+    )
+    return fitted, _notes.about_fit(problem, options, distribution, scale, converged)
+
+
+def _check(problem: Problem, options: FitOptions) -> None:
+    """Refuse a fit that these data cannot support."""
+    cells = problem.cells
+    if options.cov_type == "naive" and cells.df_resid == 0:
+        raise IdentificationError(checks.NO_NAIVE)
+    if options.cov_type != "naive" or problem.weighting == "optimal":
+        problem.require_variances()
+    jackknife = options.bias_correction and options.method == "wasserstein"
+    if cells.units is None and options.cov_type == "bootstrap":
+        raise DataError(
+            "The bootstrap resamples individual units, and summary statistics do not "
+            'hold them. Use cov_type="delta", or fit the raw data.'
+        )
+    if cells.units is None and jackknife:
+        raise DataError(
+            "The Wasserstein bias correction leaves out one unit at a time, and "
+            "summary "
+            'statistics do not hold them. Use method="moments", or fit the raw data.'
+        )
+    if jackknife and (pairs := np.minimum(cells.x.n, cells.y.n) < 3).any():
+        raise IdentificationError(
+            "The Wasserstein bias correction leaves out one unit at a time, so it "
+            "needs 3 in each group and cohort, which "
+            f"{problem.data.groups.describe(pairs)} "
+            'lacks. Use method="moments".'
+        )
+
+
+def _estimate(problem: Problem, options: FitOptions) -> Estimate:
+    estimator = problem.estimator(options.method)
+    estimate = estimator(problem.cells, thorough=True)
+    if not estimate.valid:
+        first = moments.estimate(problem.cells, problem.weights)[0]
+        variances = np.add(*problem.cells.residual_variances(first))
+        exact = problem.data.groups.describe(variances <= variances.min() + 1e-20)
+        raise IdentificationError(
+            f"Optimal weights are inverse variances, but {exact} has no variance. Use "
+            'weights="equal".'
+        )
+    return estimate
+
+
+def _distribution(
+    problem: Problem, options: FitOptions, estimate: Estimate, seed: int
+) -> Distribution:
+    if options.cov_type == "naive":
+        return naive_distribution(problem.cells, estimate)
+    if options.cov_type == "delta":
+        distribution, valid = delta_distribution(problem.cells, estimate, options.use_t)
+        if not valid:
+            raise IdentificationError(checks.NO_CURVATURE)
+        return distribution
+    estimators = [problem.estimator(options.method)]
+    with progress_bar(options.n_resamples, "resamples") as advance:
+        (draws,) = bootstrap(
+            problem.cells, estimators, options.n_resamples, seed, advance
+        )
+    resampled = Resampled(estimate.params, draws)
+    if resampled.n_solved < 2:
+        raise IdentificationError(checks.NO_RESAMPLES)
+    return resampled
+
+
+def _correction(
+    problem: Problem, options: FitOptions, estimate: Estimate
+) -> tuple[Array, Array]:
+    params, gain = correct_bias(
+        problem.cells, problem.estimator(options.method), estimate
+    )
+    if np.isnan(params).any():
+        raise IdentificationError(
+            "The bias correction leaves out one unit at a time, and without one of "
+            "them the model cannot be fitted. Fit without bias_correction."
+        )
+    return params, gain

@@ -1,0 +1,124 @@
+"""A dataset made ready to fit, and what can be asked of it without a fit."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ._core import diagnostics
+from ._core.basis import standardize
+from ._core.confset import ScoreCurve
+from ._core.estimator import Estimator
+from ._core.fitting import has_spread
+from ._core.linalg import Array
+from ._core.score import ScoreStatistic
+from ._data import checks
+from ._data.dataset import Dataset
+from ._hypotheses import ConfidenceSet, HypothesisTest
+from ._text import nearest, quoted
+from .exceptions import IdentificationError
+
+
+class Problem:
+    """``data`` in the standard basis, with fixed ``weights`` of the kind ``weighting``.
+
+    The user's coefficients are ``matrix @ params + offset``.
+    """
+
+    def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
+        self.data, self.weighting, self.weights = data, weighting, weights
+        checks.check_size(data)
+        self.cells, basis = standardize(data.cells, weights)
+        checks.check_identified(data, basis)
+        self.matrix = data.terms.arrangement @ basis.matrix
+        self.offset = data.terms.arrangement @ basis.offset
+        self.y_scale = float(basis.y_scale)
+        self._curves: dict[str, ScoreCurve] = {}
+
+    def estimator(self, method: str) -> Estimator:
+        """Return the estimator with this problem's weights."""
+        return Estimator(method, self.weights, self.weighting == "optimal")
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why the variances within groups cannot be used, if they cannot."""
+        cells = self.cells
+        n_params = len(self.data.terms.names)
+        if lonely := checks.single_units(
+            self.data.groups, cells.x.n, cells.y.n, n_params
+        ):
+            return lonely
+        params = Estimator("moments", self.weights)(cells).params
+        return None if has_spread(cells, params) else checks.NO_SPREAD
+
+    def require_variances(self) -> None:
+        """Refuse to go on without variances within groups."""
+        if self.obstacle:
+            raise IdentificationError(self.obstacle)
+
+    def slope_row(self, term: str) -> int:
+        """Return a slope's position among the coefficients."""
+        slopes = self.data.terms.slopes
+        if term not in slopes:
+            guess = nearest(term, slopes)
+            hint = f" Did you mean {guess!r}?" if guess else ""
+            raise ValueError(
+                f"{term!r} is not among the slopes {quoted(slopes)}.{hint}"
+            )
+        return self.data.terms.names.index(term)
+
+    @cached_property
+    def separation(self) -> dict[str, float]:
+        """Each slope's F statistic; nothing where a group has a single X."""
+        if (self.cells.x.n < 2).any():
+            return {}
+        weights, _ = self.estimator("moments").weigh(self.cells)
+        return {
+            term: float(
+                diagnostics.separation(
+                    self.cells, weights, self.matrix[self.slope_row(term)]
+                )
+            )
+            for term in self.data.terms.slopes
+        }
+
+    @property
+    def weak_terms(self) -> dict[str, float]:
+        """The slopes whose separation is weak, with its value."""
+        return {term: f for term, f in self.separation.items() if f < diagnostics.WEAK}
+
+    @cached_property
+    def lack_of_fit(self) -> HypothesisTest:
+        """The test that one line fits all the group means."""
+        null, reason = "one line fits all the group means", self.obstacle
+        constant = diagnostics.constant_groups(self.cells)
+        if self.cells.df_resid == 0:
+            reason = f"{checks.SATURATED} to test it by."
+        elif not reason and constant.sum() > 1:
+            reason = (
+                f"Neither X nor Y varies within {self.data.groups.describe(constant)}, "
+                "so their distance from the line cannot be judged."
+            )
+        if reason:
+            return HypothesisTest(null, np.nan, np.nan, (), reason)
+        statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.cells))
+        return HypothesisTest(null, statistic, pvalue, (self.cells.df_resid, df))
+
+    def score_curve(self, term: str) -> ScoreCurve:
+        """Return the score test of a slope, surveying it on first use."""
+        if term not in self._curves:
+            contrast = self.matrix[self.slope_row(term)]
+            self.require_variances()
+            self._curves[term] = ScoreCurve(
+                ScoreStatistic(self.cells, self.weights, contrast)
+            )
+        return self._curves[term]
+
+    def score_test(self, term: str, value: float) -> HypothesisTest:
+        """Test that a slope has the given value."""
+        tested = self.score_curve(term).test(np.full((1, 1), value))
+        statistic, df, pvalue = (array.item() for array in tested)
+        return HypothesisTest(f"{term} = {value:g}", statistic, pvalue, (df,))
+
+    def score_set(self, term: str, alpha: float) -> ConfidenceSet:
+        """Return the values of a slope that the score test accepts."""
+        return ConfidenceSet(self.score_curve(term).intervals(alpha)[0])

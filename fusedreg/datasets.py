@@ -1,0 +1,56 @@
+"""Simulated example data."""
+
+import numpy as np
+import pandas as pd
+
+from ._options import check_choice
+
+__all__ = ["simulated_lung_study"]
+
+_TIMES = (1, 3, 6, 12)
+# Mean IL6 and mean TNF at each time. TNF follows a course of its own.
+_MEANS = {
+    "control": ((2.0, 2.0, 2.1, 2.0), (3.0, 3.1, 3.0, 3.0)),
+    "1 mm beam": ((2.2, 2.6, 2.9, 2.5), (3.2, 3.6, 3.3, 3.7)),
+    "3 mm beam": ((2.4, 3.6, 5.0, 4.3), (3.4, 4.0, 5.3, 5.5)),
+    "whole thorax": ((2.6, 4.0, 5.4, 6.8), (3.3, 5.2, 5.4, 7.1)),
+}
+
+
+def simulated_lung_study(
+    condition: str | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a simulated study of lung damage in irradiated mice.
+
+    The layout follows the experiment of Arsenteva, Benadjaoud and Cardot, but no
+    value was measured. In every condition ``septum = 3 + 1.5 * IL6 + noise``. TNF has
+    no effect of its own. The data are the same on every call.
+
+    Parameters
+    ----------
+    condition : {"control", "1 mm beam", "3 mm beam", "whole thorax"}, optional
+        Return one condition only.
+
+    Returns
+    -------
+    x_df : DataFrame
+        ``condition``, ``time`` (months), ``IL6`` and ``TNF``; 8 mice a group.
+    y_df : DataFrame
+        ``condition``, ``time`` and ``septum``; 7 other mice a group.
+    """
+    if condition is not None:
+        check_choice("condition", condition, list(_MEANS))
+    # NumPy promises that this generator's stream will never change.
+    rng = np.random.RandomState(1)
+    x_parts, y_parts = [], []
+    for name, (il6_means, tnf_means) in _MEANS.items():
+        for time, il6, tnf in zip(_TIMES, il6_means, tnf_means, strict=True):
+            first, second = rng.standard_normal((2, 8))
+            genes = {"IL6": il6 + 0.6 * first, "TNF": tnf + 0.3 * first + 0.5 * second}
+            septum = 3 + 1.5 * rng.normal(il6, 0.6, 7) + rng.normal(0, 1.2, 7)
+            if condition in (None, name):
+                group = {"condition": name, "time": time}
+                x_parts.append(pd.DataFrame({**group, **genes}))
+                y_parts.append(pd.DataFrame({**group, "septum": septum}))
+    x_df, y_df = (pd.concat(parts, ignore_index=True) for parts in (x_parts, y_parts))
+    return x_df.round(2), y_df.round(2)
