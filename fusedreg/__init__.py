@@ -5,6 +5,8 @@ from ._contrasts import PredictionResults
 from ._hypotheses import ConfidenceSet, HypothesisTest
 from ._model import FusedOLS
 from ._results import FusedResults
+from ._screen import screen
+from ._split import split_cohorts
 from .exceptions import (
     ConvergenceWarning,
     DataError,
@@ -33,6 +35,8 @@ __all__ = [
     "SmallSampleWarning",
     "WeakSeparationWarning",
     "datasets",
+    "screen",
+    "split_cohorts",
 ]
 
 _stargazer.register()
