@@ -2,6 +2,7 @@
 
 from . import _stargazer, datasets
 from ._contrasts import PredictionResults
+from ._design import Design
 from ._hypotheses import ConfidenceSet, HypothesisTest
 from ._model import FusedOLS
 from ._results import FusedResults
@@ -25,6 +26,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Design",
     "FormulaError",
     "FusedOLS",
     "FusedResults",
