@@ -1,6 +1,6 @@
 """Linear regression between variables that are never measured on the same unit."""
 
-from . import _stargazer, datasets
+from . import _stargazer, datasets, graphics
 from ._contrasts import PredictionResults
 from ._design import Design
 from ._hypotheses import ConfidenceSet, HypothesisTest
@@ -37,6 +37,7 @@ __all__ = [
     "SmallSampleWarning",
     "WeakSeparationWarning",
     "datasets",
+    "graphics",
     "screen",
     "split_cohorts",
 ]
