@@ -23,7 +23,7 @@ def compare(
     slopes = problem.data.terms.slopes
     from_ols = {} if ols is None else {"ols": _ols_rows(ols, slopes, alpha)}
     seed = draw_seed(rng)
-    select = np.eye(len(problem.offset))[[problem.slope_row(term) for term in slopes]]
+
     tables, cautions = {}, {}
     failures: dict[str, list[str]] = {}
     for options in standard_fits(n_resamples):
@@ -33,7 +33,7 @@ def compare(
             failures.setdefault(str(error), []).append(options.name)
             continue
         cautions.update({note.text: note.category for note in notes if note.category})
-        one = margins(fitted, select)
+        one = margins(fitted, problem.slope_rows)
         tables[options.name] = np.column_stack(
             [one.effect, one.se, interval(one, alpha), one.pvalue]
         )

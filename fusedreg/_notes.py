@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ._core import moments
 from ._core.diagnostics import WEAK
-from ._core.inference import Distribution, Resampled
+from ._core.inference import Distribution, Margins, Resampled
 from ._core.linalg import NEGLIGIBLE
 from ._hypotheses import HypothesisTest
 from ._options import FitOptions
@@ -92,6 +93,29 @@ def lack_of_fit(test: HypothesisTest, yname: str) -> list[str]:
         f"{probability(test.pvalue)}). The groups seem to affect {yname} other than "
         "through X, or the relation is not straight. The slope may then be biased, and "
         "no interval here allows for that."
+    ]
+
+
+def shrinkage(problem: Problem, options: FitOptions, slopes: Margins) -> list[str]:
+    """Point out a bias that many groups make large beside the standard error.
+
+    ``slopes`` describes the fit's slopes. Weak ones have their own note.
+    """
+    if options.bias_correction or problem.obstacle:
+        return []
+    estimate = problem.estimator("moments")(problem.cells)
+    gain = moments.correction(problem.cells, estimate.weights)
+    pulls = (
+        problem.slope_rows @ problem.matrix @ (gain @ estimate.params - estimate.params)
+    )
+    return [
+        f"Noise in the group means of X pulls the slope of {term} off by about "
+        f"{number(abs(pull))}, which is over half its standard error, so its interval "
+        "may miss the truth. Trust the score set, or fit with bias_correction=True."
+        for term, pull, se in zip(
+            problem.data.terms.slopes, pulls, slopes.se, strict=True
+        )
+        if abs(pull) > se / 2 and term not in problem.weak_terms
     ]
 
 

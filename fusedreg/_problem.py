@@ -66,6 +66,12 @@ class Problem:
             )
         return self.data.terms.names.index(term)
 
+    @property
+    def slope_rows(self) -> Array:
+        """The matrix that picks the slopes out of the user's coefficients."""
+        rows = [self.slope_row(term) for term in self.data.terms.slopes]
+        return np.eye(len(self.offset))[rows]
+
     @cached_property
     def separation(self) -> dict[str, float]:
         """Each slope's F statistic; nothing where a group has a single X."""

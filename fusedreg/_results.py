@@ -1,13 +1,15 @@
 """The results of a fit: labels on the numbers, under statsmodels' names."""
 
 import math
+import pickle
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.smpickle import load_pickle, save_pickle
+from statsmodels.iolib.openfile import get_file_obj
+from statsmodels.iolib.smpickle import load_pickle
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
@@ -358,7 +360,9 @@ class FusedResults:
         ----------
         fname : str, Path or binary file
         """
-        save_pickle(self, fname)
+        # Under protocol 5, arrays saved by NumPy 2 do not open in NumPy 1.
+        with get_file_obj(fname, "wb") as file:
+            pickle.dump(self, file, protocol=4)
 
     @classmethod
     def load(cls, fname: Any) -> Self:

@@ -122,7 +122,8 @@ def restore_fit(state: State) -> Fit:
 
 def _plain(label: Any) -> Any:
     if isinstance(label, pd.Timestamp):
-        return {"timestamp": label.isoformat(), "zone": getattr(label.tz, "key", None)}
+        zone = getattr(label.tz, "key", None) or getattr(label.tz, "zone", None)
+        return {"timestamp": label.isoformat(), "zone": zone}
     if isinstance(label, pd.Timedelta):
         return {"timedelta": label.isoformat()}
     return label

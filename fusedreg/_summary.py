@@ -40,6 +40,9 @@ def summarize(
         checks_table,
         _diagnostics(problem, shown),
     ]
+    check_notes += _notes.shrinkage(
+        problem, fit.options, margins(fit, problem.slope_rows)
+    )
     if not problem.obstacle and naive is not None:
         check_notes += _notes.lack_of_fit(problem.lack_of_fit, yname)
     return NotedSummary(tables, [*notes, *check_notes, _notes.ASSUMPTION])
@@ -116,7 +119,7 @@ def _other_tests(
         notes.append(
             f"{checks.SATURATED} for the naive t-test or the lack-of-fit test."
         )
-    for term in problem.data.terms.slopes:
+    for term, row in zip(problem.data.terms.slopes, problem.slope_rows, strict=True):
         score = plain = absent
         if not problem.obstacle:
             test, found = problem.score_test(term, 0.0), problem.score_set(term, alpha)
@@ -124,7 +127,7 @@ def _other_tests(
             if not found.is_bounded:
                 notes.append(_UNBOUNDED.format(shown[term]))
         if naive is not None:
-            one = margins(naive, np.eye(len(shown))[[problem.slope_row(term)]])
+            one = margins(naive, row[None])
             found = ConfidenceSet((tuple(interval(one, alpha)[0]),))
             plain = [
                 _statistic(one.statistic[0]),

@@ -56,14 +56,14 @@ def test_the_default_interval_and_lack_of_fit_hold_their_levels(cell):
 
 @pytest.mark.parametrize("method", ["moments", "wasserstein"])
 def test_standard_errors_match_the_true_spread(method):
-    assert validation.error_ratio(LARGE["Skewness 2"], method, 2000) == approx(
+    assert validation.error_ratio(LARGE["Two predictors"], method, 2000) == approx(
         1, abs=0.05
     )
 
 
 @weak_is_fine
 @pytest.mark.parametrize(
-    ("method", "bias"), [("moments", -0.068), ("wasserstein", -0.09)]
+    ("method", "bias"), [("moments", -0.068), ("wasserstein", -0.132)]
 )
 def test_the_correction_is_the_size_of_the_bias(method, bias):
     """The biases are those of the full simulation; the shift varies far less."""

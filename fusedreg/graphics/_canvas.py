@@ -52,7 +52,8 @@ def style(position: int) -> dict[str, str]:
 def text(label: Any, width: int = 40) -> str:
     """Return a label wrapped, and safe from being read as mathematics."""
     parts = label if isinstance(label, tuple) else (label,)
-    return textwrap.fill(", ".join(map(show, parts)), width).replace("$", r"\$")
+    wrapped = textwrap.fill(", ".join(map(show, parts)), width).replace("$", r"\$")
+    return " " * wrapped.startswith("_") + wrapped  # Legends skip a leading underscore.
 
 
 def lines_in(labels: list[str]) -> int:

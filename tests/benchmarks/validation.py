@@ -44,6 +44,7 @@ HARD = {
     **{f"S1, K={k}, n={n}": line(k, n) for k in (2, 4, 10) for n in (3, 5)},
     "Weak: K=10, n=5, means 0.15 apart": line(10, 5, 0.15, 2, 2),
     "Many: K=30, n=5, means 0.1 apart": line(30, 5, 0.1, 2, 2),
+    "Many: K=30, n=5, means 0.25 apart": line(30, 5, 0.25, 2, 2),
     "No separation, K=4, n=10": line(4, 10, 0, 2, 2),
     "No separation, K=10, n=5": line(10, 5, 0, 2, 2),
     "Unequal sizes and variances": Design(
@@ -89,9 +90,13 @@ def lack_of_fit_rate(design, n_sim):
 
 def error_ratio(design, method, n_sim):
     """Return the mean standard error of the first slope, over its true spread."""
-    cells, basis, _ = simulate(design._population, [2], n_sim)
-    ((described, _),) = fit_batch(cells, basis, 1, [FitOptions(method)], {})
-    return described.se.mean() / described.effect.std()
+    runs = []
+    for start in range(0, n_sim, 2000):
+        cells, basis, _ = simulate(design._population, [2, start], 2000)
+        runs += fit_batch(cells, basis, 1, [FitOptions(method)], {})
+    return np.mean([run.se for run, _ in runs]) / np.std(
+        [run.effect for run, _ in runs]
+    )
 
 
 def correction(method, n_sim):
@@ -161,10 +166,10 @@ def spread(function, cases):
     return Parallel(-1)(delayed(quietly)(function, *case) for case in cases)
 
 
-def show(title, table):
-    table = pd.DataFrame(table)
+def print_table(title, table):
+    table = table.map(lambda v: v if isinstance(v, str) else f"{v:.3f}")
     rows = [["", *table.columns], ["---"] * (table.shape[1] + 1)]
-    rows += [[name, *(f"{v:.3f}" for v in values)] for name, values in table.iterrows()]
+    rows += table.itertuples()
     print(
         f"\n{title}\n", *(f"| {' | '.join(map(str, row))} |" for row in rows), sep="\n"
     )
@@ -185,24 +190,27 @@ def main():
     paper = paper.assign(
         lack_of_fit=spread(lack_of_fit_rate, [(d, N_SIM) for d in PAPER.values()])
     )
-    show("The paper's 16 cells", paper.agg(["min", "max"]))
-    show("Coverage in harder cases", coverage[len(PAPER) :])
+    print_table("The paper's 16 cells", paper.agg(["min", "max"]))
+    print_table("Coverage in harder cases", coverage[len(PAPER) :])
     s1 = studies["S1, K=4, n=10"]
-    show("S1, K=4, n=10", s1[["median_width", "power", "bounded"]])
+    print_table("S1, K=4, n=10", s1[["median_width", "power", "bounded"]])
 
     methods = ["moments", "wasserstein"]
     ratios = pd.DataFrame(
-        {m: {n: error_ratio(d, m, N_SIM) for n, d in LARGE.items()} for m in methods}
+        {
+            m: {n: error_ratio(d, m, 10 * N_SIM) for n, d in LARGE.items()}
+            for m in methods
+        }
     )
-    show("Standard error over true spread, n=200", ratios)
+    print_table("Standard error over true spread, n=200", ratios)
     corrections = spread(correction, [(m, N_SIM) for m in methods])
-    show("Bias correction", pd.concat(corrections, keys=methods))
+    print_table("Bias correction", pd.concat(corrections, keys=methods))
     weights = pd.DataFrame(
         [weighting(o, N_SIM) for o in (False, True)],
         ["equal", "optimal"],
         ["rmse", "coverage"],
     )
-    show("Weights", weights)
+    print_table("Weights", weights)
     excess = max(spread(wasserstein_excess, [(seed,) for seed in range(200)]))
     print(f"\nLargest excess of the Wasserstein loss over SciPy's: {excess:.1e}\n")
 

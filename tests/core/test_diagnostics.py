@@ -92,3 +92,12 @@ def test_lack_of_fit_gives_its_reason_when_groups_equal_coefficients():
     assert np.isnan(test.statistic) and np.isnan(test.pvalue)
     assert "as many groups as coefficients" in test.reason
     assert test.reason in str(test)
+
+
+def test_a_bias_that_many_groups_make_large_is_noted():
+    model = model_of(*Design(np.arange(30) * 0.25, 2, [1, 2], 2, 5, 5).sample(0))
+    res, corrected = model.fit(), model.fit(bias_correction=True)
+    assert res.separation["x"] > 10
+    assert f"off by about {corrected.params['x'] - res.params['x']:.3f}" in prose(res)
+    assert "off by about" not in prose(corrected)
+    assert "off by about" not in prose(model_of(*S1.sample(0)).fit())
