@@ -49,12 +49,8 @@ def main():
     ranges = relative.groupby("groups").agg(["min", "max"]).T
     print_table("Width over the moment bootstrap's, by groups", ranges)
     averages = ours[["coverage", "power", "bias"]].groupby("fit").mean()
-    print_table(
-        "Averages over the 16 cells",
-        averages.join(
-            published.groupby("fit")["coverage"].mean(), rsuffix=", published"
-        ),
-    )
+    averages["published coverage"] = published.groupby("fit")["coverage"].mean()
+    print_table("Averages over the 16 cells", averages)
     return not ((gaps.drop("naive") <= 0.12).all() and gaps["naive"] <= 0.25)
 
 
