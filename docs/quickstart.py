@@ -6,4 +6,5 @@ from fusedreg import FusedOLS, datasets
 x_df, y_df = datasets.simulated_lung_study("whole thorax")
 
 res = FusedOLS.from_formula("septum ~ IL6", x_df, y_df, groups="time").fit()
-print(res.summary(title="Simulated lung study, whole thorax"))
+print("Simulated lung study, whole thorax\n")
+print(res.summary())

@@ -7,8 +7,8 @@ import numpy as np
 from ._core.basis import Basis
 from ._core.cells import Cells
 from ._core.estimator import Estimator
-from ._core.fitting import delta_distribution, naive_distribution
-from ._core.inference import Distribution, Margins, Resampled
+from ._core.fitting import distribution
+from ._core.inference import Margins
 from ._core.linalg import Array, lift
 from ._options import FitOptions
 
@@ -43,18 +43,11 @@ def fit_batch(
     results = []
     for fit in fits:
         estimate = estimates[fit.method]
-        distribution: Distribution
-        valid = estimate.valid
-        if fit.cov_type == "delta":
-            distribution, valid = delta_distribution(cells, estimate, fit.use_t)
-        elif fit.cov_type == "naive":
-            distribution = naive_distribution(cells, estimate)
-        else:
-            distribution = Resampled(estimate.params, draws[fit.method])
-        described = distribution.margins(basis.matrix[[row]], basis.offset[[row]])
-        results.append(
-            (described, valid & estimate.converged & ~np.isnan(described.se[0]))
+        found, valid = distribution(
+            cells, estimate, fit.cov_type, fit.use_t, draws.get(fit.method)
         )
+        described = found.margins(basis.matrix[[row]], basis.offset[[row]])
+        results.append((described, valid & estimate.converged))
     return results
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._contrasts import interval, margins
+from ._data.dataset import Dataset
 from ._fit import fit
 from ._options import check_fraction, draw_seed, standard_fits
 from ._problem import Problem
@@ -21,7 +22,7 @@ def compare(
     """Return one row for each slope and fit, warning of fits that cannot be made."""
     check_fraction("alpha", alpha)
     slopes = problem.data.terms.slopes
-    from_ols = {} if ols is None else {"ols": _ols_rows(ols, slopes, alpha)}
+    from_ols = {} if ols is None else {"ols": _ols_rows(ols, problem.data, alpha)}
     seed = draw_seed(rng)
 
     tables, cautions = {}, {}
@@ -63,17 +64,23 @@ def compare(
     return table
 
 
-def _ols_rows(ols: Any, slopes: list[str], alpha: float) -> np.ndarray:
+def _ols_rows(ols: Any, data: Dataset, alpha: float) -> np.ndarray:
     if not (hasattr(ols, "conf_int") and hasattr(ols, "model")):
         raise TypeError(
             "ols must be fitted results, such as smf.ols(formula, data).fit()."
         )
     names = [name.replace("'", '"') for name in ols.model.exog_names]
-    wanted = [term.replace("'", '"') for term in slopes]
+    wanted = [term.replace("'", '"') for term in data.terms.slopes]
     if absent := [term for term in wanted if term not in names]:
         raise DataError(
             f"The OLS results have no term {quoted(absent)}, only {quoted(names)}. Fit "
             "both with the same formula."
+        )
+    if str(ols.model.endog_names).replace("'", '"') != data.yname.replace("'", '"'):
+        warn(
+            f"The OLS results explain {ols.model.endog_names}, but this model explains "
+            f"{data.yname}. Compare them only if those are the same.",
+            DataWarning,
         )
     table = np.column_stack([ols.params, ols.bse, ols.conf_int(alpha), ols.pvalues])
     return table[[names.index(term) for term in wanted]]

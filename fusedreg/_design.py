@@ -1,6 +1,7 @@
 """A planned experiment."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from ._options import as_list, check_fraction, check_whole, draw_seed
 from ._population import Population
 from ._results import FusedResults
 from ._text import warn
-from .exceptions import DataError, WeakSeparationWarning
+from .exceptions import DataError, SmallSampleWarning, WeakSeparationWarning
 
 
 class Design:
@@ -102,8 +103,18 @@ class Design:
                 "differences between its groups are unreliable. Try other values too.",
                 WeakSeparationWarning,
             )
+        if res.scale == 0:
+            warn(
+                "The pilot's noise variance came out as 0, which only means that it is "
+                "too small to estimate. Try a Design with a larger noise_var too.",
+                SmallSampleWarning,
+            )
         params = np.linalg.solve(terms.arrangement, res.params.to_numpy())
-        return cls(cells.x.mean, cells.x.cov, params, res.scale, cells.x.n, cells.y.n)
+        design = cls(cells.x.mean, cells.x.cov, params, res.scale, cells.x.n, cells.y.n)
+        design._population = replace(
+            design._population, pilot=tuple(terms.slopes), main=terms.main_slope
+        )
+        return design
 
     def sample(self, rng: Any = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Simulate one experiment.
@@ -154,7 +165,8 @@ class Design:
         progress : bool, optional
             Whether to show a progress bar; by default, only in a long run.
         term : str, optional
-            The slope to study; by default, the first.
+            The slope to study; by default, the first. In a design from a pilot it
+            may have the pilot's name, and the default passes over categories.
 
         Returns
         -------

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _notes
-from ._core import moments
+from ._core import fitting, moments
 from ._core.bootstrap import bootstrap
 from ._core.estimator import Estimate, correct_bias
-from ._core.fitting import delta_distribution, naive_distribution
-from ._core.inference import Distribution, Resampled
+from ._core.inference import Distribution
 from ._core.linalg import Array
 from ._data import checks
 from ._options import FitOptions
@@ -99,11 +98,10 @@ def _estimate(problem: Problem, options: FitOptions) -> Estimate:
     estimator = problem.estimator(options.method)
     estimate = estimator(problem.cells, thorough=True)
     if not estimate.valid:
-        first = moments.estimate(problem.cells, problem.weights)[0]
-        variances = np.add(*problem.cells.residual_variances(first))
-        exact = problem.data.groups.describe(variances <= variances.min() + 1e-20)
+        exact = estimator.first_variances(problem.cells) == 0
         raise IdentificationError(
-            f"Optimal weights are inverse variances, but {exact} has no variance. Use "
+            "Optimal weights are inverse variances, but "
+            f"{problem.data.groups.describe(exact)} has no variance. Use "
             'weights="equal".'
         )
     return estimate
@@ -112,22 +110,19 @@ def _estimate(problem: Problem, options: FitOptions) -> Estimate:
 def _distribution(
     problem: Problem, options: FitOptions, estimate: Estimate, seed: int
 ) -> Distribution:
-    if options.cov_type == "naive":
-        return naive_distribution(problem.cells, estimate)
-    if options.cov_type == "delta":
-        distribution, valid = delta_distribution(problem.cells, estimate, options.use_t)
-        if not valid:
-            raise IdentificationError(checks.NO_CURVATURE)
-        return distribution
-    estimators = [problem.estimator(options.method)]
-    with progress_bar(options.n_resamples, "resamples") as advance:
-        (draws,) = bootstrap(
-            problem.cells, estimators, options.n_resamples, seed, advance
-        )
-    resampled = Resampled(estimate.params, draws)
-    if resampled.n_solved < 2:
-        raise IdentificationError(checks.NO_RESAMPLES)
-    return resampled
+    draws = None
+    if options.cov_type == "bootstrap":
+        estimators = [problem.estimator(options.method)]
+        with progress_bar(options.n_resamples, "resamples") as advance:
+            (draws,) = bootstrap(
+                problem.cells, estimators, options.n_resamples, seed, advance
+            )
+    found, valid = fitting.distribution(
+        problem.cells, estimate, options.cov_type, options.use_t, draws
+    )
+    if not valid:
+        raise IdentificationError(checks.NO_ERRORS[options.cov_type])
+    return found
 
 
 def _correction(

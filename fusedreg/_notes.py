@@ -64,6 +64,13 @@ def about_fit(
                 "that there is no noise."
             )
         )
+    if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
+        notes.append(
+            Note(
+                "Y varies over ten million times more between groups than within them, "
+                "so rounding spoils the noise variance and the diagnostics."
+            )
+        )
     if problem.cells.units is None and options.method == "wasserstein":
         notes.append(
             Note(

@@ -23,6 +23,9 @@ class Population:
     n_x: Array
     n_y: Array
     skew: float
+    #: What a pilot experiment called the slopes, and which of them is the default.
+    pilot: tuple[str, ...] = ()
+    main: str | None = None
 
     @classmethod
     def read(
@@ -72,10 +75,16 @@ class Population:
         return ["x"] if d == 1 else [f"x{j + 1}" for j in range(d)]
 
     def row(self, term: str | None) -> int:
-        """Return the position in ``params`` of a slope; by default, the first."""
-        if term is not None:
-            check_choice("term", term, self.names)
-        return 1 + (0 if term is None else self.names.index(term))
+        """Return the position in ``params`` of a slope, by either of its names."""
+        rows = {
+            name: j
+            for names in (self.names, self.pilot)
+            for j, name in enumerate(names, 1)
+        }
+        if term is None:
+            term = self.main or self.names[0]
+        check_choice("term", term, list(rows))
+        return rows[term]
 
     def expected(self) -> Cells:
         """Return the population's own moments as cells."""
@@ -96,11 +105,18 @@ class Population:
         y = self.params[0] + matvec(hidden, self.params[1:, None]) + noise
         return Units(x, self.n_x), Units(y[:, None], self.n_y), hidden
 
+    def draw_cells(self, rng: np.random.Generator, size: int) -> Cells:
+        """Simulate only the cells' moments, which for Gaussian data needs no units."""
+        if self.skew:
+            return Cells.from_units(*self.draw(rng, size)[:2], intercept=True)
+        expected = self.expected()
+        x, y = (_gaussian_moments(m, rng, size) for m in (expected.x, expected.y))
+        return Cells(x, y, intercept=True)
+
     def _predictors(self, rng: np.random.Generator, n: Array, size: int) -> Array:
-        values, vectors = np.linalg.eigh(self.cov)
-        roots = (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.swapaxes(1, 2)
         standard = self._standard(rng, (n.sum(), self.means.shape[1], size))
-        spread = np.einsum("nij,njb->nib", np.repeat(roots, n, axis=0), standard)
+        roots = np.repeat(_roots(self.cov), n, axis=0)
+        spread = np.einsum("nij,njb->nib", roots, standard)
         return np.repeat(self.means, n, axis=0)[..., None] + spread
 
     def _standard(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -112,6 +128,29 @@ class Population:
         variation = 2 * np.sinh(np.arcsinh(self.skew / 2) / 3)
         variance = np.log1p(variation**2)
         return np.expm1(np.sqrt(variance) * normal - variance / 2) / variation
+
+
+def _roots(cov: Array) -> Array:
+    """Return the symmetric square root of each of ``(K, d, d)``."""
+    values, vectors = np.linalg.eigh(cov)
+    return (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.swapaxes(1, 2)
+
+
+def _gaussian_moments(truth: Moments, rng: np.random.Generator, size: int) -> Moments:
+    """Draw sample means, and sample covariances by Bartlett's decomposition."""
+    groups, d = truth.mean.shape
+    roots, n = _roots(truth.cov), truth.n[:, None, None]
+    mean = (
+        truth.mean[..., None] + roots @ rng.standard_normal((groups, d, size)) / n**0.5
+    )
+    dof = np.maximum(n - 1 - np.arange(d)[:, None], 0)  # Few units leave a low rank.
+    factor = rng.standard_normal((groups, d, d, size)) * np.tri(d, k=-1)[..., None]
+    factor *= dof[:, None] > 0
+    chi = np.sqrt(rng.gamma(dof / 2, 2, (groups, d, size)))
+    factor[:, range(d), range(d)] = chi
+    factor = np.einsum("kij,kjlb->kilb", roots, factor)
+    cov = np.einsum("kilb,kjlb->kijb", factor, factor) / (n[..., None] - 1)
+    return Moments(n[:, 0], mean, cov, ddof=1)
 
 
 def _finite(name: str, value: Any) -> Array:

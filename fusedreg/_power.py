@@ -13,7 +13,7 @@ from ._core.diagnostics import WEAK, separation
 from ._options import FitOptions
 from ._population import Population
 from ._progress import progress_bar
-from ._study import simulate
+from ._study import standardized
 from ._text import warn
 from .exceptions import IdentificationError, WeakSeparationWarning
 
@@ -24,11 +24,13 @@ MAX_SIZE = 2_000
 def power(population: Population, row: int, n: int, alpha: float, seed: int) -> float:
     """Return the share of experiments of size ``n`` that reject a zero slope."""
     population = _sized(population, n)
-    chunk, rejected = max(1, 2**19 // (n * population.means.size)), 0
+    footprint = population.cov.size + bool(population.skew) * n * population.means.size
+    chunk, rejected = max(1, 2**18 // footprint), 0
     with progress_bar(N_SIM, f"simulations at n={n}") as advance:
         for start in range(0, N_SIM, chunk):
             size = min(chunk, N_SIM - start)
-            cells, basis, _ = simulate(population, [seed, n, start], size)
+            rng = np.random.default_rng([seed, n, start])
+            cells, basis = standardized(population.draw_cells(rng, size))
             ((described, valid),) = fit_batch(cells, basis, row, [FitOptions()], {})
             rejected += int(np.count_nonzero(valid & (described.pvalue < alpha)))
             advance(size)
@@ -39,7 +41,7 @@ def sample_size(
     population: Population, row: int, target: float, alpha: float, seed: int
 ) -> int:
     """Search by simulation, starting from the normal approximation."""
-    name = population.names[row - 1]
+    name = (population.pilot or population.names)[row - 1]
     unreachable = f"A power of {target} cannot be reached"
     if population.params[row] == 0:
         raise IdentificationError(

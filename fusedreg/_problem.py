@@ -8,12 +8,12 @@ from ._core import diagnostics
 from ._core.basis import standardize
 from ._core.confset import ScoreCurve
 from ._core.estimator import Estimator
-from ._core.fitting import has_spread
 from ._core.linalg import Array
 from ._core.score import ScoreStatistic
 from ._data import checks
 from ._data.dataset import Dataset
 from ._hypotheses import ConfidenceSet, HypothesisTest
+from ._progress import progress_bar
 from ._text import nearest, quoted
 from .exceptions import IdentificationError
 
@@ -47,8 +47,8 @@ class Problem:
             self.data.groups, cells.x.n, cells.y.n, n_params
         ):
             return lonely
-        params = Estimator("moments", self.weights)(cells).params
-        return None if has_spread(cells, params) else checks.NO_SPREAD
+        variances = self.estimator("moments").first_variances(cells)
+        return None if variances.any() else checks.NO_SPREAD
 
     def require_variances(self) -> None:
         """Refuse to go on without variances within groups."""
@@ -96,14 +96,10 @@ class Problem:
     def lack_of_fit(self) -> HypothesisTest:
         """The test that one line fits all the group means."""
         null, reason = "one line fits all the group means", self.obstacle
-        constant = diagnostics.constant_groups(self.cells)
         if self.cells.df_resid == 0:
             reason = f"{checks.SATURATED} to test it by."
-        elif not reason and constant.sum() > 1:
-            reason = (
-                f"Neither X nor Y varies within {self.data.groups.describe(constant)}, "
-                "so their distance from the line cannot be judged."
-            )
+        elif not (reason or diagnostics.misfit_is_defined(self.cells)):
+            reason = checks.NO_MISFIT
         if reason:
             return HypothesisTest(null, np.nan, np.nan, (), reason)
         statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.cells))
@@ -112,10 +108,11 @@ class Problem:
     def score_curve(self, term: str) -> ScoreCurve:
         """Return the score test of a slope, surveying it on first use."""
         if term not in self._curves:
-            contrast = self.matrix[self.slope_row(term)]
+            row = self.slope_row(term)
             self.require_variances()
+            slope = self.matrix[row], self.offset[row]
             self._curves[term] = ScoreCurve(
-                ScoreStatistic(self.cells, self.weights, contrast)
+                ScoreStatistic(self.cells, self.weights, *slope)
             )
         return self._curves[term]
 
@@ -124,6 +121,15 @@ class Problem:
         tested = self.score_curve(term).test(np.full((1, 1), value))
         statistic, df, pvalue = (array.item() for array in tested)
         return HypothesisTest(f"{term} = {value:g}", statistic, pvalue, (df,))
+
+    def score_sets(self, alpha: float) -> dict[str, ConfidenceSet]:
+        """Return the score set of every slope, with a progress bar if that is slow."""
+        sets, slopes = {}, self.data.terms.slopes
+        with progress_bar(len(slopes), "score sets") as advance:
+            for term in slopes:
+                sets[term] = self.score_set(term, alpha)
+                advance(1)
+        return sets
 
     def score_set(self, term: str, alpha: float) -> ConfidenceSet:
         """Return the values of a slope that the score test accepts."""

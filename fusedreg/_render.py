@@ -111,7 +111,7 @@ class TextTable(SimpleTable):
         lines += [rf"\begin{{tabular}}{{{self._aligns}}}", r"\hline", *rows, r"\hline"]
         lines.append(r"\end{tabular}")
         return "\n".join(
-            [r"\begin{center}", *lines, r"\end{center}"] if center else lines
+            [r"\begin{center}\small", *lines, r"\end{center}"] if center else lines
         )
 
     def as_csv(self, **fmt_dict: Any) -> str:

@@ -90,7 +90,7 @@ class FusedResults:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, below ``alpha`` where `conf_int` excludes zero."""
+        """Two-sided p-values that match `conf_int`; a bootstrap's are >= 2/(B + 1)."""
         return self._by_term(self._margins.pvalue)
 
     @property
@@ -312,8 +312,7 @@ class FusedResults:
             A set is unbounded where the data cannot bound the slope.
         """
         check_fraction("alpha", alpha)
-        slopes = self._data.terms.slopes
-        return pd.Series({t: self._problem.score_set(t, alpha) for t in slopes})
+        return pd.Series(self._problem.score_sets(alpha))
 
     def summary(
         self,
@@ -376,7 +375,12 @@ class FusedResults:
         -------
         FusedResults
         """
-        results = load_pickle(fname)
+        try:
+            results = load_pickle(fname)
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise ValueError(
+                "The file is damaged, or was not written by save."
+            ) from error
         if not isinstance(results, cls):
             raise ValueError(
                 f"The file holds {type(results).__name__}, not FusedResults."

@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
 from ._core.linalg import Array
+from ._data.tables import column_names
 from ._data.wide import WideData, read_wide
 from ._options import (
     METHODS,
@@ -83,7 +84,7 @@ def screen(
         made is NaN, with the reason in ``note``.
     """
     outcomes, names = as_list("outcome", outcome), as_list("predictors", predictors)
-    by = [] if by is None else as_list("by", by)
+    by = [] if by is None else column_names("by", by)
     fits = _fits(method, cov_type, n_resamples)
     check_fraction("alpha", alpha)
     _check_adjust(adjust)
@@ -92,7 +93,7 @@ def screen(
             f"The result has its own column {quoted(taken)}: rename yours."
         )
     data = read_wide(
-        outcomes, names, x_df, y_df, as_list("groups", groups), by, standardize
+        outcomes, names, x_df, y_df, column_names("groups", groups), by, standardize
     )
 
     settings = Settings(data.groups, fits, alpha, draw_seed(rng))

@@ -7,11 +7,11 @@ import numpy as np
 
 from . import _notes
 from ._batch import equal_weights, estimators, fit_batch, tabulate
-from ._core import diagnostics, moments
+from ._core import diagnostics
 from ._core.basis import Basis, standardize
 from ._core.bootstrap import bootstrap
 from ._core.cells import Cells, Units
-from ._core.fitting import has_spread
+from ._core.estimator import Estimator
 from ._core.linalg import Array
 from ._data import checks
 from ._data.cohorts import left_out, sort_by_group
@@ -135,7 +135,9 @@ class _Block:
             else:
                 possible[i] = fit
         fits = list(possible.values())
-        spread = has_spread(cells, moments.estimate(cells, weights)[0])
+        spread = (
+            Estimator("moments", weights.ravel()).first_variances(cells).any(axis=0)
+        )
         results = fit_batch(cells, basis, 1, fits, self._resample(cells, fits))
         for (i, fit), (described, valid) in zip(possible.items(), results, strict=True):
             usable = spread | (fit.cov_type == "naive")
@@ -143,10 +145,7 @@ class _Block:
                 described, valid & usable, settings.alpha
             )
             self.note(members[~usable], checks.NO_SPREAD, i)
-            reason = (
-                checks.NO_CURVATURE if described.draws is None else checks.NO_RESAMPLES
-            )
-            self.note(members[usable & ~valid], reason, i)
+            self.note(members[usable & ~valid], checks.NO_ERRORS[fit.cov_type], i)
             if described.draws is not None:
                 failed = fit.n_resamples - described.n_solved[0]
                 for j in np.flatnonzero(failed):
@@ -160,6 +159,8 @@ class _Block:
             self.numbers[_LACK_OF_FIT, members] = diagnostics.lack_of_fit(cells)[2][
                 :, None
             ]
+            untested = spread & ~diagnostics.misfit_is_defined(cells)
+            self.note(members[untested], checks.NO_MISFIT)
 
     def _resample(self, cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Array]:
         needed = estimators(cells, [fit for fit in fits if fit.cov_type == "bootstrap"])

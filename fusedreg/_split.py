@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ._data.labels import match_groups
-from ._data.tables import Table, header_key
-from ._options import as_list, check_fraction
+from ._data.tables import Table, column_names
+from ._options import check_fraction
 from ._text import count, listing
 from .exceptions import DataError
 
@@ -38,7 +38,7 @@ def split_cohorts(
     """
     check_fraction("x_fraction", x_fraction, 0.5)
     table = Table(data, "data")
-    names = [header_key(name) for name in as_list("groups", groups)]
+    names = column_names("groups", groups)
     columns = [table.column(name) for name in names]
     _, codes, _ = match_groups(names, columns, columns)
     if (lost := codes < 0).any():

@@ -22,6 +22,17 @@ from .exceptions import ConvergenceWarning, IdentificationError
 _ERROR, _COVERS, _WIDTH, _REJECTS = range(4)
 
 
+def standardized(raw: Cells) -> tuple[Cells, Basis]:
+    """Return simulated experiments in the standard basis."""
+    cells, basis = standardize(raw, equal_weights(raw))
+    if not basis.identified.all():
+        raise IdentificationError(
+            "The group means of X are constant or collinear and have no variance, so "
+            "no fit can be made. Change x_means or x_var."
+        )
+    return cells, basis
+
+
 def simulate(
     population: Population, seed: list[int], size: int
 ) -> tuple[Cells, Basis, Cells]:
@@ -30,13 +41,7 @@ def simulate(
     A joint version is the Y cohort with its X revealed, each unit a group of its own.
     """
     x, y, hidden = population.draw(np.random.default_rng(seed), size)
-    raw = Cells.from_units(x, y, intercept=True)
-    cells, basis = standardize(raw, equal_weights(raw))
-    if not basis.identified.all():
-        raise IdentificationError(
-            "The group means of X are constant or collinear and have no variance, so "
-            "no fit can be made. Change x_means or x_var."
-        )
+    cells, basis = standardized(Cells.from_units(x, y, intercept=True))
     ones = np.ones((len(hidden), 1))
     joint = [
         Moments(
@@ -117,7 +122,7 @@ def _simulate_fits(
     if "naive" in records:
         records["naive"] = records.pop("naive")
     # With each unit as a group, the naive t-test is OLS.
-    joint, basis = standardize(joint, equal_weights(joint))
+    joint, basis = standardized(joint)
     records["ols"] = record(
         fit_batch(joint, basis, row, [FitOptions(cov_type="naive")], {})[0]
     )

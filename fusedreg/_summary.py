@@ -19,6 +19,10 @@ _UNBOUNDED = (
     "The score set of {} is unbounded: these data cannot rule out a very large slope. "
     "More units, or groups that differ more, are needed to bound it."
 )
+_EMPTY = (
+    "The score test rejects every slope of {}, so no line suits these group means. Do "
+    "not rely on the fit."
+)
 
 
 def summarize(
@@ -119,11 +123,14 @@ def _other_tests(
         notes.append(
             f"{checks.SATURATED} for the naive t-test or the lack-of-fit test."
         )
+    sets = {} if problem.obstacle else problem.score_sets(alpha)
     for term, row in zip(problem.data.terms.slopes, problem.slope_rows, strict=True):
         score = plain = absent
-        if not problem.obstacle:
-            test, found = problem.score_test(term, 0.0), problem.score_set(term, alpha)
+        if sets:
+            test, found = problem.score_test(term, 0.0), sets[term]
             score = [_statistic(test.statistic), probability(test.pvalue), str(found)]
+            if not found.intervals:
+                notes.append(_EMPTY.format(shown[term]))
             if not found.is_bounded:
                 notes.append(_UNBOUNDED.format(shown[term]))
         if naive is not None:

@@ -6,7 +6,15 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
 
-from fusedreg import DataError, Design, IdentificationError, WeakSeparationWarning
+from fusedreg import (
+    DataError,
+    Design,
+    FusedOLS,
+    IdentificationError,
+    SmallSampleWarning,
+    WeakSeparationWarning,
+    datasets,
+)
 from fusedreg._options import draw_seed
 
 from .support import S1, TWO, lung_model, model_of, plain_moments, weak_is_fine
@@ -166,3 +174,38 @@ def test_a_power_that_cannot_be_reached(design, message):
         design.sample_size()
     with pytest.raises(ValueError, match="between 0 and 1"):
         design.sample_size(80)
+
+
+def test_a_pilots_terms_keep_their_names():
+    data = datasets.simulated_lung_study()
+    formula, groups = "septum ~ IL6 + condition", ["condition", "time"]
+    design = Design.from_results(
+        FusedOLS.from_formula(formula, *data, groups=groups).fit()
+    )
+    powers = [
+        design.power_curve([2], rng=0, term=t)["power"][2]
+        for t in (None, "IL6", "x4", "x1")
+    ]
+    assert powers[0] == powers[1] == powers[2] > 5 * powers[3]
+
+
+def test_a_pilot_without_noise_warns():
+    x_df, y_df = Design([0, 4, 8], 1, [1, 2], 1).sample(0)
+    res = model_of(x_df, y_df.assign(y=8 * y_df["group"] + y_df["y"] / 100)).fit()
+    with pytest.warns(SmallSampleWarning, match="came out as 0"):
+        Design.from_results(res)
+
+
+@pytest.mark.parametrize("n", [2, 5])
+def test_moments_drawn_directly_have_the_law_of_those_from_units(n):
+    cov = [[1, 0.5, 0], [0.5, 2, -1], [0, -1, 3]]
+    population = Design(np.eye(4, 3), cov, [1, 2, -1, 1], 2, n, n)._population
+    rng = np.random.default_rng(0)
+    direct, (x, y, _) = population.draw_cells(rng, 5000), population.draw(rng, 5000)
+    for fast, slow in ((direct.x, x.moments(1)), (direct.y, y.moments(1))):
+        for part in (
+            lambda m: m.mean[0, -1],
+            lambda m: m.cov[0, -1, -1],
+            lambda m: m.cov[0].sum((0, 1)),
+        ):
+            assert stats.ks_2samp(part(fast), part(slow)).pvalue > 0.001

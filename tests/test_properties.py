@@ -120,3 +120,20 @@ def test_as_many_groups_as_coefficients(kind):
     assert "as many groups as coefficients" in str(res.summary())
     with pytest.raises(DataError, match="no degrees of freedom"):
         _ = res.naive
+
+
+@pytest.mark.parametrize("method", ["moments", "wasserstein"])
+def test_dummies_that_add_up_to_one_act_as_an_intercept(method):
+    x_df, y_df = Design(2 * np.arange(6), 1, [1, 2], 1).sample(0)
+    data = x_df.assign(odd=x_df["group"] % 2), y_df.assign(y=y_df["y"] + 1e8)
+    coded, plain = (model_of(*data, f"y ~ {c} + C(odd) + x").fit(method) for c in "01")
+    assert_allclose(numbers(coded)[[0, 2]], numbers(plain)[[0, 2]], rtol=1e-6)
+    assert_allclose(coded.lack_of_fit.pvalue, plain.lack_of_fit.pvalue, rtol=1e-6)
+    sets = coded.conf_set()
+    assert_allclose(sets["x"].intervals, plain.conf_set()["x"].intervals, rtol=1e-6)
+    assert coded.params.iloc[0] in sets.iloc[0] and 0 not in sets.iloc[0]
+
+
+def test_spread_at_the_edge_of_precision_is_noted():
+    res = model_of(*Design(1e9 * np.arange(4), 1, [1, 2], 1).sample(0)).fit()
+    assert "rounding spoils" in str(res.summary())

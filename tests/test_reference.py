@@ -156,3 +156,19 @@ def test_noise_variance_is_consistent_when_the_cohorts_have_other_shares():
     sizes = [40_000, 4_000, 4_000]
     data = Design([0, 2, 6], 1, [1, 2], 3, sizes, sizes[::-1]).sample(0)
     assert model_of(*data).fit().scale == approx(3, rel=0.05)
+
+
+@pytest.mark.parametrize("sizes", [(10, 5), (5, 10), (8, 8)])
+def test_noise_variance_does_not_grow_with_the_separation(sizes):
+    def mean_scale(gap):
+        design = Design(gap * np.arange(4), 1, [1, 2], 6, *sizes)
+        return np.mean([model_of(*design.sample(s)).fit().scale for s in range(100)])
+
+    assert mean_scale(10) == approx(6, rel=0.15)
+    assert mean_scale(1000) == approx(mean_scale(10), rel=0.01)
+
+
+def test_noise_variance_of_equal_cohorts_is_the_plain_difference():
+    x_df, y_df = Design([0, 2, 3], 1, [1, 2], 6).sample(0)
+    res = model_of(x_df, y_df).fit()
+    assert res.scale == approx(y_df["y"].var() - res.params["x"] ** 2 * x_df["x"].var())

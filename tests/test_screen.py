@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 from fusedreg import DataError, DataWarning, FusedOLS, datasets, screen
 
-from .support import S1, numbers, warnings_are_fine
+from .support import S1, frames, model_of, numbers, warnings_are_fine
 
 EVERY = {
     "method": ["moments", "wasserstein"],
@@ -213,3 +213,10 @@ def test_bad_arguments(lung, options, message):
     arguments = {"outcome": "septum", "predictors": "IL6", "groups": "time", **options}
     with pytest.raises(ValueError, match=message):
         screen(x_df=lung[0], y_df=lung[1], **arguments)
+
+
+def test_an_untestable_lack_of_fit_has_its_reason():
+    data = frames([[1, 1], [2, 2], [5, 6]], [[0, 0], [1, 1], [4, 5]])
+    (row,) = screen("y", "x", *data, groups="group").itertuples()
+    assert np.isfinite(row.coef) and np.isnan(row.lack_of_fit_pvalue)
+    assert row.note == model_of(*data).fit().lack_of_fit.reason

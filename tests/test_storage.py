@@ -128,6 +128,8 @@ def test_a_later_format_and_other_objects_are_refused(lung):
     res = lung_model(*lung).fit()
     with pytest.raises(ValueError, match="Upgrade fusedreg"):
         res.__setstate__({**res.__getstate__(), "format_version": 99})
+    with pytest.raises(ValueError, match="not written by save"):
+        FusedResults.load(io.BytesIO(b"\x00"))
     with pytest.raises(ValueError, match="holds list"):
         FusedResults.load(io.BytesIO(pickle.dumps([])))
 

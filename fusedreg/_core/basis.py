@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cells import Cells, Moments
-from .linalg import Array, dot, eye_like, matvec, vecmat
+from .linalg import Array, dot, eye_like, matvec, quadratic, vecmat
 
 #: Differences below this share of a column's size are rounding error.
 RESOLUTION = 1e-13
@@ -42,7 +42,8 @@ class Basis:
 def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
     """Return ``cells`` in the standard basis for ``weights``, and the way back."""
     x_shift = vecmat(weights, cells.x.mean) * cells.intercept
-    y_shift = vecmat(weights, cells.y.mean) * cells.intercept
+    unity = _unity(cells)
+    y_shift = vecmat(weights, cells.y.mean) * unity.any()
     x_matrix, identified = _orthonormalizer(
         cells.x.mean - x_shift, weights, _magnitude(cells.x), cells.intercept
     )
@@ -65,13 +66,31 @@ def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
 
     first = int(cells.intercept)
     p = len(x_matrix) + first
-    matrix, offset = np.zeros((p, p, *cells.batch)), np.zeros((p, *cells.batch))
+    matrix = np.zeros((p, p, *cells.batch))
     matrix[first:, first:] = x_matrix * y_scale
     if cells.intercept:
         matrix[0, 0] = y_scale
         matrix[0, 1:] = -vecmat(x_shift, matrix[1:, 1:])
-        offset[0] = y_shift[0]
+    offset = np.multiply.outer(unity, np.broadcast_to(y_shift[0], cells.batch))
     return standard, Basis(matrix, offset, y_scale, y_varies, identified)
+
+
+def _unity(cells: Cells) -> Array:
+    """Return coefficients that predict 1 for every unit, or zeros if there are none.
+
+    Without an intercept, a full set of dummies or splines may add up to 1. That is
+    sought in single problems only.
+    """
+    unity = np.zeros(cells.design.shape[1])
+    if cells.intercept:
+        unity[0] = 1.0
+    elif not cells.batch and (small := _magnitude(cells.x) < 2).any():
+        means = cells.x.mean
+        fit = np.linalg.lstsq(means[:, small], np.ones(len(means)), rcond=None)
+        unity[small] = fit[0].round()
+        error = np.abs(means @ unity - 1) + quadratic(cells.x.cov, unity)
+        unity *= error.max() < RESOLUTION
+    return unity
 
 
 def _magnitude(moments: Moments) -> Array:

@@ -188,6 +188,9 @@ def _best_direction(means: Array, cov: Array, intercept: bool) -> Array:
     )
     misfit = dot(residuals, residuals / variances)
     chosen = misfit.argmin(axis=0)[None] if q == 2 else misfit.argsort(axis=0)[:3]
+    # A start that fits far worse would only take a long way to the same minimum.
+    near = np.take_along_axis(misfit, chosen, 0) < 3 * misfit.min(axis=0) + 10
+    chosen = np.where(near, chosen, chosen[0])
     starts = np.take_along_axis(starts, chosen[None], axis=1)
     objective = partial(_misfit, intercept=intercept)
     best, _ = descend_from_each(objective, starts, (means, cov))

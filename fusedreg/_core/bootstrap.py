@@ -3,7 +3,7 @@
 Each cell draws from a random stream of its own, so the resamples do not depend on how
 the work is cut into chunks, nor on the other problems in the batch. Units are sorted
 and streams handed out by the groups' mean response, so they do not depend on the order
-of the rows or the names of the groups either.
+of the rows either, nor on the names of groups whose responses differ.
 """
 
 from collections.abc import Callable, Sequence

@@ -18,10 +18,6 @@ from .score import Scores, ScoreStatistic
 
 Intervals = tuple[tuple[float, float], ...]
 
-_GRID = np.pi * ((np.arange(48) + 0.5) / 48 - 0.5)
-#: A group with a constant response makes the statistic turn sharply near a zero slope.
-_NEAR_ZERO = np.array([-1e-1, -1e-2, -1e-3, 1e-3, 1e-2, 1e-1])
-
 
 class ScoreCurve:
     """The p-value of every slope, for a batch of ``B`` problems."""
@@ -33,19 +29,21 @@ class ScoreCurve:
     def test(self, slopes: Array) -> tuple[Array, Array, Array]:
         """Return the statistic, its df and the p-value at ``slopes`` ``(G, B)``.
 
-        Where a piece is dropped, the statistic is the t that has the p-value.
+        The p-value is kept between those of the two nearest knots, which is what the
+        set goes by. Where that changes it, the statistic is the t with that p-value.
         """
         angles = self._score.angle(slopes)
         plain = self._score.at(angles)
         after = (self._angles[:, None] <= angles).sum(axis=0)
-        level = np.maximum(
-            np.take_along_axis(self._reach, (after - 1) % len(self._reach), 0),
-            np.take_along_axis(self._reach, after % len(self._reach), 0),
-        )
-        lowered = level < plain.pvalue
-        equivalent = special.stdtrit(plain.df, np.maximum(level, 1e-100) / 2)
-        statistic = np.where(lowered, np.copysign(equivalent, -angles), plain.statistic)
-        return statistic, plain.df, np.minimum(level, plain.pvalue)
+        sides = [
+            np.take_along_axis(self._reach, knot % len(self._reach), 0)
+            for knot in (after - 1, after)
+        ]
+        pvalue = np.clip(plain.pvalue, np.minimum(*sides), np.maximum(*sides))
+        equivalent = special.stdtrit(plain.df, np.maximum(pvalue, 1e-100) / 2)
+        changed = np.abs(pvalue - plain.pvalue) > 1e-9 * plain.pvalue
+        statistic = np.where(changed, np.copysign(equivalent, -angles), plain.statistic)
+        return statistic, plain.df, pvalue
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
@@ -78,9 +76,7 @@ class ScoreCurve:
 
         Returns their angles, the plain p-values and the final ones, each ``(G, B)``.
         """
-        grid = np.broadcast_to(_GRID[:, None], (len(_GRID), len(self._score.spread)))
-        near_zero = self._score.angle(_NEAR_ZERO[:, None] * self._score.spread)
-        coarse = np.sort(np.vstack([grid, near_zero]), axis=0)
+        coarse = self._first_knots()
         score = self._score.at(coarse).score
 
         # Between each two knots goes the statistic's zero, or else their midpoint.
@@ -99,6 +95,20 @@ class ScoreCurve:
 
         plain = self._score.at(angles)
         return angles, plain.pvalue, self._flood(angles, plain)
+
+    def _first_knots(self) -> Array:
+        """Return an even grid, with more knots near a zero and an infinite slope.
+
+        A group with a nearly constant Y or X makes the statistic turn sharply there.
+        Groups of two units often do, so they get more knots throughout.
+        """
+        even, each = (192, 31) if self._score.has_pairs else (48, 3)
+        close = np.outer([-1, 1], np.logspace(-3, -1, each)).reshape(-1, 1)
+        grid = np.pi * (np.arange(even)[:, None] + 0.5) / even
+        grid = np.vstack([grid, close / 10 % np.pi]) - np.pi / 2
+        near_zero = self._score.angle(close * self._score.spread)
+        grid = np.broadcast_to(grid, (len(grid), near_zero.shape[1]))
+        return np.sort(np.vstack([grid, near_zero]), axis=0)
 
     def _sharpen(self, angles: Array, zero: Array) -> Array:
         """Move the knots at the p-value's other turning points onto them."""
@@ -120,11 +130,18 @@ class ScoreCurve:
         """Return the largest level at which each knot's piece is kept."""
         pvalues = plain.pvalue
         peak = (pvalues >= np.roll(pvalues, 1, 0)) & (pvalues > np.roll(pvalues, -1, 0))
-        peak |= pvalues == pvalues.max(axis=0)
-        best = np.where(peak, plain.misfit, np.inf).argmin(axis=0)
+        highest = pvalues >= np.minimum(pvalues.max(axis=0), 1 - 1e-6)
+        peak |= highest
+        # The best fit is the peak of least misfit, and also the zero of least misfit.
+        best = [
+            np.where(kind, plain.misfit, np.inf).argmin(axis=0)
+            for kind in (peak, highest)
+        ]
         knot, problem = np.nonzero(peak)
         fits = self._score.fit_pvalue(angles[knot, problem], problem)
-        height = np.where(knot == best[problem], 1.0, 2 * fits)
+        height = np.where(
+            (knot == np.array(best)[:, problem]).any(axis=0), 1.0, 2 * fits
+        )
 
         reach = np.zeros_like(pvalues)
         for way in (1, -1):

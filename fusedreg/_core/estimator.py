@@ -6,7 +6,7 @@ import numpy as np
 
 from . import moments, wasserstein
 from .cells import Cells, Moments
-from .linalg import NEGLIGIBLE, Array, eye_like, lift, matvec
+from .linalg import NEGLIGIBLE, Array, lift
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,18 @@ class Estimator:
 
     def weigh(self, cells: Cells) -> tuple[Array, Array]:
         """Return the final weights, and where they exist."""
-        weights = lift(self.weights, cells.y_mean.ndim)
         if not self.optimal:
-            return weights, np.ones((), dtype=bool)
-        first, valid = moments.estimate(cells, weights)
-        variances = np.add(*cells.residual_variances(first))
-        valid = valid & (variances > 1e-14 * variances.max(axis=0) + NEGLIGIBLE).all(0)
+            return lift(self.weights, cells.y_mean.ndim), np.ones((), dtype=bool)
+        variances = self.first_variances(cells)
+        valid = (variances > 0).all(axis=0)
         precisions = 1 / np.where(valid, variances, 1.0)
-        return precisions / precisions.sum(axis=0), valid
+        return precisions / precisions.sum(axis=0), np.asarray(valid)
+
+    def first_variances(self, cells: Cells) -> Array:
+        """Return the residuals' variances at the first estimate; 0 where negligible."""
+        first, _ = moments.estimate(cells, lift(self.weights, cells.y_mean.ndim))
+        variances = np.add(*cells.residual_variances(first))
+        return variances * (variances > 1e-14 * variances.max(axis=0) + NEGLIGIBLE)
 
 
 def correct_bias(
@@ -76,13 +80,16 @@ def correct_bias(
 ) -> tuple[Array, Array]:
     """Return corrected coefficients, and the matrix by which their errors grow.
 
-    The Wasserstein estimate is corrected by a jackknife, which needs the units and
-    takes one problem at a time. It is NaN if a unit cannot be left out.
+    This takes one problem at a time. The Wasserstein estimate is corrected by a
+    jackknife, which needs the units, and is NaN if one cannot be left out.
     """
+    identity = np.eye(len(estimate.params))
+    if estimator.method == "wasserstein":
+        return estimate.params - _jackknife_bias(cells, estimator, estimate), identity
     gain = moments.correction(cells, estimate.weights)
-    if estimator.method == "moments":
-        return matvec(gain, estimate.params), gain
-    return estimate.params - _jackknife_bias(cells, estimator, estimate), eye_like(gain)
+    # With few groups the correction pulls toward zero, which buys no certainty.
+    shrinks = np.linalg.eigvals(gain).real.min() < 1 - 1e-9
+    return gain @ estimate.params, identity if shrinks else gain
 
 
 def _jackknife_bias(cells: Cells, estimator: Estimator, estimate: Estimate) -> Array:
@@ -90,14 +97,14 @@ def _jackknife_bias(cells: Cells, estimator: Estimator, estimate: Estimate) -> A
     assert cells.units is not None
     bias = np.zeros_like(estimate.params)
     whole = [_batched(cells.x), _batched(cells.y)]
-    chunk = max(1, 2**16 // cells.x.cov.size)
+    chunk = max(1, 2**13 // cells.x.cov.size)
     for cohort, units in enumerate(cells.units):
         _, deviations = units.centred()
         groups = np.repeat(np.arange(len(units.sizes)), units.sizes)
         for start in range(0, len(groups), chunk):
             rows, reduced = slice(start, start + chunk), whole.copy()
             reduced[cohort] = _without(whole[cohort], groups[rows], deviations[rows])
-            refit = estimator(Cells(reduced[0], reduced[1], cells.intercept))
+            refit = estimator(Cells(reduced[0], reduced[1], cells.intercept), True)
             change = refit.params - estimate.params[:, None]
             change[:, ~(refit.valid & refit.converged)] = np.nan
             bias += change @ (1 - 1 / units.sizes[groups[rows]])

@@ -5,33 +5,30 @@ import numpy as np
 from . import delta, moments
 from .cells import Cells
 from .estimator import Estimate
-from .inference import Analytic
-from .linalg import NEGLIGIBLE, Array
+from .inference import Analytic, Distribution, Resampled
+from .linalg import Array
 
 
-def delta_distribution(
-    cells: Cells, estimate: Estimate, use_t: bool = True
-) -> tuple[Analytic, Array]:
-    """Return the delta method's distribution, and where it exists."""
-    valid = estimate.valid
-    if estimate.scale is None:
-        parts = delta.moment_parts(cells, estimate.weights, estimate.params)
-    else:
-        parts, regular = delta.wasserstein_parts(
-            cells, estimate.weights, estimate.params, estimate.scale
+def distribution(
+    cells: Cells, estimate: Estimate, cov_type: str, use_t: bool, draws: Array | None
+) -> tuple[Distribution, Array]:
+    """Return the estimate's distribution, and where it exists.
+
+    The bootstrap's ``draws`` are given, since callers differ in how they seed it.
+    """
+    params, weights, valid = estimate.params, estimate.weights, estimate.valid
+    if cov_type == "bootstrap":
+        assert draws is not None
+        return Resampled(params, draws), valid & (
+            (~np.isnan(draws[0])).sum(axis=-1) > 1
         )
+    if cov_type == "naive":
+        cov = moments.naive_covariance(cells, weights, params)
+        dof = np.full((1,) * (cov.ndim - 1), float(cells.df_resid))
+        return Analytic(params, cov[None], dof), valid
+    if estimate.scale is None:
+        parts = delta.moment_parts(cells, weights, params)
+    else:
+        parts, regular = delta.wasserstein_parts(cells, weights, params, estimate.scale)
         valid = valid & regular
-    dof = cells.dof if use_t else np.full(cells.dof.shape, np.inf)
-    return Analytic(estimate.params, parts, dof), valid
-
-
-def naive_distribution(cells: Cells, estimate: Estimate) -> Analytic:
-    """Return the distribution that takes the group means as exact data points."""
-    cov = moments.naive_covariance(cells, estimate.weights, estimate.params)
-    dof = np.full((1,) * (cov.ndim - 1), float(cells.df_resid))
-    return Analytic(estimate.params, cov[None], dof)
-
-
-def has_spread(cells: Cells, params: Array) -> Array:
-    """Return where any residual has a sampling variance to estimate errors from."""
-    return np.add(*cells.residual_variances(params)).max(axis=0) > NEGLIGIBLE
+    return Analytic(params, parts, cells.dof if use_t else cells.dof + np.inf), valid

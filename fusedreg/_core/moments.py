@@ -12,6 +12,7 @@ from .linalg import (
     gram,
     inverse,
     matmul,
+    matvec,
     quadratic,
     solve,
     vecmat,
@@ -64,27 +65,28 @@ def linear_map(design: Array, weights: Array) -> tuple[Array, Array]:
     return matmul(design, bread) * weights[:, None], bread
 
 
-def leverages(design: Array, weights: Array) -> Array:
-    """Return the diagonal of the hat matrix, ``(K, ...)``."""
-    return (linear_map(design, weights)[0] * design).sum(axis=1)
-
-
 def noise_variance(cells: Cells, params: Array) -> Array:
     """Return ``Var(Y) - b'Var(X)b``, which may be negative.
 
-    Both cohorts are mixed by the pooled shares of the groups.
+    Both cohorts are mixed by the pooled shares of the groups. The spread between
+    groups gets one divisor in both, since it must cancel however large it is.
     """
     shares = cells.x.n + cells.y.n
-    shares = shares / shares.sum(axis=0)
+    total = shares.sum(axis=0)
+    shares, slopes = shares / total, cells.slopes(params)
 
-    def mixed(moments: Moments) -> Array:
-        spread = gram(moments.mean - vecmat(shares, moments.mean), shares)
-        within = dot(shares[:, None, None], moments.with_ddof(0).cov)
-        total = moments.n.sum(axis=0)
-        return (within + spread) * total / np.maximum(total - moments.ddof, 1)
+    def inflation(size: Array) -> Array:
+        return size / (size - cells.y.ddof)
 
-    explained = quadratic(mixed(cells.x)[None], cells.slopes(params))[0]
-    return mixed(cells.y)[0, 0] - explained
+    def within(cohort: Moments, combination: Array) -> Array:
+        variances = quadratic(cohort.with_ddof(0).cov, combination)
+        return dot(shares, variances) * inflation(cohort.n.sum(axis=0))
+
+    y, fitted = (
+        v - dot(shares, v) for v in (cells.y_mean, matvec(cells.x.mean, slopes))
+    )
+    between = dot(shares, (y - fitted) * (y + fitted)) * inflation(total / 2)
+    return between + within(cells.y, np.ones_like(slopes[:1])) - within(cells.x, slopes)
 
 
 def correction(cells: Cells, weights: Array) -> Array:
@@ -96,7 +98,7 @@ def correction(cells: Cells, weights: Array) -> Array:
     """
     noise = cells.padded(cells.padded(cells.unbiased().x.mean_cov).swapaxes(1, 2))
     influence, bread = linear_map(cells.design, weights)
-    free = weights * (1 - leverages(cells.design, weights))
+    free = weights * (1 - (influence * cells.design).sum(axis=1))
     shrinkage = matmul(bread, dot(free[:, None, None], noise))
     feedback = np.einsum("ki...,kj...,kjl...->il...", influence, influence, noise)
     return eye_like(bread) + shrinkage - feedback

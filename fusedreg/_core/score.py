@@ -44,7 +44,7 @@ class Scores:
 
 
 class ScoreStatistic:
-    """The statistic of the slope ``contrast @ params``, for a batch of problems.
+    """The statistic of the slope ``contrast @ params + offset``, for a batch.
 
     Parameters
     ----------
@@ -54,12 +54,16 @@ class ScoreStatistic:
         ``(K,)``: fixed weights that sum to one.
     contrast : ndarray
         ``(p, ...)``, with zero for the intercept.
+    offset : float
     """
 
-    def __init__(self, cells: Cells, weights: Array, contrast: Array) -> None:
+    def __init__(
+        self, cells: Cells, weights: Array, contrast: Array, offset: float = 0.0
+    ) -> None:
         self._weights, self._intercept = weights[:, None], cells.intercept
         self._saturated = cells.df_resid == 0
         self._dof = flatten(cells.dof, 1, cells.batch)
+        self.has_pairs = bool(self._dof.min() < 2)
         means, self._cov = joint_moments(cells)
         self._means = means - vecmat(self._weights, means) * cells.intercept
         params, _ = moments.estimate(cells, lift(weights, cells.y_mean.ndim))
@@ -75,7 +79,7 @@ class ScoreStatistic:
         self._axes[1:, 1:] = _completed(contrast / length)
         sizes = np.stack([self._size(self._axes[:, i]) for i in (0, 1)])
         self._axes[:, :2] /= sizes
-        self.centre = dot(contrast, slopes)
+        self.centre = dot(contrast, slopes) + offset
         self.spread = length * sizes[0] / sizes[1]
 
     def angle(self, slopes: Array) -> Array:

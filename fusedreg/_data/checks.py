@@ -19,13 +19,18 @@ SATURATED = (
     "mean and leaves no degrees of freedom"
 )
 NO_NAIVE = f'{SATURATED} for the naive t-test. Use cov_type="delta", or more groups.'
-NO_CURVATURE = (
-    "The Wasserstein loss is flat at its minimum, so the delta method gives no "
-    'standard error. Use method="moments" or cov_type="bootstrap".'
+NO_MISFIT = (
+    "In two or more groups neither X nor Y varies, so their distance from the line "
+    "cannot be judged."
 )
-NO_RESAMPLES = (
-    'Too few resamples could be solved to give an interval. Use cov_type="delta".'
-)
+#: Why an estimate has no standard error, by kind of interval.
+NO_ERRORS = {
+    "delta": "The Wasserstein loss is flat at its minimum, so the delta method gives "
+    'no standard error. Use method="moments" or cov_type="bootstrap".',
+    "bootstrap": "Too few resamples could be solved to give an interval. Use "
+    'cov_type="delta".',
+    "naive": NO_NAIVE,
+}
 
 
 def too_few_groups(n_groups: int, n_params: int) -> str:
@@ -61,6 +66,8 @@ def single_units(groups: Groups, n_x: Array, n_y: Array, n_params: int) -> str |
     if not places:
         return None
     remedy = 'Dropping such a group, or cov_type="naive", will work.'
+    if (n_x == 1).all() or (n_y == 1).all():
+        remedy += " If each row is a group mean, use FusedOLS.from_summary."
     if len(groups) <= n_params:
         remedy = (
             'Measure more units: dropping it or cov_type="naive" needs more groups.'

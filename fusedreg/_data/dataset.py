@@ -9,8 +9,10 @@ import pandas as pd
 
 from .._core.cells import Cells
 from .._core.linalg import Array
+from .._text import quoted
+from ..exceptions import DataError
 from .labels import Groups
-from .newdata import FormulaDesign, plain_matrix
+from .newdata import FormulaDesign, has_names, plain_matrix
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Terms:
     def slopes(self) -> list[str]:
         """The names of the columns that are not constant."""
         return [name for i, name in enumerate(self.names) if i != self.constant]
+
+    @property
+    def main_slope(self) -> str:
+        """The slope meant when none is named: the first that is no category."""
+        return min(self.slopes, key=lambda name: name.endswith("]"))
 
     @property
     def arrangement(self) -> Array:
@@ -64,10 +71,21 @@ class Dataset:
         """Return the design of new ``data``, or else of the group means."""
         if data is None:
             return self.terms.with_constant(self.cells.x.mean), self.groups.index
-        if self.cells.units is None:
-            columns, index = plain_matrix(data, self.terms.slopes)
-            return self.terms.with_constant(columns), index
+        terms = self.terms
         if self.formula is None:
-            return plain_matrix(data, self.terms.names)
+            # New data that name their columns need not have the constant.
+            bare = self.cells.units is None or has_names(data)
+            design, index = plain_matrix(data, terms.slopes if bare else terms.names)
+            if bare:
+                return terms.with_constant(design), index
+            if terms.constant is not None and np.any(
+                np.abs(design[:, terms.constant] - terms.level) > 0
+            ):
+                raise DataError(
+                    f"Each new row needs a value for {quoted(terms.names)}, with the "
+                    f"constant at {terms.level:g} as in the fit."
+                )
+            return design, index
+        assert self.cells.units is not None
         training = self.terms.with_constant(self.cells.units[0].values)
         return self.formula.matrix(data, training)

@@ -81,6 +81,11 @@ def parse(formula: str, tables: Sequence[Table] = ()) -> patsy.ModelDesc:
     if not isinstance(formula, str):
         raise TypeError(f'formula must be text such as "y ~ x", not {formula!r}.')
     _check_bare_names(formula, tables)
+    if re.search(r"\(\s*[01]\s*\|", formula):
+        raise FormulaError(
+            "There are no random effects: name the shared column in groups=..., and "
+            "average units that are not independent."
+        )
     try:
         tree = parse_formula(formula)
         description = patsy.ModelDesc.from_formula(tree)
@@ -97,6 +102,10 @@ def parse(formula: str, tables: Sequence[Table] = ()) -> patsy.ModelDesc:
         )
     if not any(term.factors for term in right):
         raise FormulaError(f'The formula {formula!r} needs a predictor, as in "y ~ x".')
+    if any(term.name() == "Intercept" for term in right if term.factors):
+        raise FormulaError(
+            'The intercept is implied. Write a column as Q("Intercept").'
+        )
     _check_operators(tree, {f.code for term in left + right for f in term.factors})
     return description
 
@@ -170,7 +179,10 @@ class _Binder(ast.NodeTransformer):
         if callable(value) and value is not HELPERS.get(name):
             self._side.outside[name] = value
         elif not (name in HELPERS or hasattr(builtins, name)):
-            hint = f"np.{name}" if hasattr(np, name) else "a function you have defined"
+            known = "log" if name == "ln" else name
+            hint = (
+                f"np.{known}" if hasattr(np, known) else "a function you have defined"
+            )
             raise FormulaError(
                 f"The formula calls {name!r}, which is unknown: use {hint}."
             )
@@ -186,6 +198,8 @@ class _Binder(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         name = getattr(node.value, "id", "")
+        if node.attr in ("isin", "eq", "ne", "map", "str", "cat"):
+            self._labels.add(node.value)
         if isinstance(module := self._namespace.get(name), ModuleType) and (
             hasattr(module, node.attr) or name not in self._table
         ):

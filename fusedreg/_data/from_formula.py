@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from pandas.api import types
 
 from .._core.linalg import Array
-from .._options import as_list
 from .._text import Note, announce, listing, quoted
 from ..exceptions import DataError, DataWarning, FormulaError
 from .cohorts import Source, select
@@ -15,7 +15,7 @@ from .dataset import Dataset
 from .formula import Side, bind, mentioned, parse
 from .matrices import Evaluation, complete_rows, read_columns
 from .newdata import FormulaDesign
-from .tables import Table, check_not_swapped, cohort_tables, header_key
+from .tables import Table, check_not_swapped, cohort_tables, column_names, tidy
 from .values import Column
 
 
@@ -41,7 +41,7 @@ def from_formula(
         read_columns(left, y, "number"),
     )
 
-    by = [header_key(name) for name in as_list("groups", groups)]
+    by = column_names("groups", groups)
     chosen = select(
         by,
         _source(x, right, x_columns, by),
@@ -53,6 +53,7 @@ def from_formula(
     x_columns = {alias: column.take(x_rows) for alias, column in x_columns.items()}
     y_columns = {alias: column.take(y_rows) for alias, column in y_columns.items()}
     notes = chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
+    notes += _unlike_cohorts(x, y, by)
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
@@ -100,6 +101,32 @@ def _case_variants(
                         "wrap the column in C(...)."
                     )
                 notes.append(Note(f"{text} They count as different.", DataWarning))
+    return notes
+
+
+def _unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
+    """Notice a table that was filtered, by sex or condition, when the other was not."""
+    notes: list[Note] = []
+    if x is y or len(x) + len(y) > 20_000:  # Filters by hand go with small tables.
+        return notes
+    for name in [name for name in y.headers if name in x.headers and name not in by][
+        :20
+    ]:
+        if len(x.headers[name] + y.headers[name]) > 2:
+            continue
+        columns = x.column(name), y.column(name)
+        if any(types.is_numeric_dtype(column) for column in columns):
+            continue
+        few, many = sorted(
+            ({tidy(str(v)).casefold() for v in c.dropna()} for c in columns), key=len
+        )
+        if few and few < many and len(many) <= 10:
+            notes.append(
+                Note(
+                    f"Column {name!r} holds {quoted(sorted(many - few))} in only one "
+                    "table. The cohorts must be alike: filter both, or neither."
+                )
+            )
     return notes
 
 

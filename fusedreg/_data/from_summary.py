@@ -1,5 +1,6 @@
 """A dataset from each group's size, mean, and SD or SEM."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,17 @@ from ..exceptions import DataError
 from .cohorts import shared_groups
 from .dataset import Dataset, Terms
 from .labels import Groups, match_groups
-from .tables import Table
+from .tables import Table, header_key
 from .values import read_column
+
+_STATISTICS = {name: name for name in ("n", "mean", "sd", "sem")}
+_STATISTICS |= {"count": "n", "std": "sd", "se": "sem"}
+_UNUSED = re.compile(r"min|max|median|var|\d+%", re.IGNORECASE)
 
 
 def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Dataset:
     """Read two frames indexed by group. A row with ``n = 0`` is an absent group."""
-    tables = Table(x_summary, "x_summary"), Table(y_summary, "y_summary")
+    tables = _table(x_summary, "x_summary"), _table(y_summary, "y_summary")
     if xname == "Intercept":
         raise ValueError('xname cannot be "Intercept": choose another name.')
     labels = [_labels(table) for table in tables]
@@ -42,13 +47,22 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     return Dataset(cells, yname, terms, groups.take(kept), announce(notes))
 
 
+def _table(data: Any, title: str) -> Table:
+    """Return the table with its statistics under our names, in whatever case."""
+    frame = Table(data, title).frame
+    names = [_STATISTICS.get(header_key(name).casefold(), name) for name in frame]
+    return Table(frame.set_axis(names, axis=1), title)
+
+
 def _labels(table: Table) -> list[pd.Series]:
     index = table.frame.index
-    spare = [name for name in table.headers if name not in ("n", "mean", "sd", "sem")]
-    if index.names == [None] and spare and index.equals(pd.RangeIndex(len(index))):
+    spare = [name for name in table.headers if name not in _STATISTICS.values()]
+    spare = [name for name in spare if not _UNUSED.fullmatch(name)]
+    if spare and index.names == [None] and index.inferred_type == "integer":
         raise DataError(
-            f"{table.title} is indexed by row number, so its groups would be matched "
-            f"by position. Index it by group: set_index({spare[0]!r})."
+            f"{table.title} seems indexed by row number, which would pair the wrong "
+            f"groups. Index it by group: set_index({spare[0]!r}). If the index does "
+            "hold the groups, name it with rename_axis."
         )
     return [pd.Series(index.get_level_values(i)) for i in range(index.nlevels)]
 

@@ -202,7 +202,7 @@ def _natural(meaning: tuple[int, Any]) -> tuple[Any, ...]:
     kind, value = meaning
     if kind != _TEXT:
         return kind, value
-    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", value)
+    parts = re.split(r"((?:(?<![^ (])-)?[0-9]+(?:\.[0-9]+)?)", value)
     return kind, [float(p) if i % 2 else p for i, p in enumerate(parts)], value
 
 

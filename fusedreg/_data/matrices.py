@@ -96,6 +96,8 @@ class Evaluation:
                 self._check_inside(factor)
             names = listing(factor.text for factor in self._side.factors)
             reason = self._unalias(error.message)
+            if "outermost knots" in reason:
+                reason = "A spline is defined only over the range of its training data."
             raise FormulaError(f"Cannot evaluate {names}. {reason}") from error
         finally:
             for factor in self._side.factors:

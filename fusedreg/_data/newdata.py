@@ -109,11 +109,11 @@ class FormulaDesign:
 
 def plain_matrix(data: Any, names: Sequence[str]) -> tuple[Array, pd.Index]:
     """Return ``data`` as the design columns ``names``: by name, or else by position."""
-    if _is_table(data):
+    if has_names(data):
         table = _new_table(data)
-        if not isinstance(table.frame.columns, pd.RangeIndex):
-            return _numbers(table, names), table.frame.index
-        frame = table.frame
+        return _numbers(table, names), table.frame.index
+    if isinstance(data, pd.DataFrame):
+        frame = data
     elif len(names) == 1 and np.ndim(data) < 2:
         frame = _as_series(data).to_frame()
     elif isinstance(data, pd.Series) and set(names) <= set(data.index):
@@ -132,6 +132,12 @@ def _numbers(table: Table, names: Sequence[str]) -> Array:
     return np.column_stack(
         [_read_like(Column(np.zeros(0)), table, n).values for n in names]
     )
+
+
+def has_names(data: Any) -> bool:
+    """Whether ``data`` is a table whose columns are named, not just numbered."""
+    columns = getattr(data, "columns", None)
+    return _is_table(data) and not isinstance(columns, pd.RangeIndex)
 
 
 def _is_table(data: Any) -> bool:
@@ -175,14 +181,12 @@ def _read_like(trained: Column, table: Table, name: str) -> Column:
         if trained.boolean and not np.all(np.isin(values, (0, 1)) | np.isnan(values)):
             raise DataError(f"{title} must hold True or False, as it did in the fit.")
         return Column(values, boolean=trained.boolean)
-    column = read_column(
-        table.column(name).astype(object).astype("category"), title, "label"
-    )
+    column = read_column(table.column(name).astype("category"), title, "label")
     codes, distinct = pd.factorize(column.values)
     known = {header_key(level): float(i) for i, level in enumerate(trained.levels)}
     lookup = []
     for value in distinct:
-        level = f"{value:g}" if column.levels is None else column.levels[int(value)]
+        level = (column.levels or [])[int(value)]
         if header_key(level) not in known:
             raise DataError(
                 f"{title} holds {literal(level)}, which the fit has not seen. Use one "

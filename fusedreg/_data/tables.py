@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._options import as_list
 from .._text import literal, nearest, quoted
 from ..exceptions import DataError, FormulaError
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060"))
+_IN_A_ROW = (
+    "That name is in a row of the table. If the file has a title above its header, "
+    "skip it with pd.read_csv(..., skiprows=...). If variables are rows, transpose or "
+    "pivot the table, so that each unit is a row and each variable a column."
+)
 
 
 def tidy(text: str) -> str:
@@ -42,6 +48,8 @@ class Table:
 
     def __init__(self, data: Any, title: str) -> None:
         self.frame, self.title = _as_frame(data, title), title
+        #: The other cohort's table, which may be this one.
+        self.partner: Table | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -88,23 +96,35 @@ class Table:
         return error(
             f"{self.title} has no column {literal(name)}. "
             + (self._misread(header_key(name)) or self._suggestion(name, in_formula))
+            + self._elsewhere(name)
         )
+
+    def _elsewhere(self, name: Hashable) -> str:
+        if self.partner is self:
+            return " If the response is in a second table, pass that as y_df."
+        if self.partner is not None and name in self.partner:
+            return (
+                f" Only {self.partner.title} has it. Predictors must be in x_df, the "
+                "response in y_df, and the groups in both."
+            )
+        return ""
 
     def _misread(self, name: str) -> str | None:
         """Recognise a file that was read with the wrong separator or header row."""
         if isinstance(self.frame.columns, pd.MultiIndex):
             return "Its header has several rows: flatten it to one name a column."
         top = self.frame.iloc[:10, :200]
-        lines = [list(self.headers)[:200]]
+        lines = [list(top.columns)]
         for label, row in zip(top.index, top.to_numpy(dtype=object), strict=True):
             lines.append([*(label if isinstance(label, tuple) else [label]), *row])
         for depth, line in enumerate(lines):
             for cell in (cell for cell in line if isinstance(cell, str)):
                 if advice := _reading_advice(name, cell, depth):
                     return advice
-        for header in map(str, self.frame.columns[:200]):
-            if advice := _reading_advice(name, header, 0):
-                return advice
+        if name in self.frame.index or self.frame.iloc[:, :5].astype(object).isin(
+            [name]
+        ).any(axis=None):
+            return _IN_A_ROW
         return None
 
     def _suggestion(self, name: Hashable, in_formula: bool) -> str:
@@ -121,10 +141,7 @@ class Table:
 def _reading_advice(name: str, cell: str, depth: int) -> str | None:
     """Say how to read the file again, if ``name`` is in a cell on line ``depth``."""
     if depth and header_key(cell) == name:
-        return (
-            "That name is in a row of the table, so the file has a title or other "
-            "lines above its header. Skip them: pd.read_csv(..., skiprows=...)."
-        )
+        return _IN_A_ROW
     if header_key(re.sub("^(ï»¿|ÿþ|þÿ)", "", cell)) == name != header_key(cell):
         return (
             "The header starts with a byte-order mark. Read the file with "
@@ -145,13 +162,20 @@ def _reading_advice(name: str, cell: str, depth: int) -> str | None:
 
 def cohort_tables(x_df: Any, y_df: Any) -> tuple[Table, Table]:
     """Return the two cohorts' tables: the same one twice if it holds both."""
-    if y_df is None or y_df is x_df:
-        table = Table(x_df, "the table")
-        return table, table
-    x, y = Table(x_df, "x_df"), Table(y_df, "y_df")
-    return (
-        (x, x) if x.frame.shape == y.frame.shape and x.frame.equals(y.frame) else (x, y)
-    )
+    x = y = Table(x_df, "x_df")
+    if y_df is not None and y_df is not x_df:
+        y = Table(y_df, "y_df")
+    if x is y or (x.frame.shape == y.frame.shape and x.frame.equals(y.frame)):
+        x.title, y = "the table", x
+    x.partner, y.partner = y, x
+    return x, y
+
+
+def column_names(argument: str, value: Any) -> list[str]:
+    """Return one or several column names, refusing a column given in their place."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        raise DataError(f'{argument} takes the name of a column, such as "time".')
+    return [header_key(name) for name in as_list(argument, value)]
 
 
 def check_not_swapped(
@@ -180,10 +204,13 @@ def _as_frame(data: Any, title: str) -> pd.DataFrame:
     if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
         return data.to_pandas()
     if isinstance(data, Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
-        return pd.DataFrame(data)
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"The columns of {title} need equal lengths.") from error
     raise TypeError(
         f"{title} must be a pandas or polars DataFrame, not {type(data).__name__}. "
-        "Read a file with pd.read_csv or pd.read_excel first."
+        "Read a file with pd.read_csv first, or collect() a lazy frame."
     )
 
 

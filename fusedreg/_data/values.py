@@ -88,40 +88,48 @@ def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
     """Read a column that pandas does not know to be numeric, value by value."""
     declared = isinstance(series.dtype, pd.CategoricalDtype)
     codes, distinct = pd.factorize(series, sort=declared)
-    cells = [_parse(value) for value in distinct.tolist()]
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    words = [text for text in texts if text.casefold() not in _MISSING]
+    values = distinct.tolist()
+    cells = [_parse(value) for value in values]
+    words = [c for c in cells if isinstance(c, str) and c.casefold() not in _MISSING]
     times = [cell for cell in cells if isinstance(cell, _TIMES)]
+    numbers = [cell for cell in cells if isinstance(cell, float)]
+    flags = [cell for cell in cells if isinstance(cell, bool)]
 
     def offender(cell: Any) -> str:
-        return _cell(series, codes == cells.index(cell))
+        return _cell(series, codes == [c is cell for c in cells].index(True))
 
     if role != "label":
-        dates = times or [word for word in words if _DATE.fullmatch(word)]
-        if dates:
+        if dates := times or [word for word in words if _DATE.fullmatch(word)]:
             raise DataError(
                 f"{name} holds dates or times, such as {offender(dates[0])}. Convert "
                 "them to numbers, such as days since the start of the study."
             )
-        if words and (role == "number" or _meant_as_numbers(cells, words)):
+        if words and (role == "number" or numbers or _meant_as_numbers(words)):
             raise DataError(_not_a_number(name, words, offender, role))
+        if flags and not set(numbers) <= {0.0, 1.0}:
+            raise DataError(
+                f"{name} holds {offender(flags[0])} among numbers. Correct that cell."
+            )
 
-    coded = (
-        declared and role != "number" and distinct.categories.inferred_type != "string"
-    )
-    if not (words or times or coded):
-        numbers = [np.nan if c is None or isinstance(c, str) else c for c in cells]
-        known = [cell for cell in numbers if cell == cell]
-        boolean = bool(known) and all(isinstance(cell, bool) for cell in known)
-        return Column(np.array([*numbers, np.nan], dtype=float)[codes], boolean=boolean)
+    text = any(isinstance(value, str) for value in values)
+    if role == "label":
+        categories = declared or text or bool(times)
+    else:  # Text such as "2.31" is a measurement even in a categorical.
+        coded = declared and not (text and any(n % 1 for n in numbers))
+        categories = role == "any" and (coded or bool(words))
+    if not categories:
+        floats = [np.nan if c is None or isinstance(c, str) else c for c in cells]
+        lookup = np.array([*floats, np.nan], dtype=float)
+        return Column(lookup[codes], boolean=bool(flags) and not numbers)
 
-    labels = [_level(cell, as_text=bool(words or times)) for cell in cells]
+    labels = [_level(value, text or bool(times)) for value in values]
     levels = list(dict.fromkeys(label for label in labels if label is not None))
     if not declared:
-        levels.sort()
+        numeric = all(NUMBER.fullmatch(level) for level in levels)
+        levels.sort(key=(lambda level: (float(level), level)) if numeric else None)
     position = {level: float(i) for i, level in enumerate(levels)}
-    lookup = [position.get(label, np.nan) for label in [*labels, None]]
-    return Column(np.array(lookup)[codes], levels)
+    lookup = np.array([position.get(label, np.nan) for label in [*labels, None]])
+    return Column(lookup[codes], levels)
 
 
 def _parse(value: Any) -> Any:
@@ -139,19 +147,22 @@ def _parse(value: Any) -> Any:
     return _BOOLEANS.get(text.casefold(), text or None)
 
 
-def _level(cell: Any, as_text: bool) -> Any:
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return str(cell) if as_text and cell is not None else cell
+def _level(value: Any, as_text: bool) -> Any:
+    """Return a cell as a category, or None if it is missing. "None" is a treatment."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not as_text and isinstance(value, int | float):
+        return value
+    text = tidy(str(value))
+    if not text or text.casefold() in _MISSING - {"none"}:
+        return None
+    return re.sub(r"\.0*$", "", text) if NUMBER.fullmatch(text) else text
 
 
-def _meant_as_numbers(cells: list[Any], words: list[str]) -> bool:
+def _meant_as_numbers(words: list[str]) -> bool:
     """Tell a damaged column of measurements from a column of categories."""
-    return (
-        any(isinstance(cell, float) for cell in cells)
-        or any(_NEARLY_NUMBER.fullmatch(word) for word in words)
-        or 2 * sum(bool(_STARTS_AS_NUMBER.match(word)) for word in words) > len(words)
-    )
+    starts = sum(bool(_STARTS_AS_NUMBER.match(word)) for word in words)
+    return 2 * starts > len(words) or any(map(_NEARLY_NUMBER.fullmatch, words))
 
 
 def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str:
@@ -161,6 +172,11 @@ def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str
             f"{name} holds {offender(commas[0])}, a number with a comma. Read the file "
             'with pd.read_csv(..., decimal=",") for a decimal comma, or thousands="," '
             "for a thousands separator."
+        )
+    if re.fullmatch(r"[\d.+-]+ ?(±|\+/?-|-|\N{EN DASH}) ?[\d.]+", words[0]):
+        return (
+            f"{name} holds {offender(words[0])}, which is not a number but two. Give "
+            "one number in each cell."
         )
     return (
         f"{name} holds {offender(words[0])}, which is text and not a number. Replace "

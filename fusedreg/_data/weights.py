@@ -29,6 +29,11 @@ def read_weights(weights: Any, data: Dataset) -> tuple[str, Array]:
             'weights must be "equal", "size", "optimal", or a dict or Series by group '
             f"label, such as {{1: 2.0, 3: 1.0}}, not {type(weights).__name__}."
         )
+    if values.max() > 1e8 * values.min():
+        raise DataError(
+            "The weights differ by a factor of over 1e8, which rounding cannot bear. "
+            "To leave a group out, remove its rows."
+        )
     return kind, values / values.sum()
 
 
@@ -37,6 +42,12 @@ def _by_label(weights: Any, data: Dataset) -> Array:
     series = pd.Series(given, index=[str(key) for key in keys], dtype=object)
     numbers = read_column(series, "weights", "number").values
     found = data.groups.locate(keys)
+    by_row = isinstance(weights, pd.Series) and weights.index.names == [None]
+    if by_row and len(keys) >= 2 * len(found):
+        raise DataError(
+            f"weights has {len(keys):,} entries for {len(found)} groups. Give one for "
+            "each group, indexed by its label, and not one for each row."
+        )
     values = np.array([numbers[at[0]] if at else np.nan for at in found])
     for bad, fault in (
         (np.array([len(at) > 1 for at in found]), "has more than one entry"),

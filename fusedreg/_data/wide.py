@@ -13,7 +13,7 @@ from .._text import announce, quoted
 from ..exceptions import DataError
 from .cohorts import Source, group_codes, paired, unlabelled
 from .labels import Groups
-from .tables import Table, check_not_swapped, cohort_tables, header_key
+from .tables import Table, check_not_swapped, cohort_tables
 from .values import LARGEST, read_column
 
 
@@ -43,14 +43,13 @@ def read_wide(
     predictors: Sequence[Hashable],
     x_df: Any,
     y_df: Any,
-    groups: Sequence[Hashable],
-    by: Sequence[Hashable],
+    group_names: Sequence[str],
+    by: Sequence[str],
     standardize: bool,
 ) -> WideData:
     """Read the named columns. An unreadable predictor does not stop the rest."""
     x, y = cohort_tables(x_df, y_df)
-    group_names, by_names = ([header_key(name) for name in n] for n in (groups, by))
-    if both := [name for name in by_names if name in group_names]:
+    if both := [name for name in by if name in group_names]:
         raise DataError(
             f"{quoted(both)} is in both groups and by. Each condition of by gets a fit "
             "of its own, across the groups: name each column once."
@@ -61,7 +60,7 @@ def read_wide(
     if standardize:
         x_values, y_values = _standardized(x_values), _standardized(y_values)
 
-    names = [*by_names, *group_names]
+    names = [*by, *group_names]
     sources = [
         Source(
             t.title,
@@ -91,7 +90,7 @@ def read_wide(
     notes = unlabelled(names, sources[0], sources[1], *labelled, "drop")
     announce(notes + (paired(*sources) if x is y else []))
     if not conditions:
-        raise DataError(f"No row has a label in {quoted(by_names)}. Check that column.")
+        raise DataError(f"No row has a label in {quoted(by)}. Check that column.")
     cohorts = (
         Cohort(x_values, x_condition, x_group),
         Cohort(y_values, y_condition, y_group),

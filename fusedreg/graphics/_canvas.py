@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import show
+from .._model import FusedOLS
 from .._problem import Problem
+from .._results import FusedResults
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell
 # apart. Its yellow is too pale for lines.
@@ -82,13 +84,12 @@ def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 
 
-def slope(fitted: Any, term: str | None) -> tuple[Problem, str]:
-    """Return the problem behind a model or results, and the chosen or first slope."""
-    problem = getattr(fitted, "_problem", None)
-    if problem is None:
+def slope(res: Any, term: str | None, fitted: bool = True) -> tuple[Problem, str]:
+    """Return the problem behind results, or a model too, and the slope to draw."""
+    if not isinstance(res, FusedResults if fitted else (FusedResults, FusedOLS)):
         raise TypeError(
-            f"Expected the results of FusedOLS.fit, not {type(fitted).__name__}."
+            f"Expected the results of FusedOLS.fit(), not {type(res).__name__}."
         )
-    term = problem.data.terms.slopes[0] if term is None else term
-    problem.slope_row(term)
-    return problem, term
+    term = res._problem.data.terms.main_slope if term is None else term
+    res._problem.slope_row(term)
+    return res._problem, term

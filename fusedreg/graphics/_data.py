@@ -17,7 +17,7 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     ----------
     model : FusedOLS or FusedResults
     term : str, optional
-        The predictor to show; by default, the first.
+        The predictor to show; by default, the first that is no category.
     ax : Axes or pair of Axes, optional
         Where to draw. A single one is split in two.
 
@@ -25,7 +25,7 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    problem, term = slope(model, term)
+    problem, term = slope(model, term, fitted=False)
     data, cells = problem.data, problem.data.cells
     labels = [text(label, 32) for label in data.groups.labels]
     upright = len(labels) * (max(map(len, labels)) + 2) <= 40

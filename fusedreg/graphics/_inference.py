@@ -19,7 +19,7 @@ def plot_bootstrap(
     res : FusedResults
         A fit with ``cov_type="bootstrap"``.
     term : str, optional
-        The slope; by default, the first.
+        The slope; by default, the first that is no category.
     alpha : float
         One less the confidence level.
     ax : Axes, optional

@@ -26,7 +26,7 @@ def plot_fit(
     ----------
     res : FusedResults
     term : str, optional
-        The predictor on the x axis; by default, the first.
+        The predictor on the x axis; by default, the first that is no category.
     alpha : float
         One less the band's confidence level.
     ax : Axes, optional
@@ -61,7 +61,7 @@ def plot_fit(
     ax.plot(grid, fitted, color=BLUE, label=f"{res.method} fit")
     name = f"{level(alpha)} band" + _WEAK * _weak(res, term)
     ax.fill_between(grid, *band.T, color=BLUE, alpha=0.15, lw=0, label=name)
-    _name_axes(ax, res, term)
+    _name_axes(ax, [res], [term])
     ax.set_title(
         text(f"Labelled by {', '.join(problem.data.groups.names)}", 50),
         fontsize="medium",
@@ -116,7 +116,7 @@ def plot_lines(
         handles.append((line, *ax.plot(*points.T, ls="", ms=5, **look)))
         if len(results) <= 6:
             ax.fill_between(grid, *band.T, color=look["color"], alpha=0.13, lw=0)
-    _name_axes(ax, next(iter(results.values())), " / ".join(dict.fromkeys(terms)))
+    _name_axes(ax, list(results.values()), terms)
     ax.legend(
         handles,
         labels,
@@ -132,9 +132,11 @@ def _weak(res: FusedResults, term: str) -> bool:
     return term in res._problem.weak_terms
 
 
-def _name_axes(ax: Any, res: FusedResults, xname: str) -> None:
-    adjusted = ", adjusted for the other terms" * (res.df_model > 1)
-    ax.set(xlabel=text(xname, 60), ylabel=text(res.model.endog_names + adjusted, 42))
+def _name_axes(ax: Any, fits: list[FusedResults], terms: list[str]) -> None:
+    xname = " / ".join(dict.fromkeys(terms))
+    yname = " / ".join(dict.fromkeys(res.model.endog_names for res in fits))
+    yname += ", adjusted for the other terms" * any(res.df_model > 1 for res in fits)
+    ax.set(xlabel=text(xname, 60), ylabel=text(yname, 42))
 
 
 def _means(res: FusedResults, term: str) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from fusedreg import Design, FusedOLS, FusedWarning
 from fusedreg._batch import equal_weights, fit_batch
 from fusedreg._core.diagnostics import lack_of_fit
 from fusedreg._core.estimator import Estimator
-from fusedreg._core.fitting import delta_distribution
+from fusedreg._core.fitting import distribution
 from fusedreg._options import FitOptions
 from fusedreg._study import simulate
 
@@ -122,9 +122,8 @@ def weighting(optimal, n_sim):
     """Return the slope's root mean squared error and coverage."""
     cells, basis, _ = simulate(UNBALANCED._population, [3], n_sim)
     estimate = Estimator("moments", equal_weights(cells).ravel(), optimal)(cells)
-    slope = delta_distribution(cells, estimate)[0].margins(
-        basis.matrix[[1]], np.array(-2)
-    )
+    found, _ = distribution(cells, estimate, "delta", True, None)
+    slope = found.margins(basis.matrix[[1]], np.array(-2))
     return np.mean(slope.effect**2) ** 0.5, np.mean(slope.pvalue >= 0.05)
 
 

@@ -75,3 +75,9 @@ def test_optimal_weights_warn_on_small_cells_and_refuse_exact_ones():
     data = frames([[1, 1], [4, 5], [8, 9]], [[0, 0], [3, 5], [7, 9]])
     with pytest.raises(IdentificationError, match="group 0 has no variance"):
         model_of(*data, weights="optimal").fit()
+
+
+@weak_is_fine
+def test_the_correction_never_shrinks_the_errors():
+    model = model_of(*frames([[0, 1, 2], [0.9, 1.9, 2.9]], [[1, 2, 4], [3, 4, 7]]))
+    assert model.fit(bias_correction=True).bse["x"] == approx(model.fit().bse["x"])

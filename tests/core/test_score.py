@@ -143,3 +143,52 @@ def test_sets_print_their_shape():
 def test_bad_arguments(term, value, message):
     with pytest.raises(ValueError, match=message):
         model_of(*S1.sample(0)).fit().score_test(term, value)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ([0, 0, -1, -2, 4, 5, 3, 3], [3, 0, 0, -1, 5, 5, 4, 4]),
+        (
+            [0.575, 0.575, 1.501, 1.31, 0.872, -0.532],
+            [1.717, 0.56, 0.722, 3.179, 1.716, 1.34],
+        ),
+        (
+            [
+                0.97,
+                0.97,
+                2.47,
+                2.47,
+                2.11,
+                2.049,
+                -2.804,
+                -1.596,
+                2.285,
+                2.089,
+                1.934,
+                2.292,
+            ],
+            [
+                0.859,
+                0.073,
+                1.747,
+                1.272,
+                2.0,
+                1.938,
+                0.399,
+                1.378,
+                1.794,
+                1.027,
+                0.651,
+                0.693,
+            ],
+        ),
+    ],
+)
+def test_pairs_with_ties_give_a_set_that_agrees_with_the_test(x, y):
+    res = model_of(*frames(np.reshape(x, (-1, 2)), np.reshape(y, (-1, 2)))).fit()
+    found, sizes = res.conf_set()["x"], np.logspace(-4, 7, 200)
+    values = np.r_[0, sizes, -sizes]
+    pvalues = res._problem.score_curve("x").test(values[:, None])[2][:, 0]
+    assert [value in found for value in values] == list(pvalues >= 0.05)
+    assert pvalues.max() > 0.5

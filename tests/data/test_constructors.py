@@ -112,7 +112,7 @@ def test_a_group_with_no_units_is_left_out(lung):
     ("change", "message"),
     [
         (lambda t: t.drop(columns=["sd", "sem"]), "'sd'.*or 'sem'"),
-        (lambda t: t.rename(columns={"mean": "Mean"}), "Did you mean 'Mean'"),
+        (lambda t: t.rename(columns={"mean": "means"}), "Did you mean 'means'"),
         (lambda t: t.assign(n=7.5), "whole number"),
         (lambda t: t.assign(sem=t["sd"]), "'sem' to be"),
         (
@@ -123,7 +123,8 @@ def test_a_group_with_no_units_is_left_out(lung):
             lambda t: t.assign(mean=[1, np.nan, 2, 3]),
             "'mean' for each group: see time 3",
         ),
-        (lambda t: t.assign(mean="1.2 ± 0.3"), "not a number"),
+        (lambda t: t.assign(mean="1.2 ± 0.3"), "not a number but two"),
+        (lambda t: t.reset_index()[1:], r"set_index\('time'\)"),
         (lambda t: pd.concat([t, t[:1]]), "one row for each group"),
         (lambda t: t.reset_index(), r"set_index\('time'\)"),
     ],
@@ -132,3 +133,19 @@ def test_bad_summaries_are_explained(lung, change, message):
     x, y = summaries(lung)
     with pytest.raises(DataError, match=message):
         FusedOLS.from_summary(x, change(y))
+
+
+def test_summaries_may_use_other_usual_headers(lung):
+    x, y = summaries(lung)
+    described = lung[0].groupby("time")["IL6"].describe().rename_axis(None)
+    res = FusedOLS.from_summary(described, y.rename(columns=str.upper)).fit()
+    assert_same_fit(res, FusedOLS.from_summary(x, y).fit())
+
+
+def test_new_data_for_arrays_need_the_constant_only_by_position(lung):
+    x_df, y_df = lung
+    exog = sm.add_constant(x_df["IL6"])
+    res = FusedOLS(y_df["septum"], exog, y_df["time"], x_df["time"]).fit()
+    assert_allclose(res.predict({"IL6": [3]}), res.predict([1, 3]))
+    with pytest.raises(DataError, match="constant at 1"):
+        res.predict([3, 5])

@@ -105,6 +105,10 @@ def test_an_awkward_name_is_shown_its_spelling(lung, name):
         ("septum ~ np.log(zzz)", "Use one of its columns"),
         ("septum ~ id", "no column 'id'"),
         ("septum ~ log(IL6)", "np.log"),
+        ("septum ~ ln(IL6)", "np.log"),
+        ("septum ~ IL6 + (1|time)", "no random effects"),
+        ("septum ~ Intercept", "implied"),
+        ("TNF ~ IL6", "Only x_df has it"),
         ("septum ~ IL6**2", r"I\(IL6\*\*2\)"),
         ("septum ~ I(IL6^2)", "not a power"),
         ("septum ~ IL6 - TNF", "minus sign removes 'TNF'"),
@@ -274,3 +278,19 @@ def test_a_constant_group_is_noted():
 def test_unknown_options(lung, options):
     with pytest.raises(ValueError, match="Unknown"):
         lung_model(*lung, **options)
+
+
+def test_other_layouts_are_explained(lung):
+    x_df, y_df = lung
+    with pytest.raises(DataError, match="pass that as y_df"):
+        lung_model(x_df)
+    for table in (x_df.melt(["time", "condition"])[::-1], x_df.T):
+        with pytest.raises(DataError, match="transpose or pivot"):
+            lung_model(table, y_df)
+    with pytest.raises(DataError, match="the name of a column"):
+        FusedOLS.from_formula("septum ~ IL6", *lung, groups=x_df["time"])
+
+
+def test_filtering_only_one_table_is_noted(study, lung):
+    assert "'control' in only one table" in prose(lung_model(study[0], lung[1]).fit())
+    assert "only one table" not in prose(lung_model(*study).fit())

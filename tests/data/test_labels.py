@@ -102,6 +102,8 @@ def test_groups_are_shown_in_natural_order_under_the_users_labels(lung):
         "Day 10",
     ]
     assert shown(["12", "6", "3", "1"], ["12", "6", "3", "1"]) == ["1", "3", "6", "12"]
+    degrees = ["5 C", "-5 C", "0 C", "-10 C"]
+    assert shown(degrees, degrees) == ["-10 C", "-5 C", "0 C", "5 C"]
     ordered = pd.Categorical(WORDS, WORDS, ordered=True)
     assert shown(ordered, ordered) == WORDS
 
@@ -168,6 +170,8 @@ def test_weights_are_matched_like_labels(lung):
         ({1: 1, 3: 0, 6: -1, 12: 1}, "not positive for time 3 and 6"),
         ({1: 1, 3: np.inf, 6: 1, 12: 1}, "infinite"),
         ({1: 1, "1": 2, 3: 1, 6: 1, 12: 1}, "more than one entry for time 1"),
+        (pd.Series(np.ones(28)), "not one for each row"),
+        ({1: 1e12, 3: 1, 6: 1, 12: 1}, "factor of over 1e8"),
         ([1, 1, 1, 1], "by group label"),
         ("sizes", "Did you mean 'size'"),
     ],

@@ -171,3 +171,26 @@ def test_categories_are_tidied_and_unused_ones_dropped():
         fit(typo)
     with pytest.warns(DataWarning, match="'Early' and 'early'"):
         fit(typo, "C(arm)")
+
+
+@weak_is_fine
+def test_categories_written_as_digits_stay_categories():
+    x_df, y_df = datasets.simulated_lung_study()
+    batch = x_df["time"].map({1: 2, 3: 2, 6: 10, 12: 10})
+
+    def fit(column, term):
+        return lung_model(x_df.assign(b=column), y_df, f"septum ~ IL6 + {term}").fit()
+
+    clean, text = fit(batch, "C(b)"), batch.astype(str)
+    for term in ("C(b)", "I(b == '10')", "C(b, Treatment('2'))", "b.isin(['10'])"):
+        assert_same_fit(fit(text, term), clean)
+    assert_same_fit(fit(pd.Categorical(text, ["2", "10"]), "b"), clean)
+    assert_same_fit(fit(batch.map({2: "1.1", 10: "1.10"}), "C(b)"), clean)
+    assert fit(text.mask(x_df.index == 0, "N/A"), "C(b)").nobs_x == len(x_df) - 1
+
+
+def test_a_stray_boolean_is_not_a_measurement(lung):
+    x_df, y_df = lung
+    column = x_df["IL6"].astype(object).mask(x_df.index == 4, True)
+    with pytest.raises(DataError, match=r"True \(row 4\) among numbers"):
+        lung_model(x_df.assign(IL6=column), y_df)
