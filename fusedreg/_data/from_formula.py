@@ -118,7 +118,8 @@ def _unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
         if any(types.is_numeric_dtype(column) for column in columns):
             continue
         few, many = sorted(
-            ({tidy(str(v)).casefold() for v in c.dropna()} for c in columns), key=len
+            ({tidy(str(v)).casefold() for v in c.dropna().unique()} for c in columns),
+            key=len,
         )
         if few and few < many and len(many) <= 10:
             notes.append(

@@ -69,12 +69,12 @@ class Groups:
             meaning, spelled = _identity(key if isinstance(key, tuple) else (key,))
             by_meaning[meaning].append((position, spelled))
         identities = [_identity(label) for label in self.labels]
-        found = []
+        found, taken = [], set(identities)
         for meaning, spelled in identities:
             candidates = by_meaning[meaning]
             exact = [position for position, s in candidates if s == spelled]
-            others = [p for p, s in candidates if (meaning, s) not in identities]
-            found.append(exact or others if candidates else [])
+            others = [p for p, s in candidates if (meaning, s) not in taken]
+            found.append(exact or others)
         return found
 
 
