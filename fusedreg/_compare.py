@@ -45,11 +45,11 @@ def compare(
     for text, category in cautions.items():
         warn(text, category)
 
-    sets = {}
+    sets: dict[str, Any] = {}
     if "moments-delta" in tables:
-        rows = []
+        rows, sets = [], {t: s.intervals for t, s in problem.score_sets(alpha).items()}
         for term, coef in zip(slopes, tables["moments-delta"][:, 0], strict=True):
-            pieces = sets[term] = problem.score_set(term, alpha).intervals
+            pieces = sets[term]
             ends = (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
             rows.append([coef, np.nan, *ends, problem.score_test(term, 0.0).pvalue])
         naive = {"naive": tables.pop("naive")} if "naive" in tables else {}

@@ -17,6 +17,8 @@ from ._progress import progress_bar
 from ._text import Note
 from .exceptions import DataError, IdentificationError
 
+_JACKKNIFE = "The Wasserstein bias correction leaves out one unit at a time"
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -81,16 +83,13 @@ def _check(problem: Problem, options: FitOptions) -> None:
         )
     if cells.units is None and jackknife:
         raise DataError(
-            "The Wasserstein bias correction leaves out one unit at a time, and "
-            "summary "
-            'statistics do not hold them. Use method="moments", or fit the raw data.'
+            f"{_JACKKNIFE}, and summary statistics do not hold them. Use "
+            'method="moments", or fit the raw data.'
         )
     if jackknife and (pairs := np.minimum(cells.x.n, cells.y.n) < 3).any():
         raise IdentificationError(
-            "The Wasserstein bias correction leaves out one unit at a time, so it "
-            "needs 3 in each group and cohort, which "
-            f"{problem.data.groups.describe(pairs)} "
-            'lacks. Use method="moments".'
+            f"{_JACKKNIFE}, so it needs 3 in each group and cohort, which "
+            f'{problem.data.groups.describe(pairs)} lacks. Use method="moments".'
         )
 
 
@@ -133,7 +132,7 @@ def _correction(
     )
     if np.isnan(params).any():
         raise IdentificationError(
-            "The bias correction leaves out one unit at a time, and without one of "
-            "them the model cannot be fitted. Fit without bias_correction."
+            f"{_JACKKNIFE}, and without one of them the model cannot be fitted. Fit "
+            "without bias_correction."
         )
     return params, gain

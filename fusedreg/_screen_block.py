@@ -22,7 +22,7 @@ NUMBERS = [
     *("coef", "std_err", "ci_low", "ci_high", "pvalue"),
     *("separation", "lack_of_fit_pvalue", "nobs_x", "nobs_y", "ngroups"),
 ]
-_FIT, _SEPARATION, _LACK_OF_FIT, _COUNTS = slice(0, 5), 5, 6, slice(7, 10)
+_FIT, _SEPARATION, _LACK_OF_FIT, _COUNTS = slice(0, 5), 5, 6, 7
 
 _WEAK = (
     f"Weak separation (below {diagnostics.WEAK:.0f}): this interval may miss the "
@@ -63,9 +63,8 @@ def screen_block(
         in_x, in_y = patterns[first] > 0, n_y > 0
         kept = in_x & in_y
         counts = n_x[kept][:, members].sum(axis=0), n_y[kept].sum(), kept.sum()
-        block.numbers[_COUNTS, members] = np.stack(np.broadcast_arrays(*counts))[
-            ..., None
-        ]
+        for row, number in enumerate(counts, _COUNTS):
+            block.numbers[row, members] = np.reshape(number, (-1, 1))
         if not (in_x.any() and in_y.any()):
             block.note(members, f"There is no value of {yname if in_x.any() else 'X'}.")
             continue
@@ -156,9 +155,8 @@ class _Block:
             self.numbers[_SEPARATION, members] = separation[:, None]
             self.note(members[separation < diagnostics.WEAK], _WEAK)
         if cells.df_resid and not lonely:
-            self.numbers[_LACK_OF_FIT, members] = diagnostics.lack_of_fit(cells)[2][
-                :, None
-            ]
+            _, _, pvalues = diagnostics.lack_of_fit(cells)
+            self.numbers[_LACK_OF_FIT, members] = pvalues[:, None]
             untested = spread & ~diagnostics.misfit_is_defined(cells)
             self.note(members[untested], checks.NO_MISFIT)
 

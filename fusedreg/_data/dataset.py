@@ -69,23 +69,22 @@ class Dataset:
 
     def design(self, data: Any) -> tuple[Array, pd.Index]:
         """Return the design of new ``data``, or else of the group means."""
+        terms, units = self.terms, self.cells.units
         if data is None:
-            return self.terms.with_constant(self.cells.x.mean), self.groups.index
-        terms = self.terms
-        if self.formula is None:
-            # New data that name their columns need not have the constant.
-            bare = self.cells.units is None or has_names(data)
-            design, index = plain_matrix(data, terms.slopes if bare else terms.names)
-            if bare:
-                return terms.with_constant(design), index
-            if terms.constant is not None and np.any(
-                np.abs(design[:, terms.constant] - terms.level) > 0
-            ):
-                raise DataError(
-                    f"Each new row needs a value for {quoted(terms.names)}, with the "
-                    f"constant at {terms.level:g} as in the fit."
-                )
-            return design, index
-        assert self.cells.units is not None
-        training = self.terms.with_constant(self.cells.units[0].values)
-        return self.formula.matrix(data, training)
+            return terms.with_constant(self.cells.x.mean), self.groups.index
+        if self.formula and units:
+            return self.formula.matrix(data, terms.with_constant(units[0].values))
+        if units is None or has_names(data):  # Then the constant need not be given.
+            columns, index = plain_matrix(data, terms.slopes)
+            return terms.with_constant(columns), index
+        design, index = plain_matrix(data, terms.names)
+        constant = terms.constant
+        if (
+            constant is not None
+            and (np.abs(design[:, constant] - terms.level) > 0).any()
+        ):
+            raise DataError(
+                f"Each new row needs a value for {quoted(terms.names)}, with the "
+                f"constant at {terms.level:g} as in the fit."
+            )
+        return design, index

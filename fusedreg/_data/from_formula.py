@@ -59,7 +59,8 @@ def from_formula(
     info = evaluation.train(len(chosen.groups))
     endog = _response(left, Evaluation(left, y_columns, y.frame.index[y_rows]))
     cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
-    design = FormulaDesign(formula, right.columns, x_columns, (right, info))
+    training = {use: x_columns[alias] for alias, use in right.uses.items()}
+    design = FormulaDesign(formula, training, (right, info))
     yname = left.factors[0].text
     return Dataset(cells, yname, terms, chosen.groups, announce(notes), design)
 
@@ -109,9 +110,8 @@ def _unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
     notes: list[Note] = []
     if x is y or len(x) + len(y) > 20_000:  # Filters by hand go with small tables.
         return notes
-    for name in [name for name in y.headers if name in x.headers and name not in by][
-        :20
-    ]:
+    shared = [name for name in y.headers if name in x.headers and name not in by]
+    for name in shared[:20]:
         if len(x.headers[name] + y.headers[name]) > 2:
             continue
         columns = x.column(name), y.column(name)

@@ -22,18 +22,19 @@ class FormulaDesign:
     """The right side of a formula, with what it learnt from the training data.
 
     patsy's state cannot be saved, so the training ``columns`` are, and it is learnt
-    again on the first prediction after loading.
+    again on the first prediction after loading. They are keyed as in `Side.uses`: by
+    name, and by whether they serve as categories.
     """
 
     def __init__(
         self,
         formula: str,
-        names: Sequence[str],
-        columns: Mapping[str, Column],
+        columns: Mapping[tuple[str, bool], Column],
         trained: tuple[Side, patsy.DesignInfo] | None,
         frozen: Mapping[str, tuple[str, Any]] | None = None,
     ) -> None:
-        self.formula, self._names, self._columns = formula, list(names), columns
+        self.formula, self._columns = formula, columns
+        self._names = list(dict.fromkeys(name for name, _ in columns))
         self._trained, self._frozen = trained, frozen
 
     def state(self) -> dict[str, Any]:
@@ -42,29 +43,27 @@ class FormulaDesign:
         if frozen is None:
             outside = self._train()[0].outside
             frozen = {name: namespace.freeze(value) for name, value in outside.items()}
-        return {
-            "formula": self.formula,
-            "names": self._names,
-            "columns": [asdict(column) for column in self._columns.values()],
-            "namespace": dict(frozen),
-        }
+        columns = {use: asdict(column) for use, column in self._columns.items()}
+        return {"formula": self.formula, "columns": columns, "namespace": dict(frozen)}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
         """Rebuild from `state`, without evaluating anything yet."""
-        columns = {str(i): Column(**saved) for i, saved in enumerate(state["columns"])}
-        return cls(state["formula"], state["names"], columns, None, state["namespace"])
+        columns = {use: Column(**saved) for use, saved in state["columns"].items()}
+        return cls(state["formula"], columns, None, state["namespace"])
 
     def _train(self) -> tuple[Side, patsy.DesignInfo]:
         if self._trained is None:
             frozen = (self._frozen or {}).items()
             outside = {name: namespace.thaw(name, value) for name, value in frozen}
-            size = len(next(iter(self._columns.values())).values)
-            header = Table(pd.DataFrame(index=range(size + 1), columns=self._names), "")
+            header = Table(pd.DataFrame(columns=self._names), "the saved data")
             side = bind(parse(self.formula).rhs_termlist, header, outside)
-            self._columns = dict(zip(side.uses, self._columns.values(), strict=True))
-            self._trained = side, Evaluation(side, self._columns, range(size)).train()
+            rows = range(len(next(iter(self._columns.values())).values))
+            self._trained = side, Evaluation(side, self._by_alias(side), rows).train()
         return self._trained
+
+    def _by_alias(self, side: Side) -> dict[str, Column]:
+        return {alias: self._columns[use] for alias, use in side.uses.items()}
 
     def matrix(self, data: Any, training: Array) -> tuple[Array, pd.Index]:
         """Return the design of ``data``, NaN in incomplete rows, and their index.
@@ -79,8 +78,8 @@ class FormulaDesign:
             data = pd.DataFrame({self._names[0]: _as_series(data)})
         table = _new_table(data)
         columns = {
-            alias: _read_like(self._columns[alias], table, name)
-            for alias, (name, _) in side.uses.items()
+            alias: _read_like(self._columns[use], table, use[0])
+            for alias, use in side.uses.items()
         }
         rows = np.flatnonzero(complete_rows(columns))
         matrix = np.full((len(table), training.shape[1]), np.nan)
@@ -95,7 +94,9 @@ class FormulaDesign:
         tolerance = 1e-9 * np.abs(training).max(axis=0)
         for row in (0, len(training) - 1):
             try:
-                alone = _evaluate(side, info, self._columns, np.array([row]), None)
+                alone = _evaluate(
+                    side, info, self._by_alias(side), np.array([row]), None
+                )
             except DataError:
                 alone = np.full(1, np.nan)
             if not np.all(np.abs(alone - training[row]) <= tolerance):

@@ -121,11 +121,9 @@ class Table:
             for cell in (cell for cell in line if isinstance(cell, str)):
                 if advice := _reading_advice(name, cell, depth):
                     return advice
-        if name in self.frame.index or self.frame.iloc[:, :5].astype(object).isin(
-            [name]
-        ).any(axis=None):
-            return _IN_A_ROW
-        return None
+        left = self.frame.iloc[:, :5].astype(object)
+        found = name in left.index or left.isin([name]).any(axis=None)
+        return _IN_A_ROW if found else None
 
     def _suggestion(self, name: Hashable, in_formula: bool) -> str:
         guess = nearest(name, list(self.headers))

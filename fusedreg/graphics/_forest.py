@@ -37,9 +37,8 @@ def plot_forest(table: pd.DataFrame, *, ax: Any = None) -> Any:
         raise TypeError("table must come from compare or screen, with its columns.")
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(
-            f"A forest plot shows 1 to {MAX_ROWS} rows, and the table has "
-            f"{len(table):,}. "
-            'Choose some, as in table.nsmallest(30, "pvalue").'
+            f"A forest plot shows 1 to {MAX_ROWS} rows, not {len(table):,}. Choose "
+            'some, as in table.nsmallest(30, "pvalue").'
         )
     keys, kinds, subject = _compare_rows(table) if compared else _screen_rows(table)
     rows, fits = list(dict.fromkeys(keys)), list(dict.fromkeys(kinds))
