@@ -17,6 +17,7 @@ from fusedreg import (
 )
 from fusedreg._options import draw_seed
 
+from .benchmarks.validation import promised_power
 from .support import S1, TWO, lung_model, model_of, plain_moments, weak_is_fine
 
 
@@ -147,12 +148,7 @@ def test_the_sample_size_is_the_smallest_with_the_power():
 
 @weak_is_fine
 def test_single_fits_have_the_promised_power():
-    n = S1.sample_size(0.8, rng=1)
-    design = Design(S1.x_means, 0.75, [1, 2], 14.3, n, n)
-    power = np.mean(
-        [model_of(*design.sample(s)).fit().pvalues["x"] < 0.05 for s in range(400)]
-    )
-    assert power > 0.8 - 2 * (0.16 / 400) ** 0.5
+    assert promised_power(400)[1] > 0.8 - 2 * (0.16 / 400) ** 0.5
 
 
 def test_extreme_sample_sizes():

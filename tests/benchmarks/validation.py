@@ -127,6 +127,13 @@ def weighting(optimal, n_sim):
     return np.mean(slope.effect**2) ** 0.5, np.mean(slope.pvalue >= 0.05)
 
 
+def promised_power(n_sim):
+    """Return S1's size for a power of 0.8, and the power of single fits there."""
+    n = line(4, 10).sample_size(0.8, rng=0)
+    fits = (model_of(*line(4, n).sample(seed)).fit() for seed in range(n_sim))
+    return n, np.mean([res.pvalues["x"] < 0.05 for res in fits])
+
+
 def wasserstein_excess(seed, starts=30):
     """Return by what share our loss exceeds SciPy's best, on a random design."""
     rng, d = np.random.default_rng(seed), 1 + seed % 3
@@ -213,6 +220,9 @@ def main():
     excess = max(spread(wasserstein_excess, [(seed,) for seed in range(200)]))
     print(f"\nLargest excess of the Wasserstein loss over SciPy's: {excess:.1e}\n")
 
+    n, power = quietly(promised_power, N_SIM)
+    print(f"At the size of {n} for a power of 0.8, single fits have {power:.3f}\n")
+
     two = hard.index.str.startswith("Two")
     one_predictor = pd.concat([paper["score"], hard["score"][~two]])
     score = s1.loc["score"]
@@ -233,6 +243,7 @@ def main():
         ),
         "optimal weights cut the error 15%": weights["rmse"]["optimal"]
         <= 0.85 * weights["rmse"]["equal"],
+        "the promised power": power >= 0.8 - 2 * (0.16 / N_SIM) ** 0.5,
         "no search finds a lower loss": excess < 1e-9,
     }
     for target, met in targets.items():
