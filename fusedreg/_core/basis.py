@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Cells, Moments
+from .cells import Cells
 from .linalg import Array, dot, eye_like, matvec, quadratic, vecmat
 
 #: Differences below this share of a column's size are rounding error.
@@ -45,11 +45,11 @@ def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
     unity = _unity(cells)
     y_shift = vecmat(weights, cells.y.mean) * unity.any()
     x_matrix, identified = _orthonormalizer(
-        cells.x.mean - x_shift, weights, _magnitude(cells.x), cells.intercept
+        cells.x.mean - x_shift, weights, cells.x.magnitude, cells.intercept
     )
     y_scale = np.sqrt(dot(weights, (cells.y_mean - y_shift) ** 2 + cells.y_var))
     spread = np.ptp(cells.y_mean, axis=0) + np.sqrt(cells.y_var.max(axis=0))
-    y_varies = spread > RESOLUTION * _magnitude(cells.y)[0]
+    y_varies = spread > RESOLUTION * cells.y.magnitude[0]
     y_scale = np.where(y_varies, y_scale, 1.0)
     y_matrix = 1 / y_scale[None, None]
 
@@ -84,18 +84,13 @@ def _unity(cells: Cells) -> Array:
     unity = np.zeros(cells.design.shape[1])
     if cells.intercept:
         unity[0] = 1.0
-    elif not cells.batch and (small := _magnitude(cells.x) < 2).any():
+    elif not cells.batch and (small := cells.x.magnitude < 2).any():
         means = cells.x.mean
         fit = np.linalg.lstsq(means[:, small], np.ones(len(means)), rcond=None)
         unity[small] = fit[0].round()
         error = np.abs(means @ unity - 1) + quadratic(cells.x.cov, unity)
         unity *= error.max() < RESOLUTION
     return unity
-
-
-def _magnitude(moments: Moments) -> Array:
-    """Return the size of each column's largest values, ``(d, ...)``."""
-    return (np.abs(moments.mean) + np.sqrt(moments.variance)).max(axis=0)
 
 
 def _orthonormalizer(

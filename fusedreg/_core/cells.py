@@ -41,6 +41,11 @@ class Moments:
         """The variance of each column, ``(K, d, ...)``."""
         return np.einsum("kii...->ki...", self.cov)
 
+    @property
+    def magnitude(self) -> Array:
+        """The size of each column's largest values, ``(d, ...)``."""
+        return (np.abs(self.mean) + np.sqrt(self.variance)).max(axis=0)
+
     @cached_property
     def mean_cov(self) -> Array:
         """The covariance of each cell's mean."""

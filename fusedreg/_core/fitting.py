@@ -19,9 +19,8 @@ def distribution(
     params, weights, valid = estimate.params, estimate.weights, estimate.valid
     if cov_type == "bootstrap":
         assert draws is not None
-        return Resampled(params, draws), valid & (
-            (~np.isnan(draws[0])).sum(axis=-1) > 1
-        )
+        solved = np.count_nonzero(~np.isnan(draws[0]), axis=-1)
+        return Resampled(params, draws), valid & (solved > 1)
     if cov_type == "naive":
         cov = moments.naive_covariance(cells, weights, params)
         dof = np.full((1,) * (cov.ndim - 1), float(cells.df_resid))

@@ -91,10 +91,9 @@ def check_identified(data: Dataset, basis: Basis) -> None:
         return
     j, names = int(np.argmin(basis.identified)), data.terms.slopes
     means = data.cells.x.mean[:, : j + 1]
-    size = (np.abs(means) + np.sqrt(data.cells.x.variance[:, : j + 1])).max(axis=0)
     means = means - means.mean(axis=0) * data.cells.intercept
     spread = np.abs(means).max(axis=0)
-    if j == 0 or spread[j] <= 10 * RESOLUTION * size[j]:
+    if j == 0 or spread[j] <= 10 * RESOLUTION * data.cells.x.magnitude[j]:
         raise IdentificationError(flat_means(names[j]))
     shares = np.linalg.lstsq(
         (means / spread)[:, :j], means[:, j] / spread[j], rcond=None
