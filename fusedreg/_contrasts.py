@@ -24,7 +24,7 @@ def margins(fit: Fit, rows: Array, values: Array | float = 0.0) -> Margins:
 def interval(described: Margins, alpha: float) -> Array:
     """Return ``(m, 2)`` intervals, with a warning if resamples are too few for them."""
     check_fraction("alpha", alpha)
-    if described.draws is not None and np.any(alpha < 2 / (described.n_solved + 1)):
+    if described.draws is not None and np.any(alpha < described.least_pvalue):
         warn(
             f"{described.n_solved.min():,} resamples are too few for alpha={alpha}, so "
             f"the interval is too narrow. Use n_resamples={int(50 / alpha)} or more.",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._text import nearest, quoted
+from ._text import hint, quoted
 
 METHODS = ("moments", "wasserstein")
 COV_TYPES = ("delta", "bootstrap", "naive")
@@ -70,10 +70,8 @@ def check_choice(name: str, value: Any, choices: Sequence[object]) -> None:
     """Refuse a value that is not one of ``choices``."""
     if np.ndim(value) == 0 and value in choices:
         return
-    guess = nearest(value, choices)
-    hint = "" if guess is None else f" Did you mean {guess!r}?"
-    options = quoted(choices, 20).replace(" and ", " or ")
-    raise ValueError(f"Unknown {name} {value!r}: use {options}.{hint}")
+    options = quoted(choices, 20, "or")
+    raise ValueError(f"Unknown {name} {value!r}: use {options}.{hint(value, choices)}")
 
 
 def check_whole(name: str, value: Any, low: int, high: int) -> None:

@@ -14,7 +14,7 @@ from ._data import checks
 from ._data.dataset import Dataset
 from ._hypotheses import ConfidenceSet, HypothesisTest
 from ._progress import progress_bar
-from ._text import nearest, quoted
+from ._text import hint, quoted
 from .exceptions import IdentificationError
 
 
@@ -59,10 +59,9 @@ class Problem:
         """Return a slope's position among the coefficients."""
         slopes = self.data.terms.slopes
         if term not in slopes:
-            guess = nearest(term, slopes)
-            hint = f" Did you mean {guess!r}?" if guess else ""
             raise ValueError(
-                f"{term!r} is not among the slopes {quoted(slopes)}.{hint}"
+                f"{term!r} is not among the slopes {quoted(slopes)}."
+                + hint(term, slopes)
             )
         return self.data.terms.names.index(term)
 

@@ -172,12 +172,12 @@ class FusedResults:
             "n_y": y.n.astype(int),
             "weight": self._fit.weights,
         }
-        labels = [f"x_{{}}[{term}]" for term in self._data.terms.slopes], ["y_{}"]
-        for cohort, names in zip((x, y), labels, strict=True):
+        suffixes = [f"[{term}]" for term in self._data.terms.slopes], [""]
+        for letter, cohort, columns in zip("xy", (x, y), suffixes, strict=True):
             sd = np.where(cohort.n[:, None] > 1, np.sqrt(cohort.variance), np.nan)
-            for j, name in enumerate(names):
-                table[name.replace("{}", "mean", 1)] = cohort.mean[:, j]
-                table[name.replace("{}", "sd", 1)] = sd[:, j]
+            for j, suffix in enumerate(columns):
+                table[f"{letter}_mean{suffix}"] = cohort.mean[:, j]
+                table[f"{letter}_sd{suffix}"] = sd[:, j]
         table["fitted"] = self.fittedvalues.to_numpy()
         table["resid"] = self.resid.to_numpy()
         return pd.DataFrame(table, index=self._data.groups.index)

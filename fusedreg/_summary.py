@@ -106,7 +106,7 @@ def _pvalues(described: Margins) -> list[str]:
     """Format p-values, marking those that the resamples cannot resolve."""
     if described.draws is None:
         return [probability(value) for value in described.pvalue]
-    floor = 2 / (described.n_solved[0] + 1)
+    floor = described.least_pvalue[0]
     return [f"<{p:.2g}" if p <= floor else probability(p) for p in described.pvalue]
 
 

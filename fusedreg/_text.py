@@ -35,17 +35,17 @@ def warn(message: str, category: type[FusedWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def listing(items: Iterable[object], limit: int = 8) -> str:
+def listing(items: Iterable[object], limit: int = 8, last: str = "and") -> str:
     """Join items as in prose: ``a, b and c``, or ``a, b and 20 more``."""
     words = [str(item) for item in items]
     if len(words) > limit:
         words[limit - 1 :] = [f"{len(words) - limit + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def quoted(items: Iterable[object], limit: int = 8) -> str:
+def quoted(items: Iterable[object], limit: int = 8, last: str = "and") -> str:
     """Join items as in prose, with quotes around text."""
-    return listing((literal(item) for item in items), limit)
+    return listing((literal(item) for item in items), limit, last)
 
 
 def literal(value: object) -> str:
@@ -63,6 +63,12 @@ def nearest(name: object, choices: Sequence[object]) -> object | None:
     folded = {str(choice).strip().casefold(): choice for choice in choices}
     matches = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.55)
     return folded[matches[0]] if matches else None
+
+
+def hint(name: object, choices: Sequence[object]) -> str:
+    """Return a sentence to append that suggests the nearest choice, if one is near."""
+    guess = nearest(name, choices)
+    return "" if guess is None else f" Did you mean {guess!r}?"
 
 
 def number(value: float, decimals: int = 3) -> str:

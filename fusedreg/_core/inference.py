@@ -165,11 +165,16 @@ class Margins:
         assert self.draws is not None
         return self.draws.shape[-1] - np.isnan(self.draws).sum(axis=-1)
 
+    @property
+    def least_pvalue(self) -> Array:
+        """The smallest p-value that the resamples can resolve: ``2 / (B + 1)``."""
+        return 2 / (self.n_solved + 1)
+
     @cached_property
     def pvalue(self) -> Array:
         """The largest ``alpha`` whose interval holds zero.
 
-        A bootstrap cannot resolve less than ``2 / (B + 1)``, and gives no less.
+        A bootstrap gives no less than `least_pvalue`.
         """
         if self.draws is None:
             return t_pvalue(self.statistic, self.df)
@@ -177,7 +182,7 @@ class Margins:
         below = self._position((self.draws <= 0).sum(axis=-1))
         above = last - self._position((self.draws < 0).sum(axis=-1))
         tail = ratio(np.minimum(below, above), last, 1.0)
-        return np.clip(2 * tail, 2 / (last + 2), 1.0)
+        return np.clip(2 * tail, self.least_pvalue, 1.0)
 
     def interval(self, alpha: float) -> tuple[Array, Array]:
         """Return the ends of the ``1 - alpha`` intervals."""

@@ -38,7 +38,7 @@ class Source:
     @property
     def needs(self) -> str:
         """The variables, as in ``IL6 or TNF``."""
-        return listing(self.variables).replace(" and ", " or ")
+        return listing(self.variables, last="or")
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def unlabelled(
 ) -> list[Note]:
     """Report rows that have their measurements but no group."""
     notes = []
-    label = listing(names).replace(" and ", " or ")
+    label = listing(names, last="or")
     for source, codes in ((x, x_codes), (y, y_codes)):
         lost = source.complete & (codes < 0)
         for text in _dropped(

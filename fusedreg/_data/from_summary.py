@@ -14,7 +14,7 @@ from .cohorts import shared_groups
 from .dataset import Dataset, Terms
 from .labels import Groups, match_groups
 from .tables import Table, header_key
-from .values import read_column
+from .values import read_named
 
 _STATISTICS = {name: name for name in ("n", "mean", "sd", "sem")}
 _STATISTICS |= {"count": "n", "std": "sd", "se": "sem"}
@@ -71,9 +71,8 @@ def _read(table: Table, codes: Array, groups: Groups) -> Array:
     """Return the sizes, means and standard deviations ``(3, K)`` of all groups."""
 
     def column(name: str) -> Array:
-        title = f"Column {name!r} of {table.title}"
         values = np.full(len(groups), np.nan)
-        values[codes] = read_column(table.column(name), title, "number").values
+        values[codes] = read_named(table, name, "number").values
         return values
 
     def require(good: Array, what: str) -> None:

@@ -17,7 +17,7 @@ from .._text import count, listing, literal
 from ..exceptions import DataError, FormulaError, IdentificationError
 from .formula import HELPERS, Factor, Side
 from .tables import Table
-from .values import LARGEST, Column, Role, read_column
+from .values import LARGEST, Column, Role, read_named
 
 # Missing values are dealt with before patsy sees the data.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
@@ -26,11 +26,7 @@ _KEEP_ROWS = patsy.NAAction(NA_types=[])
 def read_columns(side: Side, table: Table, role: Role) -> dict[str, Column]:
     """Read the columns behind each alias; those not used as labels have ``role``."""
     return {
-        alias: read_column(
-            table.column(name),
-            f"Column {name!r} of {table.title}",
-            "label" if as_label else role,
-        )
+        alias: read_named(table, name, "label" if as_label else role)
         for alias, (name, as_label) in side.uses.items()
     }
 

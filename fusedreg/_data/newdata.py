@@ -15,7 +15,7 @@ from . import namespace
 from .formula import Side, bind, parse
 from .matrices import Evaluation, complete_rows
 from .tables import Table, header_key
-from .values import Column, read_column
+from .values import Column, read_column, read_named
 
 
 class FormulaDesign:
@@ -130,9 +130,7 @@ def plain_matrix(data: Any, names: Sequence[str]) -> tuple[Array, pd.Index]:
 
 
 def _numbers(table: Table, names: Sequence[str]) -> Array:
-    return np.column_stack(
-        [_read_like(Column(np.zeros(0)), table, n).values for n in names]
-    )
+    return np.column_stack([read_named(table, n, "number").values for n in names])
 
 
 def has_names(data: Any) -> bool:
@@ -176,9 +174,9 @@ def _evaluate(
 
 def _read_like(trained: Column, table: Table, name: str) -> Column:
     """Read a new column as the same kind, with the same levels, as ``trained``."""
-    title = f"Column {name!r} of {table.title}"
+    title = table.describe(name)
     if trained.levels is None:
-        values = read_column(table.column(name), title, "number").values
+        values = read_named(table, name, "number").values
         if trained.boolean and not np.all(np.isin(values, (0, 1)) | np.isnan(values)):
             raise DataError(f"{title} must hold True or False, as it did in the fit.")
         return Column(values, boolean=trained.boolean)

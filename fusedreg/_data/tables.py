@@ -90,6 +90,10 @@ class Table:
             return self.frame[self.frame.columns[position]]
         return self.frame.iloc[:, position]
 
+    def describe(self, name: Hashable) -> str:
+        """Return how a message refers to a column."""
+        return f"Column {name!r} of {self.title}"
+
     def not_found(self, name: Hashable, in_formula: bool = False) -> DataError:
         """Return an error that says why the column may be missing."""
         error = FormulaError if in_formula else DataError

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -14,7 +15,7 @@ from pandas.api import types
 from .._core.linalg import Array
 from .._text import literal
 from ..exceptions import DataError
-from .tables import tidy
+from .tables import Table, tidy
 
 #: What a column may be: numbers only, whatever it plainly is, or declared categories.
 Role = Literal["number", "any", "label"]
@@ -64,6 +65,11 @@ class Column:
         elif as_label and np.all((values == values.round()) & (abs(values) < 2**53)):
             values = values.astype(np.int64)
         return pd.Series(values, copy=False)
+
+
+def read_named(table: Table, name: Hashable, role: Role) -> Column:
+    """Find a table's column, and read it."""
+    return read_column(table.column(name), table.describe(name), role)
 
 
 def read_column(series: pd.Series, name: str, role: Role) -> Column:

@@ -14,7 +14,7 @@ from ..exceptions import DataError
 from .cohorts import Source, group_codes, paired, unlabelled
 from .labels import Groups
 from .tables import Table, check_not_swapped, cohort_tables
-from .values import LARGEST, read_column
+from .values import LARGEST, read_named
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def read_wide(
         )
     check_not_swapped(x, y, predictors[:1], outcomes)
     x_values, faults = _predictors(x, predictors)
-    y_values = np.column_stack([_numbers(y, name) for name in outcomes])
+    y_values = np.column_stack(
+        [read_named(y, name, "number").values for name in outcomes]
+    )
     if standardize:
         x_values, y_values = _standardized(x_values), _standardized(y_values)
 
@@ -98,11 +100,6 @@ def read_wide(
     return WideData(*cohorts, conditions, found, faults, x is y)
 
 
-def _numbers(table: Table, name: Hashable) -> Array:
-    title = f"Column {name!r} of {table.title}"
-    return read_column(table.column(name), title, "number").values
-
-
 def _predictors(
     table: Table, names: Sequence[Hashable]
 ) -> tuple[Array, dict[int, str]]:
@@ -118,7 +115,7 @@ def _predictors(
     faults = {}
     for j in np.flatnonzero((np.abs(values) > LARGEST).any(axis=0)).tolist():
         try:
-            values[:, j] = _numbers(table, names[j])
+            values[:, j] = read_named(table, names[j], "number").values
         except DataError as error:
             values[:, j], faults[j] = np.nan, str(error)
     return values, faults

@@ -63,7 +63,7 @@ def lines_in(labels: list[str]) -> int:
     return 1 + max(label.count("\n") for label in labels)
 
 
-def legend_below(ax: Any, columns: int, **options: Any) -> None:
+def legend_below(ax: Any, columns: int) -> None:
     """Put the legend under the x label, where it cannot hide anything."""
     from matplotlib.transforms import offset_copy
 
@@ -75,7 +75,6 @@ def legend_below(ax: Any, columns: int, **options: Any) -> None:
         ncols=columns,
         frameon=False,
         fontsize="small",
-        **options,
     )
 
 
