@@ -1,9 +1,13 @@
-"""The line that fits the group means best, given their sampling errors.
+"""The minimum-distance line through the group means.
 
-For means ``z_k`` with covariances ``S_k``, it minimises the misfit
-``Q = sum (a'z_k - c)^2 / a'S_k a`` over the direction ``a`` and, with an intercept,
-over ``c``. Treating the response as one more coordinate of ``z`` lets a slope pass
-through infinity, as it must where the groups barely differ.
+For means ``z_k`` with covariances ``S_k``, it minimises the continuously updated GMM
+criterion
+
+    Q = sum r_k^2 / v_k,    r_k = a'z_k - c,    v_k = a'S_k a
+
+over the direction ``a`` and, with an intercept, over ``c``. Treating the response as
+one more coordinate of ``z`` lets a slope pass through infinity, as it must where the
+groups barely differ.
 """
 
 from dataclasses import dataclass
@@ -65,11 +69,12 @@ class Line:
     free : ndarray
         ``(q, f, B)``: the axes within whose span the direction was chosen.
     residuals, variances : ndarray
-        ``(K, B)``: each group's residual, and its variance.
-    tilt : ndarray
-        ``(K, q, B)``: the covariance of the means with the residual.
+        ``(K, B)``: each group's residual ``r_k``, and its variance ``v_k``.
+    cross_cov : ndarray
+        ``(K, q, B)``: ``S_k a``, the covariance of the means with the residual.
     adjusted : ndarray
-        ``(K, q, B)``: the means, less the part that correlates with the residual.
+        ``(K, q, B)``: ``z_k - S_k a r_k / v_k``, Kleibergen's adjusted means, which
+        are uncorrelated with the residual.
     """
 
     direction: Array
@@ -77,34 +82,36 @@ class Line:
     intercept: bool
     residuals: Array
     variances: Array
-    tilt: Array
+    cross_cov: Array
     adjusted: Array
 
     @classmethod
     def fit(cls, means: Array, cov: Array, free: Array, intercept: bool) -> Self:
-        """Find the line of least misfit whose direction is in the span of ``free``."""
+        """Minimise ``Q`` over the directions in the span of ``free``."""
         direction = free[:, 0]
         if free.shape[1] > 1:
             within = _best_direction(
                 matmul(means, free), congruence(cov, free), intercept
             )
             direction = matvec(free, within)
-        tilt = each_matvec(cov, direction)
+        cross_cov = each_matvec(cov, direction)
         residuals, variances = _residuals(
-            matvec(means, direction), matvec(tilt, direction), intercept
+            matvec(means, direction), matvec(cross_cov, direction), intercept
         )
-        adjusted = means - tilt * (residuals / variances)[:, None]
-        return cls(direction, free, intercept, residuals, variances, tilt, adjusted)
+        adjusted = means - cross_cov * (residuals / variances)[:, None]
+        return cls(
+            direction, free, intercept, residuals, variances, cross_cov, adjusted
+        )
 
     @property
-    def misfit(self) -> Array:
-        """``Q``, the sum of squared standardised residuals."""
+    def criterion(self) -> Array:
+        """``Q = sum r_k^2 / v_k``, of shape ``(B,)``."""
         return dot(self.residuals, self.residuals / self.variances)
 
     @cached_property
     def parts(self) -> Array:
         """The residuals' variances by cohort, ``(2, K, B)``."""
-        return np.maximum(by_cohort(self.tilt * self.direction), 0.0)
+        return np.maximum(by_cohort(self.cross_cov * self.direction), 0.0)
 
     def regressors(self, weights: Array) -> tuple[Array, Array, Array]:
         """Describe the regression on the coefficients that the line was free in.
@@ -122,17 +129,22 @@ class Line:
         return centred, axes, leverage
 
     def welch_test(self, dof: Array) -> tuple[Array, Array, Array]:
-        """Test the misfit by Welch's approximation: F, its second df, the p-value.
+        """Test the overidentifying restrictions: Welch's F, its second df, the p-value.
 
-        ``dof`` ``(2K, B)`` holds the cells' degrees of freedom.
+        With ``m`` restrictions, leverages ``h_k``, Satterthwaite's ``f_k`` for ``v_k``
+        and ``A = sum (1 - h_k)^2 / f_k``, ``F = Q / (m + 2A (m - 1) / (m + 2))`` on
+        ``m`` and ``m (m + 2) / 3A`` degrees of freedom. ``dof`` ``(2K, B)`` holds the
+        cells' degrees of freedom.
         """
         precisions = 1 / self.variances
         _, axes, leverage = self.regressors(precisions / precisions.sum(axis=0))
         cell_df = satterthwaite(self.parts, dof.reshape(2, len(leverage), -1))
-        spread = np.maximum(((1 - leverage) ** 2 / cell_df).sum(axis=0), 1e-12)
+        correction = np.maximum(((1 - leverage) ** 2 / cell_df).sum(axis=0), 1e-12)
         count = len(leverage) - self.intercept - axes.shape[1]
-        statistic = self.misfit / (count + 2 * spread * (count - 1) / (count + 2))
-        df = count * (count + 2) / (3 * spread)
+        statistic = self.criterion / (
+            count + 2 * correction * (count - 1) / (count + 2)
+        )
+        df = count * (count + 2) / (3 * correction)
         return statistic, df, special.fdtrc(count, df, statistic)
 
 
@@ -162,7 +174,7 @@ def _span_whitener(matrix: Array) -> Array:
 
 
 def _best_direction(means: Array, cov: Array, intercept: bool) -> Array:
-    """Return the direction ``(q, B)`` of least misfit, with a first entry >= 0.
+    """Return the direction ``(q, B)`` that minimises ``Q``, with a first entry >= 0.
 
     Newton's method starts from the best of the least-squares line and `_candidates`;
     with more than two coordinates, from each of the best three.
@@ -170,44 +182,46 @@ def _best_direction(means: Array, cov: Array, intercept: bool) -> Array:
     groups, q, size = means.shape
     if intercept:
         means = means - means.mean(axis=0)
-    signal = gram(means, np.full((groups, 1), 1 / groups))
-    total = signal + cov.mean(axis=0)
+    between = gram(means, np.full((groups, 1), 1 / groups))
+    total = between + cov.mean(axis=0)
     total = total * (1 + 1e-12 * eye_like(total))
     root, _ = whitener(total)
-    slopes, _ = solve(signal[1:, 1:], signal[1:, 0])
+    slopes, _ = solve(between[1:, 1:], between[1:, 0])
     start = vecmat(matvec(total, np.vstack([np.ones(size), -slopes])), root)
     means, cov = matmul(means, root), congruence(cov, root)
 
     start = start + 1e-30
     start /= np.sqrt(dot(start, start))
-    starts = np.hstack([start[:, None], _candidates(congruence(signal[None], root)[0])])
+    starts = np.hstack(
+        [start[:, None], _candidates(congruence(between[None], root)[0])]
+    )
     residuals, variances = _residuals(
         matvec(means[:, :, None], starts),
         quadratic(cov[:, :, :, None], starts),
         intercept,
     )
-    misfit = dot(residuals, residuals / variances)
-    chosen = misfit.argmin(axis=0)[None] if q == 2 else misfit.argsort(axis=0)[:3]
+    criterion = dot(residuals, residuals / variances)
+    chosen = criterion.argmin(axis=0)[None] if q == 2 else criterion.argsort(axis=0)[:3]
     # A start that fits far worse would only take a long way to the same minimum.
-    near = np.take_along_axis(misfit, chosen, 0) < 3 * misfit.min(axis=0) + 10
+    near = np.take_along_axis(criterion, chosen, 0) < 3 * criterion.min(axis=0) + 10
     chosen = np.where(near, chosen, chosen[0])
     starts = np.take_along_axis(starts, chosen[None], axis=1)
-    objective = partial(_misfit, intercept=intercept)
+    objective = partial(_criterion, intercept=intercept)
     best, _ = descend_from_each(objective, starts, (means, cov))
     best = matvec(root, best)
     return best / np.copysign(np.sqrt(dot(best, best)), best[0])
 
 
-def _candidates(signal: Array) -> Array:
+def _candidates(between: Array) -> Array:
     """Return promising unit directions ``(q, C, B)``, given the whitened means' Gram.
 
     In a plane they are a grid. Otherwise they combine the three axes along which the
     means vary least, the first of which is the answer if all variances are equal.
     """
-    q, _, size = signal.shape
+    q, _, size = between.shape
     if q == 2:
         return np.broadcast_to(directions(2, 12)[..., None], (2, 12, size))
-    _, axes = np.linalg.eigh(signal.transpose(2, 0, 1))
+    _, axes = np.linalg.eigh(between.transpose(2, 0, 1))
     return np.einsum("bij,cj->icb", axes[..., :3], _MIXTURES)
 
 
@@ -220,23 +234,23 @@ def _residuals(levels: Array, variances: Array, intercept: bool) -> tuple[Array,
     return levels, variances
 
 
-def _misfit(
+def _criterion(
     direction: Array, means: Array, cov: Array, intercept: bool
 ) -> tuple[Array, Array, Array]:
-    """Return the misfit and its derivatives across the sphere of directions."""
-    tilt = each_matvec(cov, direction)
+    """Return ``Q``, its gradient and its Hessian on the sphere of directions."""
+    cross_cov = each_matvec(cov, direction)
     residuals, variances = _residuals(
-        matvec(means, direction), matvec(tilt, direction), intercept
+        matvec(means, direction), matvec(cross_cov, direction), intercept
     )
     precisions = 1 / variances
     scaled = residuals * precisions
-    shift = tilt * scaled[:, None]
+    shift = cross_cov * scaled[:, None]
     rows = means - 2 * shift
     if intercept:
         rows = rows - vecmat(precisions, rows) / precisions.sum(axis=0)
     gradient = 2 * vecmat(scaled, rows + shift)
     hessian = 2 * (gram(rows, precisions) - dot(scaled[:, None, None] ** 2, cov))
-    # The misfit ignores the direction's length, so keep steps off that axis.
+    # Q ignores the direction's length, so keep steps off that axis.
     along = outer(direction, direction) / dot(direction, direction)
     hessian = congruence(hessian[None], eye_like(along) - along)[0]
     hessian += along * (np.abs(hessian).max(axis=(0, 1)) + 1e-6)

@@ -1,4 +1,4 @@
-"""The score test's p-values, and the confidence set that inverts it.
+"""The confidence curve of the score test, and confidence sets by test inversion.
 
 The statistic vanishes where the fit is worst as well as where it is best. So of the
 pieces of the circle of slopes that it accepts, the set keeps the one around the best
@@ -20,11 +20,14 @@ Intervals = tuple[tuple[float, float], ...]
 
 
 class ScoreCurve:
-    """The p-value of every slope, for a batch of ``B`` problems."""
+    """The confidence curve ``p(slope)`` of each of ``B`` problems.
+
+    The ``1 - alpha`` confidence set is ``{slope: p(slope) >= alpha}``.
+    """
 
     def __init__(self, score: ScoreStatistic) -> None:
         self._score = score
-        self._angles, self._pvalues, self._reach = self._survey()
+        self._angles, self._pvalues, self._curve = self._tabulate()
 
     def test(self, slopes: Array) -> tuple[Array, Array, Array]:
         """Return the statistic, its df and the p-value at ``slopes`` ``(G, B)``.
@@ -33,21 +36,23 @@ class ScoreCurve:
         set goes by. Where that changes it, the statistic is the t with that p-value.
         """
         angles = self._score.angle(slopes)
-        plain = self._score.at(angles)
+        pointwise = self._score.at(angles)
         after = (self._angles[:, None] <= angles).sum(axis=0)
         sides = [
-            np.take_along_axis(self._reach, knot % len(self._reach), 0)
+            np.take_along_axis(self._curve, knot % len(self._curve), 0)
             for knot in (after - 1, after)
         ]
-        pvalue = np.clip(plain.pvalue, np.minimum(*sides), np.maximum(*sides))
-        equivalent = special.stdtrit(plain.df, np.maximum(pvalue, 1e-100) / 2)
-        changed = np.abs(pvalue - plain.pvalue) > 1e-9 * plain.pvalue
-        statistic = np.where(changed, np.copysign(equivalent, -angles), plain.statistic)
-        return statistic, plain.df, pvalue
+        pvalue = np.clip(pointwise.pvalue, np.minimum(*sides), np.maximum(*sides))
+        equivalent = special.stdtrit(pointwise.df, np.maximum(pvalue, 1e-100) / 2)
+        changed = np.abs(pvalue - pointwise.pvalue) > 1e-9 * pointwise.pvalue
+        statistic = np.where(
+            changed, np.copysign(equivalent, -angles), pointwise.statistic
+        )
+        return statistic, pointwise.df, pvalue
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
-        inside = self._reach >= alpha
+        inside = self._curve >= alpha
         knot, problem = np.nonzero(inside != np.roll(inside, -1, axis=0))
         target = special.ndtri(alpha / 2)
 
@@ -71,10 +76,10 @@ class ScoreCurve:
             for found, start in zip(crossings, inside[0], strict=True)
         ]
 
-    def _survey(self) -> tuple[Array, Array, Array]:
-        """Place knots so that the plain p-value is monotone between them.
+    def _tabulate(self) -> tuple[Array, Array, Array]:
+        """Place knots so that the pointwise p-value is monotone between them.
 
-        Returns their angles, the plain p-values and the final ones, each ``(G, B)``.
+        Returns their angles, the pointwise p-values and the curve, each ``(G, B)``.
         """
         coarse = self._first_knots()
         score = self._score.at(coarse).score
@@ -91,10 +96,10 @@ class ScoreCurve:
         )
         angles = np.stack([coarse, between], axis=1).reshape(-1, coarse.shape[1])
         zero = np.stack([np.zeros_like(crosses), crosses], axis=1).reshape(angles.shape)
-        angles = self._sharpen(angles, zero)
+        angles = self._refine_extrema(angles, zero)
 
-        plain = self._score.at(angles)
-        return angles, plain.pvalue, self._flood(angles, plain)
+        pointwise = self._score.at(angles)
+        return angles, pointwise.pvalue, self._confidence_curve(angles, pointwise)
 
     def _first_knots(self) -> Array:
         """Return an even grid, with more knots near a zero and an infinite slope.
@@ -106,12 +111,12 @@ class ScoreCurve:
         close = np.outer([-1, 1], np.logspace(-3, -1, each)).reshape(-1, 1)
         grid = np.pi * (np.arange(even)[:, None] + 0.5) / even
         grid = np.vstack([grid, close / 10 % np.pi]) - np.pi / 2
-        near_zero = self._score.angle(close * self._score.spread)
+        near_zero = self._score.angle(close * self._score.scale)
         grid = np.broadcast_to(grid, (len(grid), near_zero.shape[1]))
         return np.sort(np.vstack([grid, near_zero]), axis=0)
 
-    def _sharpen(self, angles: Array, zero: Array) -> Array:
-        """Move the knots at the p-value's other turning points onto them."""
+    def _refine_extrema(self, angles: Array, zero: Array) -> Array:
+        """Move knots onto the p-value's local extrema, other than the score's zeros."""
         pvalues = self._score.at(angles).pvalue
         rise = np.sign(pvalues - np.roll(pvalues, 1, axis=0))
         knot, problem = np.nonzero((rise * np.roll(rise, -1, axis=0) < 0) & ~zero)
@@ -126,29 +131,31 @@ class ScoreCurve:
             )
         return np.sort((angles + np.pi / 2) % np.pi - np.pi / 2, axis=0)
 
-    def _flood(self, angles: Array, plain: Scores) -> Array:
-        """Return the largest level at which each knot's piece is kept."""
-        pvalues = plain.pvalue
+    def _confidence_curve(self, angles: Array, pointwise: Scores) -> Array:
+        """Return the largest level at which the set holds each knot.
+
+        That is ``max_j min(c_j, least p-value on an arc from peak j to the knot)``. The
+        cap ``c_j`` is 1 at the best fit, and else twice the lack-of-fit p-value.
+        """
+        pvalues = pointwise.pvalue
         peak = (pvalues >= np.roll(pvalues, 1, 0)) & (pvalues > np.roll(pvalues, -1, 0))
         highest = pvalues >= np.minimum(pvalues.max(axis=0), 1 - 1e-6)
         peak |= highest
-        # The best fit is the peak of least misfit, and also the zero of least misfit.
+        # The best fit is the peak of least Q, and also the zero of least Q.
         best = [
-            np.where(kind, plain.misfit, np.inf).argmin(axis=0)
+            np.where(kind, pointwise.criterion, np.inf).argmin(axis=0)
             for kind in (peak, highest)
         ]
         knot, problem = np.nonzero(peak)
         fits = self._score.fit_pvalue(angles[knot, problem], problem)
-        height = np.where(
-            (knot == np.array(best)[:, problem]).any(axis=0), 1.0, 2 * fits
-        )
+        cap = np.where((knot == np.array(best)[:, problem]).any(axis=0), 1.0, 2 * fits)
 
-        reach = np.zeros_like(pvalues)
+        curve = np.zeros_like(pvalues)
         for way in (1, -1):
             path = (knot + way * np.arange(len(angles))[:, None]) % len(angles)
             lowest = np.minimum.accumulate(pvalues[path, problem], axis=0)
-            np.maximum.at(reach, (path, problem), np.minimum(lowest, height))
-        return reach
+            np.maximum.at(curve, (path, problem), np.minimum(lowest, cap))
+        return curve
 
 
 def _spans(

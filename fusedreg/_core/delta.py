@@ -48,17 +48,19 @@ def wasserstein_parts(
     deviation = np.sqrt(cells.y_var)
     fitted = quadratic(cells.x.cov, slopes) + scale
     fitted = np.sqrt(np.where(fitted > NEGLIGIBLE, fitted, 0.0))
-    misfit = 1 - ratio(deviation, fitted)
+    sd_residual = 1 - ratio(deviation, fitted)
     curvature = ratio(deviation, fitted**3)
 
     design = np.broadcast_to(cells.design, (size[0], p, *cells.batch))
     design = np.concatenate([design, np.zeros(size)], axis=1)
-    tilt = cells.padded(each_matvec(cells.x.cov, slopes))
-    tilt = np.concatenate([tilt, np.broadcast_to((scale > 0) / 2, size)], axis=1)
+    cross_cov = cells.padded(each_matvec(cells.x.cov, slopes))
+    cross_cov = np.concatenate(
+        [cross_cov, np.broadcast_to((scale > 0) / 2, size)], axis=1
+    )
     embed = lift(np.eye(p + 1)[:, int(cells.intercept) : p], design.ndim)
 
-    hessian = gram(design, weights) + gram(tilt, weights * curvature)
-    within = dot((weights * misfit)[:, None, None], cells.x.cov)
+    hessian = gram(design, weights) + gram(cross_cov, weights * curvature)
+    within = dot((weights * sd_residual)[:, None, None], cells.x.cov)
     hessian += congruence(within[None], embed.swapaxes(0, 1))[0]
     hessian[p, p] += scale == 0
     bread, valid = inverse(hessian)
@@ -67,11 +69,11 @@ def wasserstein_parts(
     by_mean = (
         design[:, :, None] * slopes - cells.residuals(params)[:, None, None] * embed
     )
-    by_spread = misfit[:, None, None] * embed
-    by_spread = by_spread + (tilt * curvature[:, None] / 2)[:, :, None] * slopes
-    by_y_var = tilt * ratio(np.ones(1), 2 * deviation * fitted)[:, None]
+    by_cov = sd_residual[:, None, None] * embed
+    by_cov = by_cov + (cross_cov * curvature[:, None] / 2)[:, :, None] * slopes
+    by_y_var = cross_cov * ratio(np.ones(1), 2 * deviation * fitted)[:, None]
     jacobians = (
-        np.concatenate([by_mean, by_spread], axis=2),
+        np.concatenate([by_mean, by_cov], axis=2),
         -np.stack([design, by_y_var], axis=2),
     )
     x_units, y_units = cells.units or (None, None)
@@ -94,14 +96,14 @@ def _moment_covariance(moments: Moments, units: Units | None, slopes: Array) -> 
     """
     if units is not None:
         _, deviations = units.centred()
-        spread = deviations * matvec(deviations, slopes)[:, None]
+        products = deviations * matvec(deviations, slopes)[:, None]
         # Zero times NaN marks the absent units again.
-        level = np.broadcast_to(deviations + 0 * units.values, spread.shape)
-        features = replace(units, values=np.concatenate([level, spread], axis=1))
+        level = np.broadcast_to(deviations + 0 * units.values, products.shape)
+        features = replace(units, values=np.concatenate([level, products], axis=1))
         return features.moments(moments.ddof).mean_cov
-    tilt = each_matvec(moments.cov, slopes)
+    cross_cov = each_matvec(moments.cov, slopes)
     fourth = moments.cov * quadratic(moments.cov, slopes)[:, None, None]
-    fourth = fourth + tilt[:, :, None] * tilt[:, None]
+    fourth = fourth + cross_cov[:, :, None] * cross_cov[:, None]
     zeros = np.zeros_like(fourth)
     blocks = [[moments.cov + zeros, zeros], [zeros, fourth]]
     joint = np.concatenate([np.concatenate(row, axis=2) for row in blocks], axis=1)

@@ -1,9 +1,15 @@
-"""The score statistic of one slope.
+"""Kleibergen's K (score) statistic of one slope, adapted to small groups.
 
-It is Kleibergen's weak-instrument statistic, made for small groups: the residuals at a
-hypothesised slope are regressed, with fixed weights, on means that are adjusted to be
-uncorrelated with them. Slopes are handled as angles,
-``slope = centre + spread * tan(angle)``, which closes the line at infinity.
+With the slope held at a hypothesised value, the other coefficients minimise the
+continuously updated GMM criterion. That leaves residuals ``r_k`` with variances
+``v_k``, and adjusted means that are uncorrelated with them. If ``x_k`` is the tested
+column of those means, with the others partialled out under fixed weights ``w_k``,
+
+    t = (sum w_k x_k r_k - bias) / sqrt(sum w_k^2 x_k^2 v_k + extra),
+
+where ``bias`` and ``extra`` allow for estimated variances. It is referred to Student's
+t with Satterthwaite's degrees of freedom. Slopes are handled as angles,
+``slope = centre + scale * tan(angle)``, which closes the line at infinity.
 """
 
 from dataclasses import dataclass
@@ -30,12 +36,12 @@ from .linalg import (
 
 @dataclass(frozen=True)
 class Scores:
-    """The score at some angles, its t statistic and df, and the misfit there."""
+    """The score at some angles, its t statistic and df, and the criterion ``Q``."""
 
     score: Array
     statistic: Array
     df: Array
-    misfit: Array
+    criterion: Array
 
     @cached_property
     def pvalue(self) -> Array:
@@ -80,15 +86,15 @@ class ScoreStatistic:
         sizes = np.stack([self._size(self._axes[:, i]) for i in (0, 1)])
         self._axes[:, :2] /= sizes
         self.centre = dot(contrast, slopes) + offset
-        self.spread = length * sizes[0] / sizes[1]
+        self.scale = length * sizes[0] / sizes[1]
 
     def angle(self, slopes: Array) -> Array:
         """Return the angles of ``slopes`` ``(..., B)``."""
-        return np.arctan2(slopes - self.centre, self.spread)
+        return np.arctan2(slopes - self.centre, self.scale)
 
     def slope(self, angles: Array, problems: Array) -> Array:
         """Return the slopes at ``angles``, each of which belongs to one problem."""
-        return self.centre[problems] + self.spread[problems] * np.tan(angles)
+        return self.centre[problems] + self.scale[problems] * np.tan(angles)
 
     def fit_pvalue(self, angles: Array, problems: Array) -> Array:
         """Return the lack-of-fit p-value with the slope held at ``angles``."""
@@ -125,7 +131,7 @@ class ScoreStatistic:
             extra = dot(share**2, noise)
         parts = ((weights * regressor) ** 2 * line.parts).reshape(dof.shape)
         statistic = ratio(top, np.sqrt(parts.sum(axis=0) + extra))
-        fields = score, statistic, satterthwaite(parts, dof), line.misfit
+        fields = score, statistic, satterthwaite(parts, dof), line.criterion
         return Scores(*(field.reshape(angles.shape) for field in fields))
 
     def _size(self, axis: Array) -> Array:
@@ -157,10 +163,10 @@ def _adjustment_error(
     puts ``e r^2`` into a group's score, which matters when many small groups barely
     differ. Both moments follow from the Wishart law of each cell's covariance.
     """
-    coefficient = matvec(line.tilt, tested) / line.variances
+    coefficient = matvec(line.cross_cov, tested) / line.variances
     rest = tested - coefficient[:, None] * line.direction
     variance = by_cohort(np.einsum("kijb,kjb->kib", cov, rest) * rest)
-    covariance = by_cohort(line.tilt * rest)
+    covariance = by_cohort(line.cross_cov * rest)
     dof = dof.reshape(line.parts.shape)
     bias = (covariance * line.parts / dof).sum(axis=0) / line.variances
     noise = ((variance * line.parts + covariance**2) / dof).sum(axis=0)
@@ -168,9 +174,9 @@ def _adjustment_error(
 
 
 def _completed(unit: Array) -> Array:
-    """Return an orthogonal matrix ``(d, d, B)`` whose first column is ``unit``."""
+    """Return a Householder matrix ``(d, d, B)`` whose first column is ``unit``."""
     sign = np.where(unit[0] < 0, -1.0, 1.0)
-    mirror = unit.copy()
-    mirror[0] += sign
-    reflection = 2 * mirror[:, None] * mirror / dot(mirror, mirror)
+    normal = unit.copy()
+    normal[0] += sign
+    reflection = 2 * normal[:, None] * normal / dot(normal, normal)
     return sign * (reflection - np.eye(len(unit))[..., None])

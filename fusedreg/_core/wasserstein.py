@@ -5,7 +5,7 @@ intercept profiled out and the slopes whitened, that is a constant plus
 
     b'b + scale - 2 c'b - 2 sum w_k s_k sqrt(b'G_k b + scale).
 
-Along any one direction of ``b`` this is convex in ``(|b|^2, scale)``, and `_along`
+Along any one direction of ``b`` this is convex in ``(|b|^2, scale)``, and `_profile`
 finds its global minimum. One predictor has one direction, so that is all. Several
 need a search for the direction.
 """
@@ -56,62 +56,68 @@ def estimate(
     if len(direction) > 1:
         start = flatten(vecmat(matvec(metric, moment_slopes), root), 1, batch)
         direction, converged = _search(start, thorough, *problem)
-    slopes, sigma = _along(direction, *problem)
+    slopes, sigma = _profile(direction, *problem)
     params = equations.params(matvec(root, slopes.reshape(-1, *batch)))
     return params, sigma.reshape(batch) ** 2, valid, converged.reshape(batch)
 
 
-def _along(
-    direction: Array, cross: Array, cov: Array, spread: Array
+def _profile(
+    direction: Array, cross: Array, cov: Array, weighted_sd: Array
 ) -> tuple[Array, Array]:
     """Return the best slopes along a unit ``direction``, and the noise's deviation.
 
-    ``spread`` is ``w_k s_k``. The unknown is the ``mix`` in [0, 1] that makes
+    ``weighted_sd`` is ``w_k s_k``. The unknown is the ``mix`` in [0, 1] that makes
     ``(|b|, sqrt(scale))`` proportional to ``(mix, 1 - mix)``; the best common
     factor then has a closed form.
     """
-    pull = dot(direction, cross)
-    direction = np.where(pull < 0, -direction, direction)
-    pull = np.abs(pull) + _TINY
+    cross_moment = dot(direction, cross)
+    direction = np.where(cross_moment < 0, -direction, direction)
+    cross_moment = np.abs(cross_moment) + _TINY
     variance = quadratic(cov, direction) + _TINY
-    excess = spread * (1 - variance)
+    excess = weighted_sd * (1 - variance)
 
-    mix = np.ones_like(pull)
-    at_one = _gain(mix, pull, variance, excess)
+    mix = np.ones_like(cross_moment)
+    at_one = _descent_rate(mix, cross_moment, variance, excess)
     inner = np.flatnonzero(at_one < 0)  # The others have a scale of exactly zero.
-    data = [array.take(inner, axis=-1) for array in (pull, variance, excess)]
+    data = [array.take(inner, axis=-1) for array in (cross_moment, variance, excess)]
     ends = np.zeros(len(inner)), np.ones(len(inner))
-    mix[inner] = find_root(_gain, ends, (data[0], at_one[inner]), data)
+    mix[inner] = find_root(_descent_rate, ends, (data[0], at_one[inner]), data)
 
     fitted = np.sqrt(variance * mix**2 + (1 - mix) ** 2)
-    factor = (pull * mix + dot(spread, fitted)) / (mix**2 + (1 - mix) ** 2)
+    factor = (cross_moment * mix + dot(weighted_sd, fitted)) / (mix**2 + (1 - mix) ** 2)
     return direction * (factor * mix), factor * (1 - mix)
 
 
-def _gain(mix: Array, pull: Array, variance: Array, excess: Array) -> Array:
-    """Return a number that is positive where a larger ``mix`` lowers the loss."""
+def _descent_rate(
+    mix: Array, cross_moment: Array, variance: Array, excess: Array
+) -> Array:
+    """Return a positive multiple of minus the profile loss's derivative in ``mix``.
+
+    It is ``c'u - mix sum w_k s_k (1 - g_k) / sqrt(g_k mix^2 + (1 - mix)^2)``, for the
+    direction ``u`` and ``g_k = u'G_k u``.
+    """
     fitted = np.sqrt(variance * mix**2 + (1 - mix) ** 2)
-    return pull - mix * (excess / fitted).sum(axis=0)
+    return cross_moment - mix * (excess / fitted).sum(axis=0)
 
 
 def _search(
-    start: Array, thorough: bool, cross: Array, cov: Array, spread: Array
+    start: Array, thorough: bool, cross: Array, cov: Array, weighted_sd: Array
 ) -> tuple[Array, Array]:
-    """Return the direction of the lowest basin found, and whether that converged."""
+    """Return the direction of the lowest minimum found, and whether that converged."""
     d, size = start.shape
     fixed = directions(d, 32 * d if thorough else 6 * d)
     fixed = np.broadcast_to(fixed[..., None], (*fixed.shape, size))
     starts = np.concatenate([_unit(start)[:, None], fixed], axis=1)
 
-    data = cross, cov, spread
+    data = cross, cov, weighted_sd
     repeated = (np.tile(array, starts.shape[1]) for array in data)
-    slopes, sigma = _along(starts.reshape(d, -1), *repeated)
+    slopes, sigma = _profile(starts.reshape(d, -1), *repeated)
     # A scale of zero is always stationary, so start clear of it.
     points = np.vstack([slopes, np.maximum(sigma, 0.05)]).reshape(d + 1, -1, size)
     if not thorough:
-        promise = (dot(slopes, slopes) + sigma**2).reshape(-1, size)
-        promise[0] = np.inf  # Always descend from the moment estimate.
-        points = np.take_along_axis(points, np.argsort(-promise, 0)[None, :4], 1)
+        explained = (dot(slopes, slopes) + sigma**2).reshape(-1, size)
+        explained[0] = np.inf  # Always descend from the moment estimate.
+        points = np.take_along_axis(points, np.argsort(-explained, 0)[None, :4], 1)
     best, converged = descend_from_each(_loss, points, data)
     return _unit(best[:d]), converged
 
@@ -122,19 +128,20 @@ def _unit(vector: Array) -> Array:
 
 
 def _loss(
-    point: Array, cross: Array, cov: Array, spread: Array
+    point: Array, cross: Array, cov: Array, weighted_sd: Array
 ) -> tuple[Array, Array, Array]:
     """Return half the loss and its derivatives in ``(slopes, sqrt(scale))``."""
     slopes, sigma = point[:-1], point[-1]
-    tilt = np.concatenate(
-        [each_matvec(cov, slopes), np.broadcast_to(sigma, spread[:, None].shape)], 1
+    cross_cov = np.concatenate(
+        [each_matvec(cov, slopes), np.broadcast_to(sigma, weighted_sd[:, None].shape)],
+        1,
     )
-    fitted = np.sqrt(np.maximum(matvec(tilt, point), _TINY))
-    stretch = spread / fitted
-    value = dot(point, point) / 2 - dot(cross, slopes) - dot(spread, fitted)
-    gradient = point - vecmat(stretch, tilt)
+    fitted = np.sqrt(np.maximum(matvec(cross_cov, point), _TINY))
+    sd_ratio = weighted_sd / fitted
+    value = dot(point, point) / 2 - dot(cross, slopes) - dot(weighted_sd, fitted)
+    gradient = point - vecmat(sd_ratio, cross_cov)
     gradient[:-1] -= cross
-    hessian = gram(tilt, stretch / fitted**2)
-    hessian[:-1, :-1] -= dot(stretch[:, None, None], cov)
-    hessian[-1, -1] -= stretch.sum(axis=0)
+    hessian = gram(cross_cov, sd_ratio / fitted**2)
+    hessian[:-1, :-1] -= dot(sd_ratio[:, None, None], cov)
+    hessian[-1, -1] -= sd_ratio.sum(axis=0)
     return value, gradient, hessian + eye_like(hessian)
