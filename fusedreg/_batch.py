@@ -6,10 +6,14 @@ import numpy as np
 
 from ._core.basis import Basis
 from ._core.cells import Cells
+from ._core.confset import ScoreCurve
 from ._core.estimator import Estimator
 from ._core.fitting import distribution
 from ._core.inference import Margins
+from ._core.inversion import InvertedMargins
 from ._core.linalg import Array, lift
+from ._core.score import ScoreStatistic
+from ._core.ties import untied
 from ._options import FitOptions
 
 
@@ -47,8 +51,17 @@ def fit_batch(
             cells, estimate, fit.cov_type, fit.use_t, draws.get(fit.method)
         )
         described = found.margins(basis.matrix[[row]], basis.offset[[row]])
+        if fit.cov_type == "score":
+            curve = score_curve(cells, basis, row)
+            described = InvertedMargins.of(described, {0: (curve, 0.0)})
         results.append((described, valid & estimate.converged))
     return results
+
+
+def score_curve(cells: Cells, basis: Basis, row: int) -> ScoreCurve:
+    """Return the score test of the slope in ``row``."""
+    weights = equal_weights(cells).ravel()
+    return ScoreCurve(ScoreStatistic(untied(cells), weights, basis.matrix[row]))
 
 
 def tabulate(described: Margins, valid: Array, alpha: float) -> Array:

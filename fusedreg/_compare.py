@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._contrasts import interval, margins
+from ._core.inversion import outer_ends
 from ._data.dataset import Dataset
 from ._fit import fit
 from ._options import check_fraction, draw_seed, standard_fits
@@ -49,8 +50,7 @@ def compare(
     if "moments-delta" in tables:
         rows, sets = [], {t: s.intervals for t, s in problem.score_sets(alpha).items()}
         for term, coef in zip(slopes, tables["moments-delta"][:, 0], strict=True):
-            pieces = sets[term]
-            ends = (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
+            ends = outer_ends(sets[term])
             rows.append([coef, np.nan, *ends, problem.score_test(term, 0.0).pvalue])
         naive = {"naive": tables.pop("naive")} if "naive" in tables else {}
         tables |= {"score": np.array(rows)} | naive

@@ -9,6 +9,7 @@ import patsy
 from statsmodels.stats.contrast import ContrastResults
 
 from ._core.inference import Margins
+from ._core.inversion import InvertedMargins
 from ._core.linalg import Array
 from ._fit import Fit
 from ._options import check_fraction
@@ -19,6 +20,20 @@ from .exceptions import IdentificationError, SmallSampleWarning
 def margins(fit: Fit, rows: Array, values: Array | float = 0.0) -> Margins:
     """Describe ``rows @ params - values``, for the user's coefficients."""
     return fit.distribution.margins(rows @ fit.matrix, rows @ fit.offset - values)
+
+
+def tested(fit: Fit, rows: Array, values: Array | float = 0.0) -> Margins:
+    """Like `margins`, but with the fit's own test where a row holds only slopes."""
+    wald, constant = margins(fit, rows, values), fit.problem.data.terms.constant
+    if fit.options.cov_type != "score":
+        return wald
+    pairs = zip(rows, np.broadcast_to(values, len(rows)), strict=True)
+    curves = {
+        i: (fit.problem.contrast_curve(row), float(value))
+        for i, (row, value) in enumerate(pairs)
+        if row.any() and (constant is None or row[constant] == 0)
+    }
+    return InvertedMargins.of(wald, curves)
 
 
 def interval(described: Margins, alpha: float) -> Array:
@@ -36,7 +51,7 @@ def interval(described: Margins, alpha: float) -> Array:
 def uses_t(fit: Fit) -> bool:
     """Whether the fit's tests refer to Student's t."""
     options = fit.options
-    return options.cov_type == "naive" or (
+    return options.cov_type in ("naive", "score") or (
         options.cov_type == "delta" and options.use_t
     )
 
@@ -47,7 +62,7 @@ class _TTest(ContrastResults):
     def __init__(self, shifted: Margins, values: Array, use_t: bool) -> None:
         shared = {"effect": shifted.effect + values, "sd": shifted.se}
         if use_t:
-            df = shifted.df if len(values) > 1 else float(shifted.df[0])
+            df = shifted.test_df if len(values) > 1 else float(shifted.test_df[0])
             super().__init__(t=shifted.statistic, df_denom=df, **shared)
         else:
             super().__init__(statistic=shifted.statistic, distribution="norm", **shared)
@@ -62,7 +77,7 @@ class _TTest(ContrastResults):
 def t_test(fit: Fit, names: Sequence[str], hypothesis: Any) -> ContrastResults:
     """Test each linear constraint on its own."""
     rows, values = _constraints(names, hypothesis)
-    return _TTest(margins(fit, rows, values), values, uses_t(fit))
+    return _TTest(tested(fit, rows, values), values, uses_t(fit))
 
 
 def wald_test(
@@ -79,6 +94,8 @@ def wald_test(
             "independent constraints."
         ) from None
     q = len(rows)
+    if q == 1 and isinstance(own := tested(fit, rows, values), InvertedMargins):
+        statistic, df, pvalue = own.statistic[0] ** 2, own.test_df[0], own.pvalue[0]
     if use_f:
         result = ContrastResults(F=statistic / q, df_num=q, df_denom=df)
     else:

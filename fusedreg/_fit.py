@@ -36,6 +36,7 @@ class Fit:
         The noise variance, in the user's units.
     """
 
+    problem: Problem
     options: FitOptions
     distribution: Distribution
     matrix: Array
@@ -57,6 +58,7 @@ def fit(problem: Problem, options: FitOptions, seed: int = 0) -> tuple[Fit, list
         noise = moments.noise_variance(problem.cells, distribution.effect)
     scale, converged = float(noise) * problem.y_scale**2, bool(estimate.converged)
     fitted = Fit(
+        problem,
         options,
         distribution,
         problem.matrix,

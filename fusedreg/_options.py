@@ -11,7 +11,7 @@ import numpy as np
 from ._text import hint, quoted
 
 METHODS = ("moments", "wasserstein")
-COV_TYPES = ("delta", "bootstrap", "naive")
+COV_TYPES = ("delta", "bootstrap", "naive", "score")
 MAX_RESAMPLES = 1_000_000
 
 
@@ -38,6 +38,10 @@ class FitOptions:
                 'cov_type="naive" is the plain t-test on group means, so it goes only '
                 'with method="moments" and no bias correction. Use cov_type="delta" '
                 'or "bootstrap".'
+            )
+        if self.cov_type == "score" and not self.use_t:
+            raise ValueError(
+                'cov_type="score" always refers to Student\'s t: leave use_t out.'
             )
 
     @property

@@ -6,10 +6,12 @@ import numpy as np
 
 from ._core import diagnostics
 from ._core.basis import standardize
+from ._core.cells import Cells
 from ._core.confset import ScoreCurve
 from ._core.estimator import Estimator
 from ._core.linalg import Array
 from ._core.score import ScoreStatistic
+from ._core.ties import untied
 from ._data import checks
 from ._data.dataset import Dataset
 from ._hypotheses import ConfidenceSet, HypothesisTest
@@ -32,11 +34,16 @@ class Problem:
         self.matrix = data.terms.arrangement @ basis.matrix
         self.offset = data.terms.arrangement @ basis.offset
         self.y_scale = float(basis.y_scale)
-        self._curves: dict[str, ScoreCurve] = {}
+        self._curves: dict[bytes, ScoreCurve] = {}
 
     def estimator(self, method: str) -> Estimator:
         """Return the estimator with this problem's weights."""
         return Estimator(method, self.weights, self.weighting == "optimal")
+
+    @cached_property
+    def tested_cells(self) -> Cells:
+        """The cells that tests use, in which ties do not pass for precision."""
+        return untied(self.cells)
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -97,23 +104,27 @@ class Problem:
         null, reason = "one line fits all the group means", self.obstacle
         if self.cells.df_resid == 0:
             reason = f"{checks.SATURATED} to test it by."
-        elif not (reason or diagnostics.misfit_is_defined(self.cells)):
+        elif not (reason or diagnostics.misfit_is_defined(self.tested_cells)):
             reason = checks.NO_MISFIT
         if reason:
             return HypothesisTest(null, np.nan, np.nan, (), reason)
-        statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.cells))
+        statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.tested_cells))
         return HypothesisTest(null, statistic, pvalue, (self.cells.df_resid, df))
 
     def score_curve(self, term: str) -> ScoreCurve:
-        """Return the score test of a slope, surveying it on first use."""
-        if term not in self._curves:
-            row = self.slope_row(term)
+        """Return the score test of a slope."""
+        return self.contrast_curve(np.eye(len(self.offset))[self.slope_row(term)])
+
+    def contrast_curve(self, row: Array) -> ScoreCurve:
+        """Return the score test of ``row @ params``, a combination of the slopes."""
+        key = (row + 0.0).tobytes()
+        if key not in self._curves:
             self.require_variances()
-            slope = self.matrix[row], self.offset[row]
-            self._curves[term] = ScoreCurve(
-                ScoreStatistic(self.cells, self.weights, *slope)
+            slope = row @ self.matrix, float(row @ self.offset)
+            self._curves[key] = ScoreCurve(
+                ScoreStatistic(self.tested_cells, self.weights, *slope)
             )
-        return self._curves[term]
+        return self._curves[key]
 
     def score_test(self, term: str, value: float) -> HypothesisTest:
         """Test that a slope has the given value."""

@@ -64,7 +64,7 @@ class FusedResults:
 
     @cached_property
     def _margins(self) -> Margins:
-        return _contrasts.margins(self._fit, np.eye(len(self._fit.offset)))
+        return _contrasts.tested(self._fit, np.eye(len(self._fit.offset)))
 
     @property
     def _names(self) -> pd.Index:
@@ -85,7 +85,7 @@ class FusedResults:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each coefficient over its standard error."""
+        """The t statistics: coefficients over standard errors, or the score test's."""
         return self._by_term(self._margins.statistic)
 
     @property
@@ -96,7 +96,7 @@ class FusedResults:
     @property
     def df_inference(self) -> pd.Series:
         """The degrees of freedom behind each t; infinite where t is not used."""
-        return self._by_term(self._margins.df)
+        return self._by_term(self._margins.test_df)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficients' confidence intervals.
@@ -393,7 +393,7 @@ class FusedResults:
 
     def __setstate__(self, state: _storage.State) -> None:
         state = _storage.current(state)
-        fitted = _storage.restore_fit(state["fit"])
+        fitted = _storage.restore_fit(state["model"]._problem, state["fit"])
         FusedResults.__init__(self, state["model"], fitted, state["notes"])
 
 

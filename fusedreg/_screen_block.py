@@ -13,6 +13,7 @@ from ._core.bootstrap import bootstrap
 from ._core.cells import Cells, Units
 from ._core.estimator import Estimator
 from ._core.linalg import Array
+from ._core.ties import untied
 from ._data import checks
 from ._data.cohorts import left_out, sort_by_group
 from ._data.labels import Groups
@@ -155,9 +156,10 @@ class _Block:
             self.numbers[_SEPARATION, members] = separation[:, None]
             self.note(members[separation < diagnostics.WEAK], _WEAK)
         if cells.df_resid and not lonely:
-            _, _, pvalues = diagnostics.lack_of_fit(cells)
+            tested = untied(cells)
+            _, _, pvalues = diagnostics.lack_of_fit(tested)
             self.numbers[_LACK_OF_FIT, members] = pvalues[:, None]
-            untested = spread & ~diagnostics.misfit_is_defined(cells)
+            untested = spread & ~diagnostics.misfit_is_defined(tested)
             self.note(members[untested], checks.NO_MISFIT)
 
     def _resample(self, cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Array]:

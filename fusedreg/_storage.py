@@ -105,10 +105,11 @@ def fit_state(fit: Fit) -> dict[str, Any]:
     }
 
 
-def restore_fit(state: State) -> Fit:
+def restore_fit(problem: Problem, state: State) -> Fit:
     """Rebuild what `fit_state` described."""
     names = "method", "cov_type", "use_t", "bias_correction", "n_resamples"
     return Fit(
+        problem,
         FitOptions(**{name: state[name] for name in names}),
         Resampled(state["params"], state["draws"])
         if "draws" in state

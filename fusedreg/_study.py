@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ._batch import equal_weights, estimators, fit_batch, tabulate
+from ._batch import equal_weights, estimators, fit_batch, score_curve, tabulate
 from ._core.basis import Basis, standardize
 from ._core.bootstrap import bootstrap
 from ._core.cells import Cells, Moments, Units
-from ._core.confset import ScoreCurve
 from ._core.inference import Margins
 from ._core.linalg import Array
-from ._core.score import ScoreStatistic
 from ._hypotheses import ConfidenceSet
 from ._options import FitOptions, draw_seed, standard_fits
 from ._population import Population
@@ -111,8 +109,7 @@ def _simulate_fits(
     results = fit_batch(cells, basis, row, fits, draws)
     records = {fit.name: record(r) for fit, r in zip(fits, results, strict=True)}
 
-    statistic = ScoreStatistic(cells, equal_weights(cells).ravel(), basis.matrix[row])
-    sets = [ConfidenceSet(found) for found in ScoreCurve(statistic).intervals(alpha)]
+    sets = list(map(ConfidenceSet, score_curve(cells, basis, row).intervals(alpha)))
     score = [
         (truth in s, sum(b - a for a, b in s.intervals), 0.0 not in s) for s in sets
     ]

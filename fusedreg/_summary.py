@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import _notes
-from ._contrasts import interval, margins, uses_t
+from ._contrasts import interval, margins, tested, uses_t
 from ._core.diagnostics import WEAK
 from ._core.inference import Margins
 from ._data import checks
@@ -58,6 +58,7 @@ def _facts(problem: Problem, fit: Fit, yname: str) -> list[list[str]]:
         "delta": f"delta method, {'t' if options.use_t else 'normal'}",
         "bootstrap": "percentile bootstrap",
         "naive": "naive t-test",
+        "score": "score test",
     }[options.cov_type]
     left = [
         ["Dep. Variable:", yname],
@@ -79,7 +80,7 @@ def _facts(problem: Problem, fit: Fit, yname: str) -> list[list[str]]:
 
 
 def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
-    described = margins(fit, np.eye(len(xnames)))
+    described = tested(fit, np.eye(len(xnames)))
     low, high = interval(described, alpha).T
     letter = "t" if uses_t(fit) else "z"
     columns = {
@@ -87,7 +88,7 @@ def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
         "coef": [number(value, 4) for value in described.effect],
         "std err": [number(value) for value in described.se],
         letter: [_statistic(value) for value in described.statistic],
-        "df": [f"{value:.1f}" for value in described.df],
+        "df": [f"{value:.1f}" for value in described.test_df],
         f"P>|{letter}|" if described.draws is None else "P (boot)": _pvalues(described),
         f"[{alpha / 2:g}": [number(value) for value in low],
         f"{1 - alpha / 2:g}]": [number(value) for value in high],

@@ -26,8 +26,12 @@ KINDS = [
     {"method": "wasserstein", "bias_correction": True},
     {"cov_type": "bootstrap", "bias_correction": True, "n_resamples": 300, "rng": 0},
 ]
+#: The kinds of fit that later releases added to the first's, which are `KINDS`.
+LATER_KINDS = [{"cov_type": "score"}]
 every_kind = pytest.mark.parametrize(
-    "kind", KINDS, ids=lambda kind: "-".join(map(str, kind.values())) or "default"
+    "kind",
+    KINDS + LATER_KINDS,
+    ids=lambda kind: "-".join(map(str, kind.values())) or "default",
 )
 
 S1 = Design([10, 11, 12, 13], 0.75, [1, 2], 14.3)

@@ -47,7 +47,8 @@ def test_changing_what_was_returned_leaves_the_results_alone(model):
 def test_every_route_to_an_inference_agrees(model, kind):
     res = model.fit(**kind)
     assert_allclose(np.sqrt(np.diag(res.cov_params())), res.bse)
-    assert_allclose(res.tvalues, res.params / res.bse)
+    wald = model.fit() if res.cov_type == "score" else res
+    assert_allclose(wald.tvalues, res.params / res.bse)
     test = res.t_test(np.eye(3))
     expected = np.column_stack(
         [res.params, res.bse, res.tvalues, res.pvalues, res.conf_int(0.1)]
@@ -132,7 +133,7 @@ def test_a_negative_noise_variance_is_zero_and_says_so():
     ("options", "message"),
     [
         ({"method": "wasserstien"}, "Did you mean 'wasserstein'"),
-        ({"cov_type": "HC3"}, "'delta', 'bootstrap' or 'naive'"),
+        ({"cov_type": "HC3"}, "'delta', 'bootstrap', 'naive'"),
         ({"method": "wasserstein", "cov_type": "naive"}, 'only with method="moments"'),
         ({"cov_type": "naive", "bias_correction": True}, "no bias correction"),
         ({"use_t": "no"}, "True or False"),

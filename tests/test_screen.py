@@ -205,7 +205,7 @@ def test_paired_rows_warn_once(lung):
         ({"by": "time"}, "both groups and by"),
         ({"by": "method"}, "rename"),
         ({"method": "wasserstein", "cov_type": "naive"}, "only with"),
-        ({"cov_type": ["delta", "score"]}, "Unknown cov_type"),
+        ({"cov_type": ["delta", "HC3"]}, "Unknown cov_type"),
         ({"adjust": "bh"}, "Unknown adjust"),
     ],
 )
@@ -215,8 +215,7 @@ def test_bad_arguments(lung, options, message):
         screen(x_df=lung[0], y_df=lung[1], **arguments)
 
 
-def test_an_untestable_lack_of_fit_has_its_reason():
+def test_tied_cells_are_handled_as_in_a_single_fit():
     data = frames([[1, 1], [2, 2], [5, 6]], [[0, 0], [1, 1], [4, 5]])
     (row,) = screen("y", "x", *data, groups="group").itertuples()
-    assert np.isfinite(row.coef) and np.isnan(row.lack_of_fit_pvalue)
-    assert row.note == model_of(*data).fit().lack_of_fit.reason
+    assert np.isclose(row.lack_of_fit_pvalue, model_of(*data).fit().lack_of_fit.pvalue)

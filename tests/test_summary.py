@@ -133,4 +133,4 @@ def test_sets_are_computed_only_when_asked_for():
     res.conf_int()
     assert not res._problem._curves
     res.conf_set()
-    assert set(res._problem._curves) == {"x1", "x2"}
+    assert len(res._problem._curves) == 2

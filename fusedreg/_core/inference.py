@@ -159,6 +159,11 @@ class Margins:
         """Each estimate over its standard error."""
         return studentize(self.effect, self.se)
 
+    @property
+    def test_df(self) -> Array:
+        """The degrees of freedom of `statistic`."""
+        return self.df
+
     @cached_property
     def n_solved(self) -> Array:
         """The number of resamples that were solved."""

@@ -31,6 +31,7 @@ NO_ERRORS = {
     'cov_type="delta".',
     "naive": NO_NAIVE,
 }
+NO_ERRORS["score"] = NO_ERRORS["delta"]
 
 
 def too_few_groups(n_groups: int, n_params: int) -> str:

@@ -1,0 +1,70 @@
+"""Variances for cells whose values are tied, or nearly so.
+
+Three mice with one grade have a sample variance of zero, not a true one. Tests that
+divide by it would take their mean as exact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .cells import Cells, Moments
+from .linalg import NEGLIGIBLE, Array, dot, lift, ratio
+
+#: A cell can count as tied only below this share of the pooled variance,
+SHARE = 0.02
+#: and only if so many small variances are less likely than this by chance.
+CHANCE = 1e-3
+#: The degrees of freedom that the pooled variance is worth to a cell.
+PRIOR_DF = 4
+
+
+def untied(cells: Cells) -> Cells:
+    """Return unbiased cells in which ties no longer pass for precision.
+
+    A `tied` cell's variance is raised to its cohort's pooled one, times
+    ``min(1, PRIOR_DF / (n - 1))``. Other cells are left as they are, and so is a
+    predictor that never varies within a group, since that is fixed by design. Where
+    no cell of the response varies, its variance between groups stands in.
+    """
+    cells = cells.unbiased()
+    between = cells.y_mean.var(axis=0, ddof=int(len(cells.y_mean) > 1))
+    x, y = _floored(cells.x, np.zeros(())), _floored(cells.y, between)
+    return cells if x is cells.x and y is cells.y else replace(cells, x=x, y=y)
+
+
+def tied(cohort: Moments) -> Array:
+    """Return which cells ``(K, ...)`` are tied, or too nearly so for chance.
+
+    With ``u_k`` the chi-square probability of a variance as small as cell ``k``'s,
+    the ``j`` smallest are tied if the ``j``-th of ``K`` uniform order statistics
+    would seldom be below ``u_(j)``.
+    """
+    variances = cohort.variance.sum(axis=1)
+    dof = np.broadcast_to(cohort.n - 1, variances.shape)
+    share = ratio(variances, ratio(dot(dof, variances), dof.sum(axis=0)))
+    share = np.where(variances < NEGLIGIBLE, 0.0, share)
+    small = (share < SHARE) & (dof > 0)
+    if not small.any():
+        return small
+    chance = np.ones(small.shape)
+    chance[small] = special.chdtr(dof[small], (dof * share)[small])
+    ordered = np.sort(chance, axis=0)
+    rank = np.broadcast_to(lift(np.arange(len(small)), small.ndim), small.shape)
+    rare = ordered < 1
+    rare[rare] = special.bdtrc(rank[rare], len(small), ordered[rare]) < CHANCE
+    return small & rare.any(axis=0)
+
+
+def _floored(cohort: Moments, fallback: Array) -> Moments:
+    affected = tied(cohort)
+    if not affected.any():
+        return cohort
+    dof = cohort.n - 1
+    pooled = ratio(dot(dof[:, None, None], cohort.cov), dof.sum(axis=0))
+    pooled = np.where(np.einsum("ii...->...", pooled) < NEGLIGIBLE, fallback, pooled)
+    size = np.einsum("ii...->...", pooled)
+    floor = PRIOR_DF / np.maximum(dof, PRIOR_DF)
+    lack = np.maximum(floor - ratio(cohort.variance.sum(axis=1), size, 1.0), 0.0)
+    return replace(cohort, cov=cohort.cov + (lack * affected)[:, None, None] * pooled)
