@@ -1,13 +1,14 @@
 """Linear regression between variables that are never measured on the same unit."""
 
-from . import _stargazer, datasets, graphics
-from ._contrasts import PredictionResults
-from ._design import Design
-from ._hypotheses import ConfidenceSet, HypothesisTest
-from ._model import FusedOLS
-from ._results import FusedResults
-from ._screen import screen
-from ._split import split_cohorts
+from . import datasets, graphics
+from ._fitting.contrasts import PredictionResults
+from ._models import stargazer as _stargazer
+from ._models.ols import FusedOLS
+from ._models.results import FusedResults
+from ._planning.design import Design
+from ._planning.split import split_cohorts
+from ._screening.screen import screen
+from ._support.hypotheses import ConfidenceSet, HypothesisTest
 from .exceptions import (
     ConvergenceWarning,
     DataError,

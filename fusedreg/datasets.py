@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ._options import check_choice
+from ._support.arguments import check_choice
 
 __all__ = ["simulated_lung_study"]
 

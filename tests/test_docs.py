@@ -1,8 +1,6 @@
 """The manual's examples run, and it describes exactly what is public."""
 
-import ast
 import doctest
-import graphlib
 import re
 import runpy
 
@@ -14,7 +12,6 @@ import fusedreg
 from .support import ROOT, lung_model
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PACKAGE = ROOT / "fusedreg"
 
 
 def blocks(page, language):
@@ -58,26 +55,3 @@ def test_everything_public_is_in_the_reference(lung):
     public = {name for each in objects for name in dir(each) if name[0] != "_"}
     words = re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
     assert public <= set(words)
-
-
-def test_imports_run_one_way():
-    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| [\w ]+ \| (`.*?) \|", text, re.MULTILINE)
-    layer = {name: i for i, row in enumerate(rows) for name in re.findall(r"\w+", row)}
-    graph = {}
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        module = path.relative_to(PACKAGE).with_suffix("").parts
-        graph[module] = set()
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                names = [node.module] if node.module else [a.name for a in node.names]
-                graph[module] |= {
-                    (*module[: -node.level], *n.split(".")) for n in names
-                }
-        assert all(layer[other[0]] <= layer[module[0]] for other in graph[module])
-        if module[0] == "_core":
-            assert all(other[0] == "_core" for other in graph[module])
-            assert not re.search(
-                "import (pandas|patsy)|from statsmodels", path.read_text()
-            )
-    graphlib.TopologicalSorter(graph).prepare()

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.labels import show
-from .._model import FusedOLS
-from .._problem import Problem
-from .._results import FusedResults
+from .._fitting.problem import Problem
+from .._models.ols import FusedOLS
+from .._models.results import FusedResults
+from .._tables.labels import show
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell
 # apart. Its yellow is too pale for lines.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.linalg import Array
+from .._statistics.linalg import Array
 from ._canvas import BLUE, ORANGE, canvas, lines_in, slope, text
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.diagnostics import WEAK
-from .._options import fit_name
+from .._fitting.options import fit_name
+from .._statistics.inference.diagnostics import WEAK
 from ._canvas import GREY, canvas, legend_below, lines_in, style, text
 
 MAX_ROWS = 200

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._options import check_fraction
-from .._results import FusedResults
+from .._models.results import FusedResults
+from .._support.arguments import check_fraction
 from ._canvas import BLUE, GREY, ORANGE, canvas, legend_below, level, slope, text
 
 

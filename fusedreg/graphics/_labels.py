@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.linalg import Array
+from .._statistics.linalg import Array
 
 
 def label_points(

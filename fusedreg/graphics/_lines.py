@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._contrasts import interval, margins
-from .._core.linalg import Array, quadratic
-from .._results import FusedResults
+from .._fitting.contrasts import interval, margins
+from .._models.results import FusedResults
+from .._statistics.linalg import Array, quadratic
 from ._canvas import BLUE, canvas, legend_below, level, lines_in, slope, style, text
 from ._labels import label_points
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._options import as_list, check_choice, check_fraction
+from .._support.arguments import as_list, check_choice, check_fraction
 from ._canvas import BLUE, GREY, ORANGE, canvas, legend_below, lines_in, text
 from ._forest import draw_interval
 

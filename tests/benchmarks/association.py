@@ -9,10 +9,10 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from fusedreg._batch import equal_weights
-from fusedreg._core.association import association
-from fusedreg._core.basis import standardize
-from fusedreg._core.cells import Cells, Units
+from fusedreg._fitting.batch import equal_weights
+from fusedreg._statistics.basis import standardize
+from fusedreg._statistics.cells import Cells, Units
+from fusedreg._statistics.inference.association import association
 
 N_SIM = 4000
 

@@ -15,12 +15,12 @@ from joblib import Parallel, delayed
 from scipy import optimize
 
 from fusedreg import Design, FusedOLS, FusedWarning
-from fusedreg._batch import equal_weights, fit_batch
-from fusedreg._core.diagnostics import lack_of_fit
-from fusedreg._core.estimator import Estimator
-from fusedreg._core.fitting import distribution
-from fusedreg._options import FitOptions
-from fusedreg._study import simulate
+from fusedreg._fitting.batch import equal_weights, fit_batch
+from fusedreg._fitting.options import FitOptions
+from fusedreg._planning.study import simulate
+from fusedreg._statistics.estimators.base import Estimator
+from fusedreg._statistics.inference.diagnostics import lack_of_fit
+from fusedreg._statistics.intervals.base import distribution
 
 N_SIM = 4000
 PLANE = np.array([[0, 0], [1, 3], [2, 1], [3, 4], [4, 0], [5, 2]])

@@ -1,1 +1,0 @@
-"""From the user's tables, labels and formulas to checked arrays."""

@@ -1,0 +1,107 @@
+"""Why a dataset cannot be fitted, in words that single fits and screens share."""
+
+import numpy as np
+
+from .._layouts.dataset import Dataset
+from .._statistics.basis import RESOLUTION, Basis
+from .._statistics.linalg import Array
+from .._support.text import count, listing
+from .._tables.labels import Groups
+from ..exceptions import IdentificationError
+
+NO_SPREAD = (
+    "The values do not vary within any group, so there is no variance to judge the "
+    "fit by. If each row is a group mean, use FusedOLS.from_summary with its SD and n, "
+    'or cov_type="naive".'
+)
+SATURATED = (
+    "There are as many groups as coefficients, so the line passes through every group "
+    "mean and leaves no degrees of freedom"
+)
+NO_NAIVE = f'{SATURATED} for the naive t-test. Use cov_type="delta", or more groups.'
+NO_MISFIT = (
+    "In two or more groups neither X nor Y varies, so their distance from the line "
+    "cannot be judged."
+)
+#: Why an estimate has no standard error, by kind of interval.
+NO_ERRORS = {
+    "delta": "The Wasserstein loss is flat at its minimum, so the delta method gives "
+    'no standard error. Use method="moments" or cov_type="bootstrap".',
+    "bootstrap": "Too few resamples could be solved to give an interval. Use "
+    'cov_type="delta".',
+    "naive": NO_NAIVE,
+}
+NO_ERRORS["score"] = NO_ERRORS["delta"]
+
+
+def too_few_groups(n_groups: int, n_params: int) -> str:
+    """Say that there are fewer groups than coefficients."""
+    return (
+        "There are fewer groups than coefficients: the cohorts share "
+        f"{count(n_groups, 'group')}, and the model has "
+        f"{count(n_params, 'coefficient')}. Remove terms, or use more groups."
+    )
+
+
+def flat_means(name: str) -> str:
+    """Say that a predictor has one mean in all groups."""
+    return (
+        f"The group means of {name} do not vary, so its slope cannot be estimated. "
+        "Remove it, or use groups that differ in it. Values that were normalised "
+        "within each group must be given as measured."
+    )
+
+
+def flat_response(name: str) -> str:
+    """Say that the response has one value."""
+    return f"{name} does not vary, so there is nothing to explain. Check that column."
+
+
+def single_units(groups: Groups, n_x: Array, n_y: Array, n_params: int) -> str | None:
+    """Name the groups that have no variance for want of a second unit, if any."""
+    places = [
+        f"{groups.describe(n == 1)} in the {cohort} cohort"
+        for cohort, n in (("X", n_x), ("Y", n_y))
+        if (n == 1).any()
+    ]
+    if not places:
+        return None
+    remedy = 'Dropping such a group, or cov_type="naive", will work.'
+    if (n_x == 1).all() or (n_y == 1).all():
+        remedy += " If each row is a group mean, use FusedOLS.from_summary."
+    if len(groups) <= n_params:
+        remedy = (
+            'Measure more units: dropping it or cov_type="naive" needs more groups.'
+        )
+    return f"A group with a single unit has no variance: {listing(places)}. {remedy}"
+
+
+def check_size(data: Dataset) -> None:
+    """Refuse more coefficients than groups."""
+    if data.cells.df_resid < 0:
+        raise IdentificationError(
+            too_few_groups(len(data.groups), len(data.terms.names))
+        )
+
+
+def check_identified(data: Dataset, basis: Basis) -> None:
+    """Refuse a constant response, and columns whose group means add nothing."""
+    if not basis.y_varies:
+        raise IdentificationError(flat_response(data.yname))
+    if basis.identified.all():
+        return
+    j, names = int(np.argmin(basis.identified)), data.terms.slopes
+    means = data.cells.x.mean[:, : j + 1]
+    means = means - means.mean(axis=0) * data.cells.intercept
+    spread = np.abs(means).max(axis=0)
+    if j == 0 or spread[j] <= 10 * RESOLUTION * data.cells.x.magnitude[j]:
+        raise IdentificationError(flat_means(names[j]))
+    shares = np.linalg.lstsq(
+        (means / spread)[:, :j], means[:, j] / spread[j], rcond=None
+    )[0]
+    partners = [name for name, s in zip(names, shares, strict=False) if abs(s) > 1e-6]
+    raise IdentificationError(
+        f"The group means of {names[j]} are collinear with those of {listing(partners)}"
+        ", so their slopes cannot be told apart. Remove one of these terms, or add "
+        "groups in which they vary separately."
+    )

@@ -1,0 +1,87 @@
+"""Every fit of one model, side by side."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._layouts.dataset import Dataset
+from .._statistics.inference.inversion import outer_ends
+from .._support.arguments import check_fraction, draw_seed
+from .._support.text import listing, quoted, warn
+from ..exceptions import DataError, DataWarning
+from .contrasts import interval, margins
+from .fit import fit
+from .options import standard_fits
+from .problem import Problem
+
+COLUMNS = ["term", "fit", "coef", "std_err", "ci_low", "ci_high", "pvalue"]
+
+
+def compare(
+    problem: Problem, ols: Any, alpha: float, n_resamples: int, rng: Any
+) -> pd.DataFrame:
+    """Return one row for each slope and fit, warning of fits that cannot be made."""
+    check_fraction("alpha", alpha)
+    slopes = problem.data.terms.slopes
+    from_ols = {} if ols is None else {"ols": _ols_rows(ols, problem.data, alpha)}
+    seed = draw_seed(rng)
+
+    tables, cautions = {}, {}
+    failures: dict[str, list[str]] = {}
+    for options in standard_fits(n_resamples):
+        try:
+            fitted, notes = fit(problem, options, seed)
+        except DataError as error:
+            failures.setdefault(str(error), []).append(options.name)
+            continue
+        cautions.update({note.text: note.category for note in notes if note.category})
+        one = margins(fitted, problem.slope_rows)
+        tables[options.name] = np.column_stack(
+            [one.effect, one.se, interval(one, alpha), one.pvalue]
+        )
+    if not tables:
+        raise DataError(next(iter(failures)))
+    for reason, names in failures.items():
+        cautions[f"The comparison leaves out {listing(names)}. {reason}"] = DataWarning
+    for text, category in cautions.items():
+        warn(text, category)
+
+    sets: dict[str, Any] = {}
+    if "moments-delta" in tables:
+        rows, sets = [], {t: s.intervals for t, s in problem.score_sets(alpha).items()}
+        for term, coef in zip(slopes, tables["moments-delta"][:, 0], strict=True):
+            ends = outer_ends(sets[term])
+            rows.append([coef, np.nan, *ends, problem.score_test(term, 0.0).pvalue])
+        naive = {"naive": tables.pop("naive")} if "naive" in tables else {}
+        tables |= {"score": np.array(rows)} | naive
+    records = [
+        [term, name, *values[j]]
+        for j, term in enumerate(slopes)
+        for name, values in (tables | from_ols).items()
+    ]
+    table = pd.DataFrame(records, columns=COLUMNS)
+    table.attrs["score_sets"] = sets
+    return table
+
+
+def _ols_rows(ols: Any, data: Dataset, alpha: float) -> np.ndarray:
+    if not (hasattr(ols, "conf_int") and hasattr(ols, "model")):
+        raise TypeError(
+            "ols must be fitted results, such as smf.ols(formula, data).fit()."
+        )
+    names = [name.replace("'", '"') for name in ols.model.exog_names]
+    wanted = [term.replace("'", '"') for term in data.terms.slopes]
+    if absent := [term for term in wanted if term not in names]:
+        raise DataError(
+            f"The OLS results have no term {quoted(absent)}, only {quoted(names)}. Fit "
+            "both with the same formula."
+        )
+    if str(ols.model.endog_names).replace("'", '"') != data.yname.replace("'", '"'):
+        warn(
+            f"The OLS results explain {ols.model.endog_names}, but this model explains "
+            f"{data.yname}. Compare them only if those are the same.",
+            DataWarning,
+        )
+    table = np.column_stack([ols.params, ols.bse, ols.conf_int(alpha), ols.pvalues])
+    return table[[names.index(term) for term in wanted]]

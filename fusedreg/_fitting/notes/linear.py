@@ -1,0 +1,171 @@
+"""What a reader must be told about a fit, in a biologist's words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._statistics.estimators import moments
+from ..._statistics.inference.diagnostics import WEAK
+from ..._statistics.inference.distributions import Distribution, Margins, Resampled
+from ..._statistics.linalg import NEGLIGIBLE
+from ..._support.hypotheses import HypothesisTest
+from ..._support.text import Note, listing, number, probability
+from ...exceptions import ConvergenceWarning, SmallSampleWarning, WeakSeparationWarning
+from ..options import FitOptions
+from ..problem import Problem
+
+#: Below this many units a cell, intervals other than the default run narrow.
+FEW_UNITS = 10
+#: Below this many units a cell, estimated weights cost an interval its level.
+FEW_FOR_WEIGHTS = 20
+
+ASSUMPTION = (
+    "The slope is estimated across groups. It is the slope within a group only if the "
+    "groups affect Y through X alone, and all units are independent."
+)
+
+
+def about_fit(
+    problem: Problem,
+    options: FitOptions,
+    distribution: Distribution,
+    scale: float,
+    converged: bool,
+) -> list[Note]:
+    """Return the remarks on a fit whose noise variance came out as ``scale``."""
+    notes = [
+        *_separation(problem),
+        *_small_cells(problem, options),
+        *_constant(problem),
+    ]
+    if not converged:
+        text = (
+            "The Wasserstein search did not converge, so these numbers may be wrong. "
+            'Use method="moments".'
+        )
+        notes.append(Note(text, ConvergenceWarning))
+    if isinstance(distribution, Resampled) and (
+        failed := options.n_resamples - distribution.n_solved
+    ):
+        many = failed > 0.01 * options.n_resamples
+        notes.append(
+            Note(unsolved(failed, options), ConvergenceWarning if many else None)
+        )
+    if scale <= 0:
+        cause = (
+            f"came out negative ({number(scale)}) and is reported as 0"
+            if scale < 0
+            else "is at its lower bound of 0"
+        )
+        notes.append(
+            Note(
+                f"The noise variance {cause}: Y varies no more than the slope and the "
+                "spread of X imply. That is common in small samples, and does not mean "
+                "that there is no noise."
+            )
+        )
+    if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
+        notes.append(
+            Note(
+                "Y varies over ten million times more between groups than within them, "
+                "so rounding spoils the noise variance and the diagnostics."
+            )
+        )
+    if problem.cells.units is None and options.method == "wasserstein":
+        notes.append(
+            Note(
+                "Summary statistics do not show the shape of the data, so these "
+                "Wasserstein standard errors assume Gaussian groups."
+            )
+        )
+    return notes
+
+
+def unsolved(failed: int, options: FitOptions) -> str:
+    """Count the resamples that gave no estimate."""
+    return (
+        f"{failed:,} of {options.n_resamples:,} resamples could not be solved, and "
+        "were left out of the intervals."
+    )
+
+
+def lack_of_fit(test: HypothesisTest, yname: str) -> list[str]:
+    """Explain a lack-of-fit test that rejects, or that cannot be made."""
+    if test.reason:
+        return [f"Lack of fit cannot be tested. {test.reason}"]
+    if test.pvalue >= 0.05:
+        return []
+    return [
+        f"One line does not fit the group means (lack of fit, p = "
+        f"{probability(test.pvalue)}). The groups seem to affect {yname} other than "
+        "through X, or the relation is not straight. The slope may then be biased, and "
+        "no interval here allows for that."
+    ]
+
+
+def shrinkage(problem: Problem, options: FitOptions, slopes: Margins) -> list[str]:
+    """Point out a bias that many groups make large beside the standard error.
+
+    ``slopes`` describes the fit's slopes. Weak ones have their own note.
+    """
+    if options.bias_correction or problem.obstacle:
+        return []
+    estimate = problem.estimator("moments")(problem.cells)
+    gain = moments.correction(problem.cells, estimate.weights)
+    pulls = (
+        problem.slope_rows @ problem.matrix @ (gain @ estimate.params - estimate.params)
+    )
+    return [
+        f"Noise in the group means of X pulls the slope of {term} off by about "
+        f"{number(abs(pull))}, which is over half its standard error, so its interval "
+        "may miss the truth. Trust the score set, or fit with bias_correction=True."
+        for term, pull, se in zip(
+            problem.data.terms.slopes, pulls, slopes.se, strict=True
+        )
+        if abs(pull) > se / 2 and term not in problem.weak_terms
+    ]
+
+
+def _separation(problem: Problem) -> Iterator[Note]:
+    if weak := problem.weak_terms:
+        # Round down, so that 9.97 does not read as 10.0.
+        values = listing(f"{np.floor(f * 10) / 10:.1f}" for f in weak.values())
+        yield Note(
+            f"The groups differ too little in {listing(weak)}, given the spread within "
+            f"them (weak separation: {values}, below {WEAK:.0f}). The slope is then "
+            "pulled toward zero, and the delta, bootstrap and naive intervals may miss "
+            "the truth. Trust the score set, conf_set(), instead.",
+            WeakSeparationWarning,
+        )
+
+
+def _small_cells(problem: Problem, options: FitOptions) -> Iterator[Note]:
+    smallest = int(min(problem.cells.x.n.min(), problem.cells.y.n.min()))
+    if problem.weighting == "optimal" and smallest < FEW_FOR_WEIGHTS:
+        yield Note(
+            f"Optimal weights need about {FEW_FOR_WEIGHTS} units in each group and "
+            f"cohort, and the smallest has {smallest}. The intervals are likely too "
+            'narrow: use weights="equal", or trust the score set.',
+            SmallSampleWarning,
+        )
+    if smallest < FEW_UNITS and options.name not in ("moments-delta", "naive"):
+        yield Note(
+            f"With as few as {smallest} units in a group, this kind of interval tends "
+            "to be too narrow. The default fit and the score set allow for small "
+            "groups."
+        )
+
+
+def _constant(problem: Problem) -> Iterator[Note]:
+    """Report cells of tied values, but not a predictor that is fixed by design."""
+    cells, data = problem.cells, problem.data
+    names = [*data.terms.slopes[:1], data.yname]
+    for name, cohort in zip(names, (cells.x, cells.y), strict=True):
+        tied = (cohort.variance < NEGLIGIBLE).all(axis=1) & (cohort.n > 1)
+        if tied.any() and not (cohort is cells.x and tied.all()):
+            yield Note(
+                f"All values of {name if cohort.mean.shape[1] == 1 else 'X'} are equal "
+                f"within {data.groups.describe(tied)}, so that mean counts as exact. "
+                "If this comes from rounding, a detection limit or normalising, the "
+                "intervals are too narrow."
+            )

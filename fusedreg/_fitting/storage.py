@@ -1,0 +1,139 @@
+"""The saved state of models and results: plain values and arrays, under a version.
+
+Files of every released version must keep opening. To change the layout, raise
+`FORMAT_VERSION`, and convert older states in `current`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .._formulas.newdata import FormulaDesign
+from .._layouts.dataset import Dataset, Terms
+from .._statistics.cells import Cells, Moments, Units
+from .._statistics.inference.distributions import Analytic, Resampled
+from .._tables.labels import Groups
+from .fit import Fit
+from .options import FitOptions
+from .problem import Problem
+
+FORMAT_VERSION = 1
+
+State = Mapping[str, Any]
+
+
+def stamped(**state: Any) -> dict[str, Any]:
+    """Return a state with its format version."""
+    return {"format_version": FORMAT_VERSION, **state}
+
+
+def current(state: State) -> State:
+    """Return a saved state in today's layout."""
+    if state.get("format_version") != FORMAT_VERSION:
+        raise ValueError(
+            f"This was saved in format version {state.get('format_version')}, and this "
+            f"fusedreg reads version {FORMAT_VERSION}. Upgrade fusedreg."
+        )
+    return state
+
+
+def problem_state(problem: Problem) -> dict[str, Any]:
+    """Describe a model's data and weights."""
+    data, cells = problem.data, problem.data.cells
+    return {
+        "moments": [
+            {"n": m.n, "mean": m.mean, "cov": m.cov} for m in (cells.x, cells.y)
+        ],
+        "units": [{"values": u.values, "sizes": u.sizes} for u in cells.units or ()],
+        "ddof": int(cells.x.ddof),
+        "yname": data.yname,
+        "xnames": list(data.terms.names),
+        "constant": data.terms.constant,
+        "constant_level": data.terms.level,
+        "group_names": list(data.groups.names),
+        "group_labels": [
+            [_plain(part) for part in label] for label in data.groups.labels
+        ],
+        "notes": list(data.notes),
+        "formula": data.formula and data.formula.state(),
+        "weighting": problem.weighting,
+        "weights": problem.weights,
+    }
+
+
+def restore_problem(state: State) -> Problem:
+    """Rebuild what `problem_state` described."""
+    x, y = (
+        Moments(m["n"], m["mean"], m["cov"], state["ddof"]) for m in state["moments"]
+    )
+    units = [Units(u["values"], u["sizes"]) for u in state["units"]]
+    intercept = state["constant"] is not None
+    labels = tuple(tuple(map(_label, label)) for label in state["group_labels"])
+    data = Dataset(
+        Cells(x, y, intercept, (units[0], units[1]) if units else None),
+        state["yname"],
+        Terms(tuple(state["xnames"]), state["constant"], state["constant_level"]),
+        Groups(tuple(state["group_names"]), labels),
+        tuple(state["notes"]),
+        state["formula"] and FormulaDesign.from_state(state["formula"]),
+    )
+    return Problem(data, state["weighting"], state["weights"])
+
+
+def fit_state(fit: Fit) -> dict[str, Any]:
+    """Describe a fit's numbers."""
+    options, distribution = fit.options, fit.distribution
+    spread = (
+        {"draws": distribution.draws}
+        if isinstance(distribution, Resampled)
+        else {"parts": distribution.parts, "dof": distribution.dof}
+    )
+    return {
+        "method": str(options.method),
+        "cov_type": str(options.cov_type),
+        "use_t": bool(options.use_t),
+        "bias_correction": bool(options.bias_correction),
+        "n_resamples": int(options.n_resamples),
+        "params": distribution.effect,
+        **spread,
+        "matrix": fit.matrix,
+        "offset": fit.offset,
+        "weights": fit.weights,
+        "scale": fit.scale,
+        "converged": fit.converged,
+    }
+
+
+def restore_fit(problem: Problem, state: State) -> Fit:
+    """Rebuild what `fit_state` described."""
+    names = "method", "cov_type", "use_t", "bias_correction", "n_resamples"
+    return Fit(
+        problem,
+        FitOptions(**{name: state[name] for name in names}),
+        Resampled(state["params"], state["draws"])
+        if "draws" in state
+        else Analytic(state["params"], state["parts"], state["dof"]),
+        *(
+            state[name]
+            for name in ("matrix", "offset", "weights", "scale", "converged")
+        ),
+    )
+
+
+def _plain(label: Any) -> Any:
+    if isinstance(label, pd.Timestamp):
+        zone = getattr(label.tz, "key", None) or getattr(label.tz, "zone", None)
+        return {"timestamp": label.isoformat(), "zone": zone}
+    if isinstance(label, pd.Timedelta):
+        return {"timedelta": label.isoformat()}
+    return label
+
+
+def _label(plain: Any) -> Any:
+    if not isinstance(plain, dict):
+        return plain
+    if "timedelta" in plain:
+        return pd.Timedelta(plain["timedelta"])
+    moment = pd.Timestamp(plain["timestamp"])
+    return moment.tz_convert(plain["zone"]) if plain["zone"] else moment

@@ -1,0 +1,189 @@
+"""Evaluating one side of a formula, unit by unit, and checking what comes out."""
+
+import ast
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from patsy.categorical import guess_categorical
+
+from .._statistics.linalg import Array
+from .._support.text import count, listing, literal
+from .._tables.frames import Table
+from .._tables.values import LARGEST, Column, Role, read_named
+from ..exceptions import DataError, FormulaError, IdentificationError
+from .parsing import HELPERS, Factor, Side
+
+# Missing values are dealt with before patsy sees the data.
+_KEEP_ROWS = patsy.NAAction(NA_types=[])
+
+
+def read_columns(side: Side, table: Table, role: Role) -> dict[str, Column]:
+    """Read the columns behind each alias; those not used as labels have ``role``."""
+    return {
+        alias: read_named(table, name, "label" if as_label else role)
+        for alias, (name, as_label) in side.uses.items()
+    }
+
+
+def complete_rows(columns: Mapping[str, Column]) -> Array:
+    """Return which rows have a value in every column."""
+    return ~np.logical_or.reduce([np.isnan(c.values) for c in columns.values()])
+
+
+class Evaluation:
+    """One side of a formula on complete ``columns``, whose row labels are ``rows``."""
+
+    def __init__(self, side: Side, columns: Mapping[str, Column], rows: Any) -> None:
+        self._side, self._rows = side, rows
+        self._data = {a: c.series(side.uses[a][1]) for a, c in columns.items()}
+        self._categories: dict[Factor, tuple[Array, Any]] = {}
+        self._seen: set[Factor] = set()
+        self._limit: int | None = None
+
+    def train(self, n_groups: int | None = None) -> patsy.DesignInfo:
+        """Learn the levels and the state of the transforms.
+
+        A term with more columns than ``n_groups`` is refused before it is expanded.
+        """
+        self._limit = n_groups
+        environment = patsy.EvalEnvironment([self._side.outside])
+        with self._watching():
+            (info,) = patsy.design_matrix_builders(
+                [self._side.terms], lambda: iter([self._data]), environment, _KEEP_ROWS
+            )
+        return info
+
+    def matrix(self, info: patsy.DesignInfo) -> Array:
+        """Return the columns that ``info`` describes."""
+        with self._watching():
+            (matrix,) = patsy.build_design_matrices([info], self._data, _KEEP_ROWS)
+        return np.asarray(matrix)
+
+    def value(self, factor: Factor) -> Array:
+        """Return a factor's value as it is, with no coding of categories."""
+        with self._watching():
+            value = self._run(factor.tree)
+            self._observe(factor, value)
+        return np.asarray(value)
+
+    def _run(self, node: ast.AST) -> Any:
+        names = {**HELPERS, **self._side.outside, **self._data}
+        try:
+            return eval(ast.unparse(node), names)
+        except Exception as error:  # A formula may call any function.
+            raise patsy.PatsyError(f"{type(error).__name__}: {error}") from error
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        """Check each factor as patsy evaluates it, and explain patsy's errors."""
+        for factor in self._side.factors:
+            factor.observer = self._observe
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except patsy.PatsyError as error:
+            for factor in self._side.factors:
+                self._check_inside(factor)
+            names = listing(factor.text for factor in self._side.factors)
+            reason = self._unalias(error.message)
+            if "outermost knots" in reason:
+                reason = "A spline is defined only over the range of its training data."
+            raise FormulaError(f"Cannot evaluate {names}. {reason}") from error
+        finally:
+            for factor in self._side.factors:
+                factor.observer = None
+
+    def _observe(self, factor: Factor, value: Any) -> None:
+        if factor in self._seen:
+            return
+        self._seen.add(factor)
+        if guess_categorical(value):
+            boxed = hasattr(value, "contrast")
+            codes, levels = pd.factorize(pd.Series(value.data if boxed else value))
+            undefined = codes < 0
+        else:
+            levels, undefined = None, _undefined(value)
+        if undefined.shape != (len(self._rows),):
+            raise FormulaError(f"{factor.text} must give one value for each row.")
+        if undefined.any():
+            self._check_inside(factor)
+            raise self._undefined_error(factor, factor.tree, undefined)
+        if levels is not None and self._limit is not None:
+            self._categories[factor] = codes, levels
+            for term in self._side.terms:
+                self._check_levels(term, self._limit)
+
+    def _check_levels(self, term: patsy.Term, limit: int) -> None:
+        """Refuse a categorical term that is constant, too wide, or has empty cells."""
+        known = [self._categories[f] for f in term.factors if f in self._categories]
+        sizes = [len(levels) for _, levels in known]
+        if 1 in sizes:
+            raise IdentificationError(
+                f"The term {term.name()} does not vary: every unit has "
+                f"{literal(known[sizes.index(1)][1][0])}. Remove it from the formula."
+            )
+        if len(known) > 1 and prod(sizes) <= 10_000:
+            cells = np.ravel_multi_index([codes for codes, _ in known], sizes)
+            empty = np.bincount(cells, minlength=prod(sizes)) == 0
+            if empty.any() and max(sizes) <= limit:
+                names = itertools.product(*(levels for _, levels in known))
+                shown = (
+                    ", ".join(map(str, c)) for c in itertools.compress(names, empty)
+                )
+                raise IdentificationError(
+                    f"The interaction {term.name()} has empty cells: no unit has "
+                    f"{listing(f'({cell})' for cell in shown)}. Remove the "
+                    "interaction, or merge levels."
+                )
+        if prod(sizes) > limit:
+            raise IdentificationError(
+                f"The term {term.name()} has {prod(sizes):,} categories, so it needs "
+                f"more coefficients than the {count(limit, 'group')} can determine. If "
+                "it is an ID, remove it from the formula; if it is a measurement, "
+                "store it as numbers."
+            )
+
+    def _check_inside(self, factor: Factor) -> None:
+        """Blame the innermost expression that has no finite value, if there is one."""
+        for node in reversed(list(ast.walk(factor.tree))):
+            if isinstance(node, ast.Call | ast.BinOp):
+                try:
+                    with np.errstate(all="ignore"):
+                        undefined = _undefined(self._run(node))
+                except (patsy.PatsyError, TypeError, ValueError):
+                    continue  # It fails, or is not numeric, for some other reason.
+                if undefined.shape == (len(self._rows),) and undefined.any():
+                    raise self._undefined_error(factor, node, undefined)
+
+    def _undefined_error(
+        self, factor: Factor, node: ast.AST, where: Array
+    ) -> DataError:
+        row, code = int(np.argmax(where)), ast.unparse(node)
+        inputs = listing(
+            f"{name} is {literal(self._data[alias].iloc[row])}"
+            for alias, (name, _) in self._side.uses.items()
+            if alias in code
+        )
+        text = factor.text if node is factor.tree else self._unalias(code)
+        return DataError(
+            f"{text} is undefined or infinite in {count(int(where.sum()), 'row')}, "
+            f"such as row {self._rows[row]}, where {inputs}. Correct those values, or "
+            "use a transform that is defined for all of them."
+        )
+
+    def _unalias(self, text: str) -> str:
+        for alias, (name, _) in self._side.uses.items():
+            text = text.replace(alias, name)
+        return text
+
+
+def _undefined(value: Any) -> Array:
+    """Return which rows of a numeric value are NaN or infinite."""
+    bad = ~(np.abs(np.asarray(value, dtype=float)) <= LARGEST)
+    return bad.any(axis=1) if bad.ndim == 2 else bad

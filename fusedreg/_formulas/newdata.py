@@ -1,0 +1,195 @@
+"""The design of new data, for predictions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._statistics.linalg import Array
+from .._support.text import literal, quoted
+from .._tables.frames import Table, header_key
+from .._tables.values import Column, read_column, read_named
+from ..exceptions import DataError, FormulaError
+from . import namespace
+from .matrices import Evaluation, complete_rows
+from .parsing import Side, bind, parse
+
+
+class FormulaDesign:
+    """The right side of a formula, with what it learnt from the training data.
+
+    patsy's state cannot be saved, so the training ``columns`` are, and it is learnt
+    again on the first prediction after loading. They are keyed as in `Side.uses`: by
+    name, and by whether they serve as categories.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        columns: Mapping[tuple[str, bool], Column],
+        trained: tuple[Side, patsy.DesignInfo] | None,
+        frozen: Mapping[str, tuple[str, Any]] | None = None,
+    ) -> None:
+        self.formula, self._columns = formula, columns
+        self._names = list(dict.fromkeys(name for name, _ in columns))
+        self._trained, self._frozen = trained, frozen
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values and arrays from which `from_state` rebuilds this."""
+        frozen = self._frozen
+        if frozen is None:
+            outside = self._train()[0].outside
+            frozen = {name: namespace.freeze(value) for name, value in outside.items()}
+        columns = {use: asdict(column) for use, column in self._columns.items()}
+        return {"formula": self.formula, "columns": columns, "namespace": dict(frozen)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
+        """Rebuild from `state`, without evaluating anything yet."""
+        columns = {use: Column(**saved) for use, saved in state["columns"].items()}
+        return cls(state["formula"], columns, None, state["namespace"])
+
+    def _train(self) -> tuple[Side, patsy.DesignInfo]:
+        if self._trained is None:
+            frozen = (self._frozen or {}).items()
+            outside = {name: namespace.thaw(name, value) for name, value in frozen}
+            header = Table(pd.DataFrame(columns=self._names), "the saved data")
+            side = bind(parse(self.formula).rhs_termlist, header, outside)
+            rows = range(len(next(iter(self._columns.values())).values))
+            self._trained = side, Evaluation(side, self._by_alias(side), rows).train()
+        return self._trained
+
+    def _by_alias(self, side: Side) -> dict[str, Column]:
+        return {alias: self._columns[use] for alias, use in side.uses.items()}
+
+    def matrix(self, data: Any, training: Array) -> tuple[Array, pd.Index]:
+        """Return the design of ``data``, NaN in incomplete rows, and their index.
+
+        ``training`` holds the design of the training rows.
+        """
+        side, info = self._train()
+        self._check_rowwise(side, info, training)
+        if isinstance(data, pd.Series) and all(n in data.index for n in self._names):
+            data = data.to_frame().T
+        elif not _is_table(data) and len(self._names) == 1:
+            data = pd.DataFrame({self._names[0]: _as_series(data)})
+        table = _new_table(data)
+        columns = {
+            alias: _read_like(self._columns[use], table, use[0])
+            for alias, use in side.uses.items()
+        }
+        rows = np.flatnonzero(complete_rows(columns))
+        matrix = np.full((len(table), training.shape[1]), np.nan)
+        if rows.size:
+            matrix[rows] = _evaluate(side, info, columns, rows, table.frame.index)
+        return matrix, table.frame.index
+
+    def _check_rowwise(
+        self, side: Side, info: patsy.DesignInfo, training: Array
+    ) -> None:
+        """Refuse a transform whose value for one row depends on the other rows."""
+        tolerance = 1e-9 * np.abs(training).max(axis=0)
+        for row in (0, len(training) - 1):
+            try:
+                alone = _evaluate(
+                    side, info, self._by_alias(side), np.array([row]), None
+                )
+            except DataError:
+                alone = np.full(1, np.nan)
+            if not np.all(np.abs(alone - training[row]) <= tolerance):
+                raise FormulaError(
+                    f"The formula {self.formula!r} cannot be applied to new data: it "
+                    "uses a whole column at once, as x - x.mean() does, or a variable "
+                    "that has changed. Use center(x) or standardize(x), which remember "
+                    "the training data."
+                )
+
+
+def plain_matrix(data: Any, names: Sequence[str]) -> tuple[Array, pd.Index]:
+    """Return ``data`` as the design columns ``names``: by name, or else by position."""
+    if has_names(data):
+        table = _new_table(data)
+        return _numbers(table, names), table.frame.index
+    if isinstance(data, pd.DataFrame):
+        frame = data
+    elif len(names) == 1 and np.ndim(data) < 2:
+        frame = _as_series(data).to_frame()
+    elif isinstance(data, pd.Series) and set(names) <= set(data.index):
+        frame = data[list(names)].to_frame().T
+    else:
+        frame = pd.DataFrame(np.atleast_2d(data))
+    if frame.shape[1] != len(names):
+        raise DataError(
+            f"The new data need one column for each of {quoted(names)}, but have "
+            f"{frame.shape[1]}."
+        )
+    return _numbers(_new_table(frame.set_axis(names, axis=1)), names), frame.index
+
+
+def _numbers(table: Table, names: Sequence[str]) -> Array:
+    return np.column_stack([read_named(table, n, "number").values for n in names])
+
+
+def has_names(data: Any) -> bool:
+    """Whether ``data`` is a table whose columns are named, not just numbered."""
+    columns = getattr(data, "columns", None)
+    return _is_table(data) and not isinstance(columns, pd.RangeIndex)
+
+
+def _is_table(data: Any) -> bool:
+    return isinstance(data, Mapping) or hasattr(data, "columns")
+
+
+def _as_series(data: Any) -> pd.Series:
+    if isinstance(data, pd.Series):
+        return data
+    values = np.atleast_1d(data)
+    if values.size != len(values):
+        raise DataError("Give the new data as a table with the formula's columns.")
+    return pd.Series(values.ravel())
+
+
+def _new_table(data: Any) -> Table:
+    if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
+        data = {name: [value] for name, value in data.items()}
+    return Table(data, "the new data")
+
+
+def _evaluate(
+    side: Side,
+    info: patsy.DesignInfo,
+    columns: Mapping[str, Column],
+    rows: Array,
+    index: pd.Index | None,
+) -> Array:
+    # Unlike Column.take, this keeps every level, which patsy requires.
+    chosen = {
+        a: Column(c.values[rows], c.levels, c.boolean) for a, c in columns.items()
+    }
+    return Evaluation(side, chosen, rows if index is None else index[rows]).matrix(info)
+
+
+def _read_like(trained: Column, table: Table, name: str) -> Column:
+    """Read a new column as the same kind, with the same levels, as ``trained``."""
+    title = table.describe(name)
+    if trained.levels is None:
+        values = read_named(table, name, "number").values
+        if trained.boolean and not np.all(np.isin(values, (0, 1)) | np.isnan(values)):
+            raise DataError(f"{title} must hold True or False, as it did in the fit.")
+        return Column(values, boolean=trained.boolean)
+    column = read_column(table.column(name).astype("category"), title, "label")
+    codes, distinct = pd.factorize(column.values)
+    known = {header_key(level): float(i) for i, level in enumerate(trained.levels)}
+    lookup = []
+    for value in distinct:
+        level = (column.levels or [])[int(value)]
+        if header_key(level) not in known:
+            raise DataError(
+                f"{title} holds {literal(level)}, which the fit has not seen. Use one "
+                f"of {quoted(trained.levels)}."
+            )
+        lookup.append(known[header_key(level)])
+    return Column(np.array([*lookup, np.nan])[codes], trained.levels)

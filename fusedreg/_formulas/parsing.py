@@ -1,0 +1,284 @@
+"""Reading a formula, and binding its names to columns.
+
+Left alone, patsy looks a missing column up among the caller's variables, and lets a
+column named ``C`` hide its helper. So each factor is rewritten here, with a private
+alias for every column, before patsy evaluates it.
+"""
+
+import ast
+import builtins
+import keyword
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+from patsy.parse_formula import parse_formula
+
+from .._tables.frames import Table, header_key, spelling
+from ..exceptions import FormulaError
+
+HELPERS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+_QUOTED = re.compile(r"\"(?:\\.|[^\"\\])*\"|'(?:\\.|[^'\\])*'")
+_ABSENT = object()
+
+
+class Factor(patsy.EvalFactor):
+    """A factor that shows the user's text but evaluates the rewritten code."""
+
+    def __init__(self, text: str, tree: ast.expr) -> None:
+        self.text, self.tree = text, tree
+        self.code, self.origin = ast.unparse(tree), None
+        self.observer: Callable[[Factor, Any], None] | None = None
+
+    def name(self) -> str:
+        """Return the factor as the user wrote it."""
+        return self.text
+
+    def eval(self, memorize_state: Any, data: Any) -> Any:
+        """Evaluate, and show the observer the value before patsy expands it."""
+        value = super().eval(memorize_state, data)
+        if self.observer:
+            self.observer(self, value)
+        return value
+
+
+@dataclass
+class Side:
+    """One side of a formula, bound to a table.
+
+    Attributes
+    ----------
+    terms : list of patsy.Term
+    uses : dict
+        Each alias's column, and whether it is used as categories there.
+    outside : dict
+        The values of the names that come from the caller.
+    """
+
+    terms: list[patsy.Term] = field(default_factory=list)
+    uses: dict[str, tuple[str, bool]] = field(default_factory=dict)
+    outside: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that this side reads."""
+        return list(dict.fromkeys(column for column, _ in self.uses.values()))
+
+    @property
+    def factors(self) -> list[Factor]:
+        """The distinct factors."""
+        return list(dict.fromkeys(f for term in self.terms for f in term.factors))
+
+
+def parse(formula: str, tables: Sequence[Table] = ()) -> patsy.ModelDesc:
+    """Parse a formula, refusing what patsy would silently read another way."""
+    if not isinstance(formula, str):
+        raise TypeError(f'formula must be text such as "y ~ x", not {formula!r}.')
+    _check_bare_names(formula, tables)
+    if re.search(r"\(\s*[01]\s*\|", formula):
+        raise FormulaError(
+            "There are no random effects: name the shared column in groups=..., and "
+            "average units that are not independent."
+        )
+    try:
+        tree = parse_formula(formula)
+        description = patsy.ModelDesc.from_formula(tree)
+    except (patsy.PatsyError, SyntaxError) as error:
+        raise FormulaError(
+            f"Cannot read the formula. A column name with spaces or signs must be "
+            f'written as Q("name"), and arithmetic as I(...).\n{error}'
+        ) from error
+    left, right = description.lhs_termlist, description.rhs_termlist
+    if len(left) != 1 or len(left[0].factors) != 1:
+        raise FormulaError(
+            f'The formula {formula!r} needs exactly one response, as in "y ~ x". Fit '
+            "several responses one at a time, or use fusedreg.screen."
+        )
+    if not any(term.factors for term in right):
+        raise FormulaError(f'The formula {formula!r} needs a predictor, as in "y ~ x".')
+    if any(term.name() == "Intercept" for term in right if term.factors):
+        raise FormulaError(
+            'The intercept is implied. Write a column as Q("Intercept").'
+        )
+    _check_operators(tree, {f.code for term in left + right for f in term.factors})
+    return description
+
+
+def mentioned(terms: Sequence[patsy.Term], tables: Sequence[Table]) -> list[str]:
+    """Return the names in ``terms`` that are columns of any of the tables."""
+    words = []
+    for factor in (factor for term in terms for factor in term.factors):
+        words += re.findall(r"[^\W\d]\w*(?![\w(.])", _QUOTED.sub("", factor.code))
+        words += re.findall(r"Q\([\"'](.*?)[\"']\)", factor.code)
+    return [word for word in dict.fromkeys(words) if any(word in t for t in tables)]
+
+
+def bind(terms: Sequence[patsy.Term], table: Table, namespace: Any) -> Side:
+    """Bind each name to a column of ``table``, or else to the caller's value."""
+    side, factors = Side(), {}
+    for term in terms:
+        for factor in term.factors:
+            if factor not in factors:
+                factors[factor] = _Binder(side, table, namespace).bind(factor.code)
+        side.terms.append(patsy.Term([factors[factor] for factor in term.factors]))
+    return side
+
+
+class _Binder(ast.NodeTransformer):
+    """Rewrites one factor, recording what it uses in a `Side`."""
+
+    def __init__(self, side: Side, table: Table, namespace: Any) -> None:
+        self._side, self._table, self._namespace = side, table, namespace
+        self._labels: set[ast.AST] = set()
+        self._local: set[str] = set()
+        self._borrowed: list[str] = []
+        self._uses_column = False
+
+    def bind(self, code: str) -> Factor:
+        try:
+            tree = ast.parse(code.strip(), mode="eval").body
+        except SyntaxError as error:
+            raise FormulaError(
+                f"Cannot read {code!r} in the formula. If it is a column's name, write "
+                f"{spelling(code)}; if it is two terms, join them with +."
+            ) from error
+        for node in ast.walk(tree):
+            if isinstance(node, ast.arg):
+                self._local.add(node.arg)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                self._local.add(node.id)
+            elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+                raise FormulaError(
+                    f"In {code!r}, ^ is not a power in Python. Write it as I(x**2)."
+                )
+        tree = self.visit(tree)
+        if not self._uses_column:
+            raise self._table.not_found([*self._borrowed, code][0], in_formula=True)
+        return Factor(code, tree)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if not isinstance(node.func, ast.Name):
+            return self.generic_visit(node)
+        name = node.func.id
+        if name == "Q" and len(node.args) == 1:
+            argument = node.args[0]
+            column = getattr(argument, "value", None)
+            if isinstance(argument, ast.Name):
+                column = self._namespace.get(argument.id, argument.id)
+                self._side.outside[argument.id] = column
+            return self._column(str(column), node)
+        if name == "C" and node.args:
+            self._labels.add(node.args[0])
+        value = self._namespace.get(name)
+        if callable(value) and value is not HELPERS.get(name):
+            self._side.outside[name] = value
+        elif not (name in HELPERS or hasattr(builtins, name)):
+            known = "log" if name == "ln" else name
+            hint = (
+                f"np.{known}" if hasattr(np, known) else "a function you have defined"
+            )
+            raise FormulaError(
+                f"The formula calls {name!r}, which is unknown: use {hint}."
+            )
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(argument) for argument in node.keywords]
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        operands = [node.left, *node.comparators]
+        if any(isinstance(getattr(operand, "value", 0), str) for operand in operands):
+            self._labels.update(operands)
+        return self.generic_visit(node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        name = getattr(node.value, "id", "")
+        if node.attr in ("isin", "eq", "ne", "map", "str", "cat"):
+            self._labels.add(node.value)
+        if isinstance(module := self._namespace.get(name), ModuleType) and (
+            hasattr(module, node.attr) or name not in self._table
+        ):
+            self._side.outside[name] = module
+            return node
+        if isinstance(node.value, ast.Name) and name not in self._table:
+            dotted = f"{name}.{node.attr}"
+            if name not in self._local and self._namespace.get(name) is None:
+                raise self._table.not_found(dotted, in_formula=True)
+        return self.generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        name = node.id
+        if name in self._local:
+            return node
+        if name in self._table:
+            return self._column(name, node)
+        value = self._namespace.get(name, _ABSENT)
+        if value is _ABSENT and not (name in HELPERS or hasattr(builtins, name)):
+            raise self._table.not_found(name, in_formula=True)
+        listed = isinstance(value, np.ndarray | list | tuple) and np.iterable(value)
+        if isinstance(value, pd.Series | pd.DataFrame) or (
+            listed and len(value) == len(self._table)
+        ):
+            raise FormulaError(
+                f"{self._table.not_found(name, in_formula=True)} Your variable of that "
+                "name is not used, as its rows may not line up: add it to the table."
+            )
+        if value is not _ABSENT:
+            self._side.outside[name] = value
+        self._borrowed.append(name)
+        return node
+
+    def _column(self, name: str, node: ast.AST) -> ast.Name:
+        if name not in self._table:
+            raise self._table.not_found(name, in_formula=True)
+        self._uses_column = True
+        use = header_key(name), node in self._labels
+        aliases = {known: alias for alias, known in self._side.uses.items()}
+        alias = aliases.get(use, f"_column{len(aliases)}_")
+        self._side.uses[alias] = use
+        return ast.Name(alias, ast.Load())
+
+
+def _check_bare_names(formula: str, tables: Sequence[Table]) -> None:
+    """Refuse a name such as ``IL-6``, which patsy would read as a subtraction."""
+    unquoted = header_key(_QUOTED.sub('""', formula))
+    names = {name for table in tables for name in table.headers if name in unquoted}
+    for name in sorted(names, key=len, reverse=True):
+        plain = name.isidentifier() and not keyword.iskeyword(name)
+        if plain or not re.search(r"[^\W\d]", name):
+            continue
+        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", unquoted):
+            raise FormulaError(
+                f"A formula cannot hold the column name {name!r} as it stands. Write "
+                f"{spelling(name)} instead."
+            )
+
+
+def _check_operators(tree: Any, kept: set[str]) -> None:
+    """Refuse arithmetic that formula operators would turn into something else."""
+    for node in _walk(tree):
+        if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+            base, power = (argument.origin.relevant_code() for argument in node.args)
+            raise FormulaError(
+                f"In a formula, {base}**{power} means just {base}. For a power, write "
+                f"I({base}**{power})."
+            )
+        if node.type == "PYTHON_EXPR":
+            code = node.token.extra
+            if code not in kept and patsy.EvalFactor(code).code not in kept:
+                raise FormulaError(
+                    f"In a formula, the minus sign removes {code!r}, so it has no "
+                    'effect. For a difference write I(a - b); for a column named "a-b" '
+                    'write Q("a-b").'
+                )
+
+
+def _walk(node: Any) -> Iterator[Any]:
+    yield node
+    for argument in node.args:
+        yield from _walk(argument)

@@ -1,0 +1,205 @@
+"""Choosing each cohort's rows, sorting them by group, and accounting for the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._statistics.cells import Cells, Units
+from .._statistics.linalg import Array
+from .._support.text import Note, count, listing
+from .._tables.labels import Groups, match_groups
+from ..exceptions import DataError, DataWarning, IdentificationError
+from .dataset import Terms
+
+
+@dataclass(frozen=True)
+class Source:
+    """One cohort's raw rows.
+
+    Attributes
+    ----------
+    title : str
+        How messages name the table.
+    variables : list of str
+        The columns that a row needs.
+    complete : ndarray
+        Which rows have them all.
+    labels : list of Series
+        The grouping columns, under the table's index.
+    """
+
+    title: str
+    variables: Sequence[str]
+    complete: Array
+    labels: Sequence[pd.Series]
+
+    @property
+    def needs(self) -> str:
+        """The variables, as in ``IL6 or TNF``."""
+        return listing(self.variables, last="or")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The groups in both cohorts, and each cohort's rows in runs of ``sizes``."""
+
+    groups: Groups
+    rows: tuple[Array, Array]
+    sizes: tuple[Array, Array]
+    notes: list[Note]
+
+    def cells(
+        self, exog: Array, names: Sequence[str], endog: Array, ddof: int
+    ) -> tuple[Cells, Terms]:
+        """Summarise the design and the response of the chosen rows."""
+        first = exog[0]
+        constant = [j for j, v in enumerate(first) if v and (exog[:, j] == v).all()]
+        terms = Terms(tuple(names), None)
+        if constant:
+            j = min(constant, key=lambda j: first[j] != 1)
+            terms, exog = Terms(tuple(names), j, float(first[j])), np.delete(exog, j, 1)
+        if not terms.slopes:
+            raise IdentificationError(
+                f"{names[0]} does not vary, so there is no slope to estimate. Use a "
+                "predictor that differs between the groups."
+            )
+        x, y = Units(exog, self.sizes[0]), Units(endog[:, None], self.sizes[1])
+        return Cells.from_units(x, y, bool(constant), ddof), terms
+
+
+def group_codes(
+    names: Sequence[str], x: Source, y: Source
+) -> tuple[Groups, Array, Array]:
+    """Match the complete rows' labels; every other row gets -1."""
+    labels = [
+        [column if s.complete.all() else column[s.complete] for column in s.labels]
+        for s in (x, y)
+    ]
+    groups, *found = match_groups(names, *labels)
+    codes = [np.full(len(source.complete), -1) for source in (x, y)]
+    codes[0][x.complete], codes[1][y.complete] = found
+    return groups, codes[0], codes[1]
+
+
+def sort_by_group(codes: Array, kept: Array) -> tuple[Array, Array]:
+    """Return the rows of the ``kept`` groups, group by group, and their sizes."""
+    codes = np.where(np.append(kept, False)[codes], codes, len(kept))
+    sizes = np.bincount(codes, minlength=len(kept))[: len(kept)][kept]
+    # NumPy sorts 16-bit integers in linear time.
+    order = np.argsort(codes.astype(np.min_scalar_type(len(kept))), kind="stable")
+    return order[: sizes.sum()], sizes
+
+
+def select(
+    names: Sequence[str], x: Source, y: Source, stacked: bool, missing: str
+) -> Selection:
+    """Choose the complete rows of the groups that both cohorts have."""
+    for source in (x, y):
+        if not source.complete.any():
+            raise DataError(
+                f"No row of {source.title} has {listing(source.variables)}. Check "
+                "that the right table was passed, and that it was read correctly."
+            )
+    groups, x_codes, y_codes = group_codes(names, x, y)
+    notes = _incomplete(x, y, stacked, missing)
+    notes += unlabelled(names, x, y, x_codes, y_codes, missing)
+    if stacked:
+        notes += paired(x, y)
+    in_x, in_y = (
+        np.bincount(c + 1, minlength=len(groups) + 1)[1:] > 0
+        for c in (x_codes, y_codes)
+    )
+    notes += shared_groups(groups, in_x, in_y, x.needs, y.needs)
+    kept = in_x & in_y
+    rows, sizes = zip(
+        sort_by_group(x_codes, kept), sort_by_group(y_codes, kept), strict=True
+    )
+    return Selection(groups.take(np.flatnonzero(kept)), rows, sizes, notes)
+
+
+def shared_groups(
+    groups: Groups, in_x: Array, in_y: Array, xname: str, yname: str
+) -> list[Note]:
+    """Require a group in common, and report those in only one cohort."""
+    if not (in_x & in_y).any():
+        raise IdentificationError(
+            f"The cohorts have no group in common: {xname} has "
+            f"{groups.describe(in_x)}, but {yname} has {groups.describe(in_y)}. Group "
+            "by what both cohorts share, such as the time point, and label it alike in "
+            "both."
+        )
+    return [
+        Note(text, DataWarning) for text in left_out(groups, in_x, in_y, xname, yname)
+    ]
+
+
+def left_out(
+    groups: Groups, in_x: Array, in_y: Array, xname: str, yname: str
+) -> list[str]:
+    """Describe the groups that only one cohort has."""
+    return [
+        f"Left out {groups.describe(only)}: found in only one cohort, with no {name}."
+        for only, name in ((in_x & ~in_y, yname), (in_y & ~in_x, xname))
+        if only.any()
+    ]
+
+
+def paired(x: Source, y: Source) -> list[Note]:
+    """Report rows of one table that belong to both cohorts."""
+    both = int(np.count_nonzero(x.complete & y.complete))
+    text = (
+        f"Both X and Y are present in {count(both, 'row')}. The standard errors assume "
+        "that they come from separate units; if a row is one unit, OLS would use the "
+        "pairing and is the better choice."
+    )
+    return [Note(text, DataWarning)] if both else []
+
+
+def unlabelled(
+    names: Sequence[str],
+    x: Source,
+    y: Source,
+    x_codes: Array,
+    y_codes: Array,
+    missing: str,
+) -> list[Note]:
+    """Report rows that have their measurements but no group."""
+    notes = []
+    label = listing(names, last="or")
+    for source, codes in ((x, x_codes), (y, y_codes)):
+        lost = source.complete & (codes < 0)
+        for text in _dropped(
+            source, lost, f"with {source.needs} but no {label}", missing
+        ):
+            advice = " If a label was written once for several rows, fill it down."
+            notes.append(Note(text + advice, DataWarning))
+    return notes
+
+
+def _incomplete(x: Source, y: Source, stacked: bool, missing: str) -> list[Note]:
+    """Report rows that lack a measurement; in one table, those of neither cohort."""
+    if stacked:
+        what = f"with {y.needs} missing, and {x.needs} too"
+        texts = _dropped(x, ~(x.complete | y.complete), what, missing)
+    else:
+        texts = [
+            text
+            for s in (x, y)
+            for text in _dropped(s, ~s.complete, f"with {s.needs} missing", missing)
+        ]
+    return [Note(text) for text in texts]
+
+
+def _dropped(source: Source, where: Array, what: str, missing: str) -> list[str]:
+    if not where.any():
+        return []
+    rows = f"{count(int(where.sum()), 'row')} of {source.title} {what}"
+    if missing == "raise":
+        first = source.labels[0].index[int(np.argmax(where))]
+        raise DataError(
+            f"Found {rows}, such as row {first}. Fill in the missing values, or pass "
+            'missing="drop" to leave such rows out.'
+        )
+    return [f"Dropped {rows}."]

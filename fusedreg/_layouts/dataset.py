@@ -1,0 +1,90 @@
+"""What every way of giving data comes down to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._formulas.newdata import FormulaDesign, has_names, plain_matrix
+from .._statistics.cells import Cells
+from .._statistics.linalg import Array
+from .._support.text import quoted
+from .._tables.labels import Groups
+from ..exceptions import DataError
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The design's column ``names``; one may be a ``constant`` of value ``level``.
+
+    The core holds that column apart, as an intercept that comes first.
+    """
+
+    names: tuple[str, ...]
+    constant: int | None
+    level: float = 1.0
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The names as a pandas index."""
+        return pd.Index(self.names)
+
+    @property
+    def slopes(self) -> list[str]:
+        """The names of the columns that are not constant."""
+        return [name for i, name in enumerate(self.names) if i != self.constant]
+
+    @property
+    def main_slope(self) -> str:
+        """The slope meant when none is named: the first that is no category."""
+        return min(self.slopes, key=lambda name: name.endswith("]"))
+
+    @property
+    def arrangement(self) -> Array:
+        """The matrix that takes the core's coefficients to the user's."""
+        matrix = np.eye(len(self.names))
+        if self.constant is None:
+            return matrix
+        return np.insert(matrix[1:], self.constant, matrix[0] / self.level, axis=0)
+
+    def with_constant(self, columns: Array) -> Array:
+        """Put the constant back among the other ``columns``."""
+        if self.constant is None:
+            return columns
+        return np.insert(columns, self.constant, self.level, axis=1)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Both cohorts in the user's units, with their names and what was left out."""
+
+    cells: Cells
+    yname: str
+    terms: Terms
+    groups: Groups
+    notes: tuple[str, ...]
+    formula: FormulaDesign | None = None
+
+    def design(self, data: Any) -> tuple[Array, pd.Index]:
+        """Return the design of new ``data``, or else of the group means."""
+        terms, units = self.terms, self.cells.units
+        if data is None:
+            return terms.with_constant(self.cells.x.mean), self.groups.index
+        if self.formula and units:
+            return self.formula.matrix(data, terms.with_constant(units[0].values))
+        if units is None or has_names(data):  # Then the constant need not be given.
+            columns, index = plain_matrix(data, terms.slopes)
+            return terms.with_constant(columns), index
+        design, index = plain_matrix(data, terms.names)
+        constant = terms.constant
+        if (
+            constant is not None
+            and (np.abs(design[:, constant] - terms.level) > 0).any()
+        ):
+            raise DataError(
+                f"Each new row needs a value for {quoted(terms.names)}, with the "
+                f"constant at {terms.level:g} as in the fit."
+            )
+        return design, index

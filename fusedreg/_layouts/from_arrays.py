@@ -1,0 +1,129 @@
+"""A dataset from arrays, which are lined up by position."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._statistics.linalg import Array
+from .._support.text import Note, announce, quoted
+from .._tables.frames import Table, header_key
+from .._tables.values import read_column
+from ..exceptions import DataError, DataWarning
+from .cohorts import Source, select
+from .dataset import Dataset
+
+
+def from_arrays(
+    endog: Any, exog: Any, endog_groups: Any, exog_groups: Any, missing: str, ddof: int
+) -> Dataset:
+    """Read both cohorts; unnamed columns get statsmodels' default names."""
+    y_frame, x_frame = _frame(endog, "endog"), _frame(exog, "exog")
+    if y_frame.shape[1] != 1:
+        raise DataError(
+            f"endog has {y_frame.shape[1]} columns, but the response must be one. Fit "
+            "several responses one at a time, and pass endog before exog."
+        )
+    x_labels = _labels(exog_groups, x_frame, "exog")
+    y_labels = _labels(endog_groups, y_frame, "endog")
+    if x_labels.shape[1] != y_labels.shape[1]:
+        raise DataError("endog_groups and exog_groups must have the same columns.")
+    by = _names(x_labels) or _names(y_labels)
+    if by and set(_names(y_labels)) == set(by):  # Match by name, in whatever order.
+        y_labels = y_labels.iloc[:, [_names(y_labels).index(name) for name in by]]
+    width = x_labels.shape[1]
+    by = by or (["group"] if width == 1 else [f"group{i + 1}" for i in range(width)])
+
+    x, y = _numbers(x_frame, "exog"), _numbers(y_frame, "endog")
+    (yname,) = _names(y_frame) or ["y"]
+    names = _names(x_frame) or _default_names(x)
+    if len(set(names)) < len(names):
+        raise DataError(
+            f"The columns of exog need distinct names, not {quoted(names)}."
+        )
+    varying = [name for name in names if name != "const"]
+    chosen = select(
+        by,
+        Source("exog", varying, ~np.isnan(x.sum(axis=1)), _columns(x_labels)),
+        Source("endog", [yname], ~np.isnan(y[:, 0]), _columns(y_labels)),
+        False,
+        missing,
+    )
+    cells, terms = chosen.cells(x[chosen.rows[0]], names, y[chosen.rows[1], 0], ddof)
+    notes = _reordered(exog, exog_groups, "exog") + chosen.notes
+    notes += _reordered(endog, endog_groups, "endog")
+    return Dataset(cells, yname, terms, chosen.groups, announce(notes))
+
+
+def _frame(data: Any, title: str) -> pd.DataFrame:
+    """Return anything with rows as a frame, keeping the names it has."""
+    if hasattr(data, "design_info"):
+        return pd.DataFrame(np.asarray(data), columns=data.design_info.column_names)
+    if hasattr(data, "columns"):
+        return Table(data, title).frame
+    if isinstance(data, pd.MultiIndex):
+        return data.to_frame(index=False)
+    if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data).to_frame()
+    if hasattr(data, "to_frame"):
+        return Table(data.to_frame(), title).frame
+    if isinstance(data, str) or np.ndim(data) not in (1, 2):
+        raise DataError(
+            f"{title} must hold a value or a row for each unit. To name columns of a "
+            "table, use FusedOLS.from_formula."
+        )
+    return pd.DataFrame(data)
+
+
+def _labels(data: Any, values: pd.DataFrame, title: str) -> pd.DataFrame:
+    labels = _frame(data, f"{title}_groups")
+    if len(labels) != len(values):
+        raise DataError(
+            f"{title} has {len(values):,} rows but {title}_groups has {len(labels):,}. "
+            "Give one label for each row, in the order endog, exog, endog_groups, "
+            "exog_groups."
+        )
+    return labels
+
+
+def _reordered(values: Any, labels: Any, title: str) -> list[Note]:
+    """Question values and labels that come from one table, sorted two ways."""
+    if not all(isinstance(a, pd.Series | pd.DataFrame) for a in (values, labels)):
+        return []
+    mine, theirs = values.index, labels.index
+    if mine.equals(theirs) or not (mine.is_unique and mine.isin(theirs).all()):
+        return []
+    text = (
+        f"{title} and {title}_groups have the same index in different orders. They "
+        "were paired by position: if that is not meant, sort them alike."
+    )
+    return [Note(text, DataWarning)]
+
+
+def _columns(frame: pd.DataFrame) -> list[pd.Series]:
+    return [column for _, column in frame.items()]
+
+
+def _names(frame: pd.DataFrame) -> list[str]:
+    """Return the columns' names, or none if they are only numbered."""
+    names = frame.columns.tolist()
+    unnamed = names in (list(range(len(names))), [""])
+    return [] if unnamed else [header_key(name) for name in names]
+
+
+def _numbers(frame: pd.DataFrame, title: str) -> Array:
+    if not frame.size:
+        raise DataError(f"{title} is empty. Give a value for each unit.")
+    columns = [
+        read_column(column, f"Column {name!r} of {title}", "number").values
+        for name, column in frame.items()
+    ]
+    return np.column_stack(columns)
+
+
+def _default_names(exog: Array) -> list[str]:
+    ones = np.flatnonzero(((exog == 1) | np.isnan(exog)).all(axis=0))[:1]
+    names = [f"x{i + 1}" for i in range(exog.shape[1] - len(ones))]
+    for position in ones:
+        names.insert(position, "const")
+    return names

@@ -1,0 +1,107 @@
+"""A dataset from each group's size, mean, and SD or SEM."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._statistics.cells import Cells, Moments
+from .._statistics.linalg import Array
+from .._support.text import announce
+from .._tables.frames import Table, header_key
+from .._tables.labels import Groups, match_groups
+from .._tables.values import read_named
+from ..exceptions import DataError
+from .cohorts import shared_groups
+from .dataset import Dataset, Terms
+
+_STATISTICS = {name: name for name in ("n", "mean", "sd", "sem")}
+_STATISTICS |= {"count": "n", "std": "sd", "se": "sem"}
+_UNUSED = re.compile(r"min|max|median|var|\d+%", re.IGNORECASE)
+
+
+def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Dataset:
+    """Read two frames indexed by group. A row with ``n = 0`` is an absent group."""
+    tables = _table(x_summary, "x_summary"), _table(y_summary, "y_summary")
+    if xname == "Intercept":
+        raise ValueError('xname cannot be "Intercept": choose another name.')
+    labels = [_labels(table) for table in tables]
+    if len(labels[0]) != len(labels[1]):
+        raise DataError("x_summary and y_summary must be indexed by the same groups.")
+    if {c.name for c in labels[0]} == {c.name for c in labels[1]} != {None}:
+        order = [column.name for column in labels[0]]
+        labels[1].sort(key=lambda column: order.index(column.name))
+    names = [str(x.name or y.name or "group") for x, y in zip(*labels, strict=True)]
+    groups, *codes = match_groups(names, *labels)
+
+    x, y = (_read(*pair, groups) for pair in zip(tables, codes, strict=True))
+    notes = shared_groups(groups, x[0] > 0, y[0] > 0, xname, yname)
+    kept = np.flatnonzero((x[0] > 0) & (y[0] > 0))
+    moments = [
+        Moments(n[kept], mean[kept, None], sd[kept, None, None] ** 2, ddof=1)
+        for n, mean, sd in (x, y)
+    ]
+    cells = Cells(moments[0], moments[1], intercept=True)
+    terms = Terms(("Intercept", xname), constant=0)
+    return Dataset(cells, yname, terms, groups.take(kept), announce(notes))
+
+
+def _table(data: Any, title: str) -> Table:
+    """Return the table with its statistics under our names, in whatever case."""
+    frame = Table(data, title).frame
+    names = [_STATISTICS.get(header_key(name).casefold(), name) for name in frame]
+    return Table(frame.set_axis(names, axis=1), title)
+
+
+def _labels(table: Table) -> list[pd.Series]:
+    index = table.frame.index
+    spare = [name for name in table.headers if name not in _STATISTICS.values()]
+    spare = [name for name in spare if not _UNUSED.fullmatch(name)]
+    if spare and index.names == [None] and index.inferred_type == "integer":
+        raise DataError(
+            f"{table.title} seems indexed by row number, which would pair the wrong "
+            f"groups. Index it by group: set_index({spare[0]!r}). If the index does "
+            "hold the groups, name it with rename_axis."
+        )
+    return [pd.Series(index.get_level_values(i)) for i in range(index.nlevels)]
+
+
+def _read(table: Table, codes: Array, groups: Groups) -> Array:
+    """Return the sizes, means and standard deviations ``(3, K)`` of all groups."""
+
+    def column(name: str) -> Array:
+        values = np.full(len(groups), np.nan)
+        values[codes] = read_named(table, name, "number").values
+        return values
+
+    def require(good: Array, what: str) -> None:
+        if not good.all():
+            raise DataError(
+                f"{table.title} needs {what}: see {groups.describe(~good)}."
+            )
+
+    if (codes < 0).any():
+        raise DataError(
+            f"A row of {table.title} has no group label. Label or remove it."
+        )
+    rows = np.bincount(codes, minlength=len(groups))
+    require(rows <= 1, "one row for each group")
+    if "sd" not in table and "sem" not in table:
+        raise DataError(
+            f"{table.title} needs a column 'sd' (standard deviation) or 'sem' "
+            "(standard error of the mean) beside 'n' and 'mean'. Rename the one you "
+            "have."
+        )
+    n, mean = np.where(rows, column("n"), 0.0), column("mean")
+    require((n >= 0) & (n == n.round()), "a whole number of units in 'n'")
+    require((n == 0) | ~np.isnan(mean), "a 'mean' for each group")
+    sd = column("sem") * np.sqrt(n) if "sem" in table else np.full(len(n), np.nan)
+    if "sd" in table:
+        given = column("sd")
+        # Printed figures are rounded, so allow some slack.
+        agree = ~(np.abs(given - sd) > 0.25 * np.maximum(given, sd))
+        require(agree, "'sem' to be 'sd' / sqrt(n), or only one of the two")
+        sd = np.where(np.isnan(given), sd, given)
+    require((n < 2) | (sd >= 0), "an 'sd' or 'sem' of zero or more for each group")
+    return np.stack([n, mean, np.where(n < 2, 0.0, sd)])

@@ -1,0 +1,239 @@
+"""The model class."""
+
+from typing import Any, Self
+
+import pandas as pd
+
+from .._fitting import compare as _compare
+from .._fitting import fit as _fit
+from .._fitting import storage as _storage
+from .._fitting.options import FitOptions
+from .._fitting.problem import Problem
+from .._formulas import namespace
+from .._layouts.dataset import Dataset
+from .._layouts.from_arrays import from_arrays
+from .._layouts.from_formula import from_formula
+from .._layouts.from_summary import from_summary
+from .._layouts.weights import read_weights
+from .._support.arguments import check_choice, draw_seed
+from .._support.text import announce
+from .results import FusedResults
+
+
+class FusedOLS:
+    """Linear regression of Y on X, measured on two cohorts that share only groups.
+
+    The model is ``Y = b'X + e``, with ``e`` independent of X and of the group. Most
+    users want `from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, one value for each unit of the Y cohort.
+    exog : array_like
+        The design, one row for each unit of the X cohort. No constant is added.
+    endog_groups, exog_groups : array_like
+        Each unit's group, by position. Several columns form groups by combination.
+    weights : {"equal", "size", "optimal"} or mapping
+        The groups' weights: equal; by the number of units with Y; by inverse
+        variance, which needs about 20 units a cell; or given by group label.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. The summary counts dropped ones.
+    ddof : {1, 0}
+        Variances are divided by ``n - ddof``; 0 gives the paper's formulas.
+
+    Examples
+    --------
+    >>> from fusedreg import FusedOLS, datasets
+    >>> x_df, y_df = datasets.simulated_lung_study("whole thorax")
+    >>> res = FusedOLS.from_formula("septum ~ IL6", x_df, y_df, groups="time").fit()
+    >>> res.nobs_x, res.nobs_y, res.ngroups
+    (32, 28, 4)
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        endog_groups: Any,
+        exog_groups: Any,
+        *,
+        weights: Any = "equal",
+        missing: str = "drop",
+        ddof: int = 1,
+    ) -> None:
+        _check_options(missing, ddof)
+        self._prepare(
+            from_arrays(endog, exog, endog_groups, exog_groups, missing, ddof), weights
+        )
+
+    def _prepare(self, data: Dataset, weights: Any) -> Self:
+        self._problem = Problem(data, *read_weights(weights, data))
+        return self
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        x_df: Any,
+        y_df: Any = None,
+        *,
+        groups: Any,
+        weights: Any = "equal",
+        missing: str = "drop",
+        ddof: int = 1,
+        eval_env: Any = 0,
+    ) -> Self:
+        """Build a model from a formula and the cohorts' tables.
+
+        Parameters
+        ----------
+        formula : str
+            A patsy formula such as ``"septum ~ np.log(IL6)"``. It is run as code.
+        x_df, y_df : DataFrame
+            The tables of the predictors and of the response, pandas or polars.
+            Without ``y_df``, one table holds both, blank where not measured.
+        groups : str or list of str
+            The column, or columns, that both cohorts share.
+        weights, missing, ddof
+            As for `FusedOLS`.
+        eval_env : int or dict
+            Where the formula finds your functions: 0 is the calling scope, 1 its
+            caller's. ``np`` is always there.
+
+        Returns
+        -------
+        FusedOLS
+        """
+        _check_options(missing, ddof)
+        names = namespace.capture(eval_env)
+        data = from_formula(formula, x_df, y_df, groups, missing, ddof, names)
+        return cls.__new__(cls)._prepare(data, weights)
+
+    @classmethod
+    def from_summary(
+        cls,
+        x_summary: Any,
+        y_summary: Any,
+        *,
+        xname: str = "x",
+        yname: str = "y",
+        weights: Any = "equal",
+    ) -> Self:
+        """Build a model with one predictor from published means.
+
+        Parameters
+        ----------
+        x_summary, y_summary : DataFrame
+            Indexed by group, with the columns ``n``, ``mean``, and ``sd`` or ``sem``.
+        xname, yname : str
+            The names of the predictor and of the response.
+        weights
+            As for `FusedOLS`.
+
+        Returns
+        -------
+        FusedOLS
+            It cannot be bootstrapped, having no units to resample.
+        """
+        data = from_summary(x_summary, y_summary, str(xname), str(yname))
+        return cls.__new__(cls)._prepare(data, weights)
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._problem.data.yname
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the coefficients."""
+        return list(self._problem.data.terms.names)
+
+    def fit(
+        self,
+        method: str = "moments",
+        cov_type: str = "delta",
+        *,
+        use_t: bool = True,
+        bias_correction: bool = False,
+        n_resamples: int = 2000,
+        rng: Any = None,
+    ) -> FusedResults:
+        """Estimate the coefficients and their uncertainty.
+
+        Parameters
+        ----------
+        method : {"moments", "wasserstein"}
+            Match the groups' means, or their means and standard deviations.
+        cov_type : {"delta", "bootstrap", "naive"}
+            The delta method; the stratified percentile bootstrap; or, for moments,
+            the t-test that takes the group means as data points.
+        use_t : bool
+            For the delta method: Student's t with Satterthwaite degrees of freedom,
+            or the paper's normal intervals.
+        bias_correction : bool
+            Whether to undo the pull toward zero that noise in the means of X causes.
+        n_resamples : int
+            The size of the bootstrap, at most a million.
+        rng : int, numpy.random.Generator or None
+            The bootstrap's seed. Give one to get the same numbers each time.
+
+        Returns
+        -------
+        FusedResults
+
+        Warns
+        -----
+        WeakSeparationWarning
+            If the groups differ too little in a predictor for its interval to hold.
+        """
+        options = FitOptions(method, cov_type, use_t, bias_correction, n_resamples)
+        seed = draw_seed(rng) if cov_type == "bootstrap" else 0
+        fitted, notes = _fit.fit(self._problem, options, seed)
+        return FusedResults(self, fitted, announce(notes))
+
+    def compare(
+        self,
+        ols: Any = None,
+        *,
+        alpha: float = 0.05,
+        n_resamples: int = 2000,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """Make every kind of fit, and set the slopes side by side.
+
+        Parameters
+        ----------
+        ols : statsmodels results, optional
+            OLS on jointly observed data, with the same terms, as one more row.
+        alpha : float
+            One less the confidence level.
+        n_resamples, rng
+            As for `fit`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``term``, ``fit``, ``coef``, ``std_err``, ``ci_low``, ``ci_high``
+            and ``pvalue``. The ``score`` row has the moment estimate, no standard
+            error, and the outer ends of the score set, which may be infinite.
+        """
+        return _compare.compare(self._problem, ols, alpha, n_resamples, rng)
+
+    def __repr__(self) -> str:
+        data = self._problem.data
+        terms, by = " + ".join(data.terms.slopes), ", ".join(data.groups.names)
+        return f"<FusedOLS: {data.yname} ~ {terms}, {len(data.groups)} groups by {by}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _storage.stamped(**_storage.problem_state(self._problem))
+
+    def __setstate__(self, state: _storage.State) -> None:
+        self._problem = _storage.restore_problem(_storage.current(state))
+
+
+def _check_options(missing: str, ddof: int) -> None:
+    check_choice("missing", missing, ("drop", "raise"))
+    check_choice("ddof", ddof, (1, 0))

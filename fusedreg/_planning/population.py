@@ -1,0 +1,201 @@
+"""The population behind a planned experiment, and random samples from it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._fitting.checks import too_few_groups
+from .._statistics.cells import Cells, Moments, Units
+from .._statistics.linalg import Array, matvec, quadratic
+from .._support.arguments import check_choice
+from ..exceptions import DataError, IdentificationError
+
+
+@dataclass(frozen=True)
+class Population:
+    """Checked arguments of `Design`; ``means`` is ``(K, d)``, ``cov`` ``(K, d, d)``."""
+
+    means: Array
+    cov: Array
+    params: Array
+    noise_var: Array
+    n_x: Array
+    n_y: Array
+    skew: float
+    #: What a pilot experiment called the slopes, and which of them is the default.
+    pilot: tuple[str, ...] = ()
+    main: str | None = None
+
+    @classmethod
+    def read(
+        cls,
+        x_means: Any,
+        x_var: Any,
+        params: Any,
+        noise_var: Any,
+        n_x: Any,
+        n_y: Any,
+        skew: Any,
+    ) -> Self:
+        """Check the arguments of `Design`, and spread them over the groups."""
+        means, params = _finite("x_means", x_means), _finite("params", params)
+        if means.ndim not in (1, 2) or not means.size:
+            raise DataError(
+                "x_means needs one mean, or one row of means, for each group."
+            )
+        means = means.reshape(len(means), -1)
+        groups, d = means.shape
+        if params.shape != (d + 1,):
+            raise DataError(
+                f"params needs {d + 1} numbers: the intercept, then a slope for each "
+                "column of x_means."
+            )
+        if groups <= d:
+            raise IdentificationError(too_few_groups(groups, d + 1))
+        sizes = [_by_group(name, n, groups) for name, n in (("n_x", n_x), ("n_y", n_y))]
+        if any(((n < 2) | (n != n.round()) | (n.sum() > 1e7)).any() for n in sizes):
+            raise DataError(
+                "n_x and n_y must be whole numbers of at least 2, and at most ten "
+                "million units a cohort."
+            )
+        if (skew := _finite("skew", skew)).ndim:
+            raise DataError("skew must be one number; 0 gives Gaussian data.")
+        noise = _by_group("noise_var", noise_var, groups)
+        cov = _covariances(_finite("x_var", x_var), groups, d)
+        if not (noise + quadratic(cov, params[1:])).any():
+            raise DataError("Y would not vary within groups: make noise_var positive.")
+        n_x, n_y = (n.astype(int) for n in sizes)
+        return cls(means, cov, params, noise, n_x, n_y, float(skew))
+
+    @property
+    def names(self) -> list[str]:
+        """The predictors' names."""
+        d = self.means.shape[1]
+        return ["x"] if d == 1 else [f"x{j + 1}" for j in range(d)]
+
+    def row(self, term: str | None) -> int:
+        """Return the position in ``params`` of a slope, by either of its names."""
+        rows = {
+            name: j
+            for names in (self.names, self.pilot)
+            for j, name in enumerate(names, 1)
+        }
+        if term is None:
+            term = self.main or self.names[0]
+        check_choice("term", term, list(rows))
+        return rows[term]
+
+    def expected(self) -> Cells:
+        """Return the population's own moments as cells."""
+        slopes = self.params[1:]
+        y_mean = self.params[0] + self.means @ slopes
+        y_var = self.noise_var + quadratic(self.cov, slopes)
+        x = Moments(self.n_x.astype(float), self.means, self.cov, ddof=1)
+        y = Moments(
+            self.n_y.astype(float), y_mean[:, None], y_var[:, None, None], ddof=1
+        )
+        return Cells(x, y, intercept=True)
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Units, Units, Array]:
+        """Simulate ``size`` experiments: both cohorts, and the Y cohort's unseen X."""
+        x, hidden = (self._predictors(rng, n, size) for n in (self.n_x, self.n_y))
+        noise = self._standard(rng, (len(hidden), size))
+        noise *= np.repeat(np.sqrt(self.noise_var), self.n_y)[:, None]
+        y = self.params[0] + matvec(hidden, self.params[1:, None]) + noise
+        return Units(x, self.n_x), Units(y[:, None], self.n_y), hidden
+
+    def draw_cells(self, rng: np.random.Generator, size: int) -> Cells:
+        """Simulate only the cells' moments, which for Gaussian data needs no units."""
+        if self.skew:
+            return Cells.from_units(*self.draw(rng, size)[:2], intercept=True)
+        expected = self.expected()
+        x, y = (_gaussian_moments(m, rng, size) for m in (expected.x, expected.y))
+        return Cells(x, y, intercept=True)
+
+    def _predictors(self, rng: np.random.Generator, n: Array, size: int) -> Array:
+        standard = self._standard(rng, (n.sum(), self.means.shape[1], size))
+        roots = np.repeat(_roots(self.cov), n, axis=0)
+        spread = np.einsum("nij,njb->nib", roots, standard)
+        return np.repeat(self.means, n, axis=0)[..., None] + spread
+
+    def _standard(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Draw with mean 0, variance 1 and the skewness: a shifted log-normal."""
+        normal = rng.standard_normal(shape)
+        if abs(self.skew) < 1e-6:
+            return normal
+        # The coefficient of variation c of a log-normal solves c^3 + 3c = skewness.
+        variation = 2 * np.sinh(np.arcsinh(self.skew / 2) / 3)
+        variance = np.log1p(variation**2)
+        return np.expm1(np.sqrt(variance) * normal - variance / 2) / variation
+
+
+def _roots(cov: Array) -> Array:
+    """Return the symmetric square root of each of ``(K, d, d)``."""
+    values, vectors = np.linalg.eigh(cov)
+    return (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.swapaxes(1, 2)
+
+
+def _gaussian_moments(truth: Moments, rng: np.random.Generator, size: int) -> Moments:
+    """Draw sample means, and sample covariances by Bartlett's decomposition."""
+    groups, d = truth.mean.shape
+    roots, n = _roots(truth.cov), truth.n[:, None, None]
+    mean = (
+        truth.mean[..., None] + roots @ rng.standard_normal((groups, d, size)) / n**0.5
+    )
+    dof = np.maximum(n - 1 - np.arange(d)[:, None], 0)  # Few units leave a low rank.
+    factor = rng.standard_normal((groups, d, d, size)) * np.tri(d, k=-1)[..., None]
+    factor *= dof[:, None] > 0
+    chi = np.sqrt(rng.gamma(dof / 2, 2, (groups, d, size)))
+    factor[:, range(d), range(d)] = chi
+    factor = np.einsum("kij,kjlb->kilb", roots, factor)
+    cov = np.einsum("kilb,kjlb->kijb", factor, factor) / (n[..., None] - 1)
+    return Moments(n[:, 0], mean, cov, ddof=1)
+
+
+def _finite(name: str, value: Any) -> Array:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise DataError(f"{name} must hold finite numbers, not {value!r}.")
+    return array
+
+
+def _by_group(name: str, value: Any, groups: int) -> Array:
+    array = _finite(name, value)
+    if array.shape not in ((), (groups,)) or (array < 0).any():
+        raise DataError(
+            f"{name} must be one number, or one for each of the {groups} groups, and "
+            "not negative."
+        )
+    return np.full(groups, array)
+
+
+def _covariances(x_var: Array, groups: int, d: int) -> Array:
+    """Expand ``x_var``, whose shape is unambiguous because groups outnumber d."""
+    if x_var.shape in ((), (d,), (groups,), (groups, d)):
+        variances = x_var[:, None] if x_var.shape == (groups,) else x_var
+        cov = np.broadcast_to(variances, (groups, d))[:, :, None] * np.eye(d)
+    elif x_var.shape in ((d, d), (groups, d, d)):
+        cov = np.broadcast_to(x_var, (groups, d, d)).copy()
+    else:
+        raise DataError(
+            f"x_var has shape {x_var.shape}. Give one variance; one for each group, "
+            f"predictor or both; or a {d} by {d} covariance matrix, for all groups or "
+            "for each."
+        )
+    size = np.sqrt(np.abs(np.einsum("kii->ki", cov)))
+    correlation = (
+        cov
+        / np.where(size > 0, size, 1)[:, None]
+        / np.where(size > 0, size, 1)[..., None]
+    )
+    symmetric = np.allclose(correlation, correlation.swapaxes(1, 2))
+    if not symmetric or np.linalg.eigvalsh(correlation).min() < -1e-9:
+        raise DataError(
+            "x_var must not be negative; as a matrix, it must be symmetric and "
+            "positive semidefinite."
+        )
+    return cov

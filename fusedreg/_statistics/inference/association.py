@@ -1,0 +1,104 @@
+"""The test that the true group means of X and of Y are uncorrelated.
+
+A slope's own tests assume that the groups act on Y through X, so a flat X beside a
+changing Y makes them reject zero. This null holds whenever either variable is flat.
+"""
+
+import numpy as np
+
+from ..cells import Cells
+from ..linalg import (
+    NEGLIGIBLE,
+    Array,
+    dot,
+    each_matvec,
+    eye_like,
+    gram,
+    lift,
+    matmul,
+    matvec,
+    outer,
+    ratio,
+    vecmat,
+)
+from .distributions import satterthwaite, t_pvalue
+
+
+def association(
+    cells: Cells, weights: Array, contrast: Array
+) -> tuple[Array, Array, Array]:
+    """Test the term whose slope is ``contrast @ params``: t, its df, the p-value.
+
+    ``cells`` are in the standard basis, ``weights`` ``(K, ...)`` are fixed and sum to
+    one, and ``contrast`` is ``(p, ...)``. All three results have the batch's shape.
+    They are NaN where a cell has a single unit, where no cell varies, and where the
+    term's means are a constant plus a combination of the other terms'.
+    """
+    return covariance_test(*covariance(cells, weights, contrast), cells.dof)
+
+
+def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Array]:
+    """Return the covariance of the means, and its variance by cell ``(2K, ...)``.
+
+    A constant and the other terms are partialled out of the term's means and of the
+    response's, which leaves ``u_k = a'm_k`` and ``r_k = y_k - g'm_k``. The constant
+    goes even from a model without an intercept, where a flat X would otherwise be
+    associated with any Y whose mean is not zero. With ``S_k`` the covariance of
+    ``m_k`` and ``h_k`` the leverage of what was partialled out, the covariance is::
+
+        sum w_k u_k r_k + sum w_k (1 - h_k) a'S_k g
+
+    The second sum removes what noise in the other terms puts into both residuals. It is
+    wild where those terms barely separate the groups, so it may only move the first
+    toward zero. The X cell adds ``w_k^2 (r_k a - u_k g)' S_k (r_k a - u_k g)`` to the
+    variance, and the Y cell ``w_k^2 u_k^2 s_k^2 / n_y``.
+    """
+    cells = cells.unbiased()
+    weights = lift(weights, cells.y_mean.ndim)
+    x = cells.x.mean - vecmat(weights, cells.x.mean)
+    r = cells.y_mean - dot(weights, cells.y_mean)
+    a = lift(cells.slopes(contrast), x.ndim - 1)
+    a = ratio(a, np.sqrt(dot(a, a)))
+    noise = cells.x.mean_cov
+
+    if len(a) == 1:
+        u = x[:, 0] * a[0]
+        shared, from_x = np.zeros(()), r**2 * noise[:, 0, 0]
+    else:
+        fit = matmul(x, _inverse_across(gram(x, weights), a)) * weights[:, None]
+        a, g = a - vecmat(matvec(x, a), fit), vecmat(r, fit)
+        u, r = matvec(x, a), r - matvec(x, g)
+        free = 1 - weights - (fit * x).sum(axis=1)
+        shared = dot(weights * free, matvec(each_matvec(noise, g), a))
+        gradient = r[:, None] * a - u[:, None] * g
+        from_x = np.einsum("ki...,kij...,kj...->k...", gradient, noise, gradient)
+
+    from_y = u**2 * cells.y.mean_cov[:, 0, 0]
+    parts = np.broadcast_arrays(weights**2 * from_x, weights**2 * from_y)
+    distinct = dot(weights, u**2) > NEGLIGIBLE
+    total = dot(weights * u, r)
+    estimate = np.clip(total + shared, np.minimum(total, 0), np.maximum(total, 0))
+    return estimate, np.maximum(np.concatenate(parts), 0) * distinct
+
+
+def covariance_test(
+    estimate: Array, parts: Array, dof: Array
+) -> tuple[Array, Array, Array]:
+    """Refer ``estimate``, whose variance is a sum of ``parts``, to Student's t."""
+    variance = parts.sum(axis=0)
+    defined = (variance > NEGLIGIBLE) & (dof > 0).all(axis=0)
+    statistic = np.where(defined, ratio(estimate, np.sqrt(variance)), np.nan)
+    df = satterthwaite(parts, np.where(dof > 0, dof, 1.0)).reshape(variance.shape)
+    df = np.where(defined, df, np.nan)
+    return statistic, df, t_pvalue(statistic, df)
+
+
+def _inverse_across(matrix: Array, unit: Array) -> Array:
+    """Return the pseudo-inverse of ``matrix`` on the directions across ``unit``."""
+    along = outer(unit, unit)
+    across = eye_like(along) - along
+    filled = np.moveaxis(
+        matmul(across, matmul(matrix, across)) + along, (0, 1), (-2, -1)
+    )
+    inverse = np.linalg.pinv(filled, 1e-13, hermitian=True)
+    return np.moveaxis(inverse, (-2, -1), (0, 1)) - along

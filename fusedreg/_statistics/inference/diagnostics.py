@@ -1,0 +1,48 @@
+"""Whether the groups differ enough in X, and whether one line fits their means."""
+
+import numpy as np
+
+from ..cells import Cells
+from ..estimators.moments import linear_map
+from ..linalg import NEGLIGIBLE, Array, dot, eye_like, flatten, matvec, quadratic, ratio
+from .bestfit import Line, joint_moments
+
+#: Below this separation, the delta and bootstrap intervals lose their level.
+WEAK = 10.0
+
+
+def separation(cells: Cells, weights: Array, contrast: Array) -> Array:
+    """Return the conditional first-stage F of the slope ``contrast @ params``.
+
+    It compares what is left of the slope's column of means, once the other columns
+    are partialled out, with what sampling noise alone would leave.
+    """
+    influence, bread = linear_map(cells.design, weights)
+    combination = matvec(bread, contrast / np.sqrt(dot(contrast, contrast)))
+    left = weights * matvec(cells.design, combination) ** 2
+    signal = left.sum(axis=0)
+    free = 1 - (influence * cells.design).sum(axis=1) + ratio(left, signal)
+    variances = quadratic(cells.unbiased().x.mean_cov, cells.slopes(combination))
+    noise = dot(weights * free, variances)
+    return ratio(signal, np.where(noise > NEGLIGIBLE, noise, 0.0), np.inf)
+
+
+def misfit_is_defined(cells: Cells) -> Array:
+    """Return where at most one group is constant in both cohorts.
+
+    With more, the misfit would rest on variances of zero.
+    """
+    constant = (cells.y_var < NEGLIGIBLE) & (cells.x.variance < NEGLIGIBLE).all(axis=1)
+    return constant.sum(axis=0) < 2
+
+
+def lack_of_fit(cells: Cells) -> tuple[Array, ...]:
+    """Return Welch's F for the least misfit, its denominator df, and its p-value.
+
+    It needs more groups than coefficients, and is NaN unless `misfit_is_defined`.
+    """
+    means, cov = joint_moments(cells)
+    line = Line.fit(means, cov, eye_like(cov[0]), cells.intercept)
+    test = line.welch_test(flatten(cells.dof, 1, cells.batch))
+    defined = misfit_is_defined(cells)
+    return tuple(np.where(defined, a.reshape(cells.batch), np.nan) for a in test)

@@ -1,0 +1,231 @@
+"""Standard errors, p-values and intervals, all from one sampling distribution."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special, stats
+
+from ..linalg import Array, congruence, lift, matvec, ratio
+
+
+def t_pvalue(statistic: Array, df: Array) -> Array:
+    """Return two-sided p-values of Student's t; ``df`` may be infinite."""
+    return 2 * special.stdtr(df, -np.abs(statistic))
+
+
+def satterthwaite(parts: Array, dof: Array) -> Array:
+    """Return the degrees of freedom of a variance that is a sum of ``parts``."""
+    shares = ratio(parts, parts.sum(axis=0), 1 / len(parts))
+    return np.round(ratio(np.ones(1), (shares**2 / dof).sum(axis=0), np.inf), 12)
+
+
+def studentize(effect: Array, se: Array) -> Array:
+    """Divide, taking an exact zero over zero as zero."""
+    return np.where(
+        (se > 0) | (effect == 0), ratio(effect, se), np.copysign(np.inf, effect)
+    )
+
+
+@dataclass(frozen=True)
+class Analytic:
+    """Estimates ``effect`` ``(m, ...)`` whose covariance is a sum of ``parts``.
+
+    ``parts`` is ``(C, m, m, ...)``, and ``dof`` ``(C, ...)`` holds the degrees of
+    freedom of each: infinite for normal intervals.
+    """
+
+    effect: Array
+    parts: Array
+    dof: Array
+
+    def mapped(self, matrix: Array, offset: Array) -> Self:
+        """Return the distribution of ``matrix @ effect + offset``."""
+        parts = congruence(self.parts, matrix.swapaxes(0, 1))
+        return replace(self, effect=matvec(matrix, self.effect) + offset, parts=parts)
+
+    def corrected(self, effect: Array, gain: Array) -> Self:
+        """Move to ``effect``, with errors multiplied by ``gain``."""
+        return replace(self.mapped(gain, np.zeros(())), effect=effect)
+
+    def margins(self, matrix: Array, offset: Array) -> "Margins":
+        """Describe each entry of ``matrix @ effect + offset`` on its own."""
+        half = np.einsum("cij...,mj...->cmi...", self.parts, matrix)
+        parts = np.maximum((half * matrix).sum(axis=2), 0.0)
+        effect = matvec(matrix, self.effect) + offset
+        df = satterthwaite(parts, self.dof[:, None])
+        return Margins(effect, np.sqrt(parts.sum(axis=0)), df)
+
+    @property
+    def cov(self) -> Array:
+        """The covariance matrix."""
+        return self.parts.sum(axis=0)
+
+    def joint_test(self) -> tuple[float, float, float]:
+        """Test that one problem's effects are all zero: chi-square, df and p-value.
+
+        The denominator degrees of freedom match the statistic's mean (Johansen,
+        1980), which for one effect is Satterthwaite's rule.
+        """
+        q, root = len(self.effect), _root_precision(self.cov)
+        statistic = float(np.sum((self.effect @ root) ** 2))
+        if np.isinf(self.dof).all():
+            return statistic, np.inf, float(stats.chi2.sf(statistic, q))
+        df = float(self.dof[0])
+        if len(self.parts) > 1:
+            shares = congruence(self.parts, root)
+            spread = np.einsum("cii->c", shares) ** 2 + (shares**2).sum(axis=(1, 2))
+            df = float(2 * q / np.sum(spread / self.dof))
+        return statistic, df, float(stats.f.sf(statistic / q, q, df))
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Estimates ``effect`` ``(m, ...)`` with bootstrap ``draws`` ``(m, ..., B)``.
+
+    A resample that could not be solved is NaN, and takes no part.
+    """
+
+    effect: Array
+    draws: Array
+
+    def mapped(self, matrix: Array, offset: Array) -> Self:
+        """Return the distribution of ``matrix @ effect + offset``."""
+        draws = matvec(matrix[..., None], self.draws)
+        draws += offset[..., None]
+        return replace(self, effect=matvec(matrix, self.effect) + offset, draws=draws)
+
+    def corrected(self, effect: Array, gain: Array) -> Self:
+        """Centre on ``effect``, with errors multiplied by ``gain``.
+
+        The draws carry the estimator's bias twice, so their median is what moves.
+        """
+        centre = matvec(gain, np.nanmedian(self.draws, axis=-1))
+        return replace(self.mapped(gain, effect - centre), effect=effect)
+
+    def margins(self, matrix: Array, offset: Array) -> "Margins":
+        """Describe each entry of ``matrix @ effect + offset`` on its own."""
+        mapped = self.mapped(matrix, offset)
+        draws = mapped.draws
+        draws.sort(axis=-1)
+        se = _deviation(draws)
+        return Margins(mapped.effect, se, np.full(se.shape, np.inf), draws)
+
+    @property
+    def cov(self) -> Array:
+        """The covariance matrix of one problem's draws."""
+        return np.atleast_2d(np.cov(self.solved))
+
+    @property
+    def n_solved(self) -> int:
+        """The number of one problem's resamples that were solved."""
+        return int(np.count_nonzero(~np.isnan(self.draws[0])))
+
+    @property
+    def solved(self) -> Array:
+        """One problem's draws, without those that failed."""
+        return self.draws[:, ~np.isnan(self.draws[0])]
+
+    def joint_test(self) -> tuple[float, float, float]:
+        """Test that one problem's effects are all zero: chi-square, df and p-value.
+
+        The p-value is the share of draws that lie farther from the estimate than
+        zero does; for one effect it is that of the percentile interval.
+        """
+        root = _root_precision(self.cov)
+        statistic = float(np.sum((self.effect @ root) ** 2))
+        if len(self.effect) == 1:
+            return statistic, np.inf, self.margins(np.eye(1), np.zeros(1)).pvalue[0]
+        distances = np.sum(((self.solved.T - self.effect) @ root) ** 2, axis=1)
+        farther = np.count_nonzero(distances >= statistic)
+        return statistic, np.inf, (farther + 1) / (len(distances) + 1)
+
+
+Distribution = Analytic | Resampled
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Estimates taken one at a time; with sorted ``draws``, by their percentiles."""
+
+    effect: Array
+    se: Array
+    df: Array
+    draws: Array | None = None
+
+    @property
+    def statistic(self) -> Array:
+        """Each estimate over its standard error."""
+        return studentize(self.effect, self.se)
+
+    @property
+    def test_df(self) -> Array:
+        """The degrees of freedom of `statistic`."""
+        return self.df
+
+    @cached_property
+    def n_solved(self) -> Array:
+        """The number of resamples that were solved."""
+        assert self.draws is not None
+        return self.draws.shape[-1] - np.isnan(self.draws).sum(axis=-1)
+
+    @property
+    def least_pvalue(self) -> Array:
+        """The smallest p-value that the resamples can resolve: ``2 / (B + 1)``."""
+        return 2 / (self.n_solved + 1)
+
+    @cached_property
+    def pvalue(self) -> Array:
+        """The largest ``alpha`` whose interval holds zero.
+
+        A bootstrap gives no less than `least_pvalue`.
+        """
+        if self.draws is None:
+            return t_pvalue(self.statistic, self.df)
+        last = self.n_solved - 1
+        below = self._position((self.draws <= 0).sum(axis=-1))
+        above = last - self._position((self.draws < 0).sum(axis=-1))
+        tail = ratio(np.minimum(below, above), last, 1.0)
+        return np.clip(2 * tail, self.least_pvalue, 1.0)
+
+    def interval(self, alpha: float) -> tuple[Array, Array]:
+        """Return the ends of the ``1 - alpha`` intervals."""
+        if self.draws is None:
+            half = -special.stdtrit(self.df, alpha / 2) * self.se
+            return self.effect - half, self.effect + half
+        return self._quantile(alpha / 2), self._quantile(1 - alpha / 2)
+
+    def _order_statistic(self, rank: Array) -> Array:
+        assert self.draws is not None
+        rank = np.clip(rank, 0, self.n_solved - 1)
+        return np.take_along_axis(self.draws, rank[..., None], axis=-1)[..., 0]
+
+    def _quantile(self, level: float) -> Array:
+        position = level * (self.n_solved - 1)
+        rank = position.astype(int)
+        low, high = self._order_statistic(rank), self._order_statistic(rank + 1)
+        return low + (position - rank) * (high - low)
+
+    def _position(self, count: Array) -> Array:
+        """Return the fractional rank of zero, which ``count`` draws precede."""
+        low, high = self._order_statistic(count - 1), self._order_statistic(count)
+        return np.clip(count - 1 + ratio(-low, high - low), 0, self.n_solved - 1)
+
+
+def _deviation(draws: Array) -> Array:
+    """Return the standard deviation of sorted draws, whose NaN come last."""
+    se = np.asarray(draws.std(axis=-1, ddof=1))
+    gaps = np.isnan(se) & ~np.isnan(draws[..., 1])
+    if gaps.any():
+        se[gaps] = np.nanstd(draws[gaps], axis=-1, ddof=1)
+    return se
+
+
+def _root_precision(cov: Array) -> Array:
+    """Return ``T`` with ``T' cov T = I``; raise LinAlgError if there is none."""
+    se = np.sqrt(np.diag(cov))
+    values, vectors = np.linalg.eigh(ratio(cov, np.outer(se, se)))
+    if values[0] < 1e-12:
+        raise np.linalg.LinAlgError("singular covariance")
+    return vectors / np.sqrt(values) / lift(se, 2)

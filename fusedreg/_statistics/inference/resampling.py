@@ -1,0 +1,148 @@
+"""The stratified bootstrap.
+
+Each cell draws from a random stream of its own, so the resamples do not depend on how
+the work is cut into chunks, nor on the other problems in the batch. Units are sorted
+and streams handed out by the groups' mean response, so they do not depend on the order
+of the rows either, nor on the names of groups whose responses differ.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from ..cells import Cells, Moments, Units
+from ..estimators.base import Estimator
+from ..linalg import Array
+
+
+def bootstrap(
+    cells: Cells,
+    estimators: Sequence[Estimator],
+    n_resamples: int,
+    seed: int,
+    advance: Callable[[int], object] | None = None,
+) -> list[Array]:
+    """Return each estimator's draws ``(p, ..., n_resamples)``; NaN where unsolved.
+
+    A batch shares one response. ``advance`` is told of each chunk's size.
+    """
+    assert cells.units is not None
+    variances = any(estimator.needs_variances for estimator in estimators)
+    ranks = _ranks(cells)
+    x, y = (
+        _Resampler(units, moments, variances, seed, 2 * ranks + cohort)
+        for cohort, (units, moments) in enumerate(
+            zip(cells.units, (cells.x, cells.y), strict=True)
+        )
+    )
+    problems = prod(cells.batch)
+    largest = max(units.sizes.max() for units in cells.units)
+    # Small enough for the processor's cache, and for memory when there is much data.
+    footprint = cells.x.cov.size * cells.x.cov.shape[1] ** 2
+    chunk = min(2**15 // problems, 2**22 // footprint, 2**18 // largest)
+    chunk = 2 * max(1, chunk // 2)  # Even, so that no half of a random word is lost.
+
+    shape = (cells.design.shape[1], *cells.batch, n_resamples)
+    draws = [np.empty(shape) for _ in estimators]
+    for start in range(0, n_resamples, chunk):
+        count = min(chunk, n_resamples - start)
+        resampled = Cells(x.draw(count), y.draw(count), cells.intercept)
+        for estimator, out in zip(estimators, draws, strict=True):
+            estimate = estimator(resampled)
+            out = out[..., start : start + count]
+            out[...] = estimate.params
+            out[:, ~(estimate.valid & estimate.converged)] = np.nan
+        if advance:
+            advance(count)
+    return draws
+
+
+def _ranks(cells: Cells) -> Array:
+    """Rank the groups by the response's mean, then its variance."""
+    keys = np.round([cells.y_var.ravel(), cells.y_mean.ravel()], 9)
+    return np.argsort(np.lexsort(keys))
+
+
+class _Resampler:
+    """Draws the moments of one cohort's resamples."""
+
+    def __init__(
+        self, units: Units, moments: Moments, variances: bool, seed: int, streams: Array
+    ) -> None:
+        self._moments, self._variances = moments, variances
+        groups, d = moments.mean.shape[:2]
+        values = units.values.reshape(len(units.values), d, -1)
+        means = moments.mean.reshape(groups, d, -1)
+        self._problems = means.shape[2]
+        counts = np.broadcast_to(moments.n.reshape(groups, -1), means[:, 0].shape)
+        # Problems whose cell has the same size share its resamples.
+        self._blocks: list[tuple[int, Array | slice, Array, np.random.PCG64]] = []
+        for k, cell in enumerate(np.split(values, units.starts[1:])):
+            cell = _sorted(cell) - means[k]
+            sizes = np.unique(counts[k]) if self._problems > 1 else counts[k]
+            for n in sizes.astype(int):
+                members = (
+                    np.flatnonzero(counts[k] == n) if len(sizes) > 1 else slice(None)
+                )
+                features = cell[:n, :, members]
+                if variances:
+                    squares = features[:, :, None] * features[:, None]
+                    features = np.hstack([features, squares.reshape(n, d * d, -1)])
+                stream = np.random.PCG64([seed, int(streams[k])])
+                self._blocks.append(
+                    (k, members, features.transpose(1, 2, 0) / n, stream)
+                )
+
+    def draw(self, count: int) -> Moments:
+        """Return the next ``count`` resamples, along a new last axis."""
+        source = self._moments
+        groups, d, *batch = source.mean.shape
+        width = d + d * d * self._variances
+        averages = np.empty((groups, width, self._problems, count))
+        for k, members, features, stream in self._blocks:
+            n = features.shape[2]
+            sums = features.reshape(-1, n) @ _times_drawn(stream, count, n).T
+            averages[k][:, members] = sums.reshape(width, -1, count)
+
+        shift = averages[:, :d].reshape(groups, d, *batch, count)
+        n, cov = source.n[..., None], source.cov[..., None]
+        if self._variances:
+            cov = averages[:, d:].reshape(groups, d, d, *batch, count)
+            cov = cov - shift[:, :, None] * shift[:, None]
+            diagonal = np.einsum("kii...->ki...", cov)
+            # A resample of one repeated unit has no variance, but for rounding.
+            diagonal *= diagonal > 1e-14 * shift**2
+            cov *= (n / (n - source.ddof))[:, None, None]
+        shift += source.mean[..., None]
+        return Moments(n, shift, cov, source.ddof)
+
+
+def _times_drawn(stream: np.random.PCG64, count: int, n: int) -> Array:
+    """Return how often each of ``n`` units is in each of ``count`` resamples.
+
+    A draw scales 32 raw bits to ``range(n)``. That is twice as fast as
+    ``Generator.integers``, uniform to within ``n / 2**32``, and the same in every
+    version of NumPy.
+    """
+    size = count * n
+    words = stream.random_raw((size + 1) // 2)
+    picks = np.multiply(words.view(np.uint32)[:size], n, dtype=np.int64)
+    picks >>= 32
+    starts, ones = _layout(count, n)
+    picks += starts
+    return np.bincount(picks, ones, size).reshape(count, n)
+
+
+@lru_cache(maxsize=4)
+def _layout(count: int, n: int) -> tuple[Array, Array]:
+    return np.repeat(np.arange(0, count * n, n), n), np.ones(count * n)
+
+
+def _sorted(cell: Array) -> Array:
+    """Sort the units of ``(n, d, B)`` within each problem, the absent ones last."""
+    if cell.shape[1] == 1:
+        return np.sort(cell, axis=0)
+    order = np.lexsort(cell.swapaxes(0, 1)[::-1], axis=0)
+    return np.take_along_axis(cell, order[:, None], axis=0)

@@ -1,0 +1,172 @@
+"""Kleibergen's K (score) statistic of one slope, adapted to small groups.
+
+With the slope held at a hypothesised value, the other coefficients minimise the
+continuously updated GMM criterion. That leaves residuals ``r_k`` with variances
+``v_k``, and adjusted means that are uncorrelated with them. If ``x_k`` is the tested
+column of those means, with the others partialled out under fixed weights ``w_k``,
+
+    t = (sum w_k x_k r_k - bias) / sqrt(sum w_k^2 x_k^2 v_k + extra),
+
+where ``bias`` and ``extra`` allow for estimated variances. It is referred to Student's
+t with Satterthwaite's degrees of freedom. Slopes are handled as angles,
+``slope = centre + scale * tan(angle)``, which closes the line at infinity.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..cells import Cells
+from ..estimators import moments
+from ..linalg import Array, dot, flatten, lift, matmul, matvec, quadratic, ratio, vecmat
+from .bestfit import Line, by_cohort, joint_moments
+from .distributions import satterthwaite, t_pvalue
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The score at some angles, its t statistic and df, and the criterion ``Q``."""
+
+    score: Array
+    statistic: Array
+    df: Array
+    criterion: Array
+
+    @cached_property
+    def pvalue(self) -> Array:
+        """The two-sided p-value of the statistic alone."""
+        return t_pvalue(self.statistic, self.df)
+
+
+class ScoreStatistic:
+    """The statistic of the slope ``contrast @ params + offset``, for a batch.
+
+    Parameters
+    ----------
+    cells : Cells
+        The data. Their batch axes are joined into one, of length ``B``.
+    weights : ndarray
+        ``(K,)``: fixed weights that sum to one.
+    contrast : ndarray
+        ``(p, ...)``, with zero for the intercept.
+    offset : float
+    """
+
+    def __init__(
+        self, cells: Cells, weights: Array, contrast: Array, offset: float = 0.0
+    ) -> None:
+        self._weights, self._intercept = weights[:, None], cells.intercept
+        self._saturated = cells.df_resid == 0
+        self._dof = flatten(cells.dof, 1, cells.batch)
+        self.has_pairs = bool(self._dof.min() < 2)
+        means, self._cov = joint_moments(cells)
+        self._means = means - vecmat(self._weights, means) * cells.intercept
+        params, _ = moments.estimate(cells, lift(weights, cells.y_mean.ndim))
+        slopes = flatten(cells.slopes(params), 1, cells.batch)
+        contrast = flatten(cells.slopes(contrast), 1, cells.batch)
+        length = np.sqrt(dot(contrast, contrast))
+
+        # Axes in the space of (y, x): the moment fit's residual and the tested
+        # column, both scaled to unit size, and then the other columns.
+        d, size = slopes.shape
+        self._axes = np.zeros((d + 1, d + 1, size))
+        self._axes[0, 0], self._axes[1:, 0] = 1.0, -slopes
+        self._axes[1:, 1:] = _completed(contrast / length)
+        sizes = np.stack([self._size(self._axes[:, i]) for i in (0, 1)])
+        self._axes[:, :2] /= sizes
+        self.centre = dot(contrast, slopes) + offset
+        self.scale = length * sizes[0] / sizes[1]
+
+    def angle(self, slopes: Array) -> Array:
+        """Return the angles of ``slopes`` ``(..., B)``."""
+        return np.arctan2(slopes - self.centre, self.scale)
+
+    def slope(self, angles: Array, problems: Array) -> Array:
+        """Return the slopes at ``angles``, each of which belongs to one problem."""
+        return self.centre[problems] + self.scale[problems] * np.tan(angles)
+
+    def fit_pvalue(self, angles: Array, problems: Array) -> Array:
+        """Return the lack-of-fit p-value with the slope held at ``angles``."""
+        line, _, _ = self._restricted(angles, problems)
+        return line.welch_test(self._dof[:, problems])[2]
+
+    def at(self, angles: Array, problems: Array | None = None) -> Scores:
+        """Compute the statistic; ``problems`` says whose each last-axis entry is."""
+        if problems is None:
+            problems = np.arange(len(self.centre))
+        problems = np.broadcast_to(problems, angles.shape).ravel()
+        line, tested, cov = self._restricted(angles.ravel(), problems)
+        weights, dof = self._weights, self._dof.take(problems, axis=-1)
+
+        means, axes, leverage = line.regressors(weights)
+        residuals = line.residuals - dot(weights, line.residuals) * self._intercept
+        if axes.size:
+            others = matmul(means, axes)
+            overlap = vecmat(weights * matvec(means, tested), others)
+            tested = tested - matvec(axes, overlap)
+            residuals -= matvec(others, vecmat(weights * residuals, others))
+        regressor = matvec(means, tested)
+        size = dot(weights, regressor**2)
+        score = dot(weights * regressor, residuals)
+
+        if self._saturated:
+            # The regressor is then a multiple of the residuals, and passes through 0.
+            regressor = np.where(size < 1e-20, residuals, regressor)
+            top, extra = dot(weights * regressor, residuals), np.zeros(())
+        else:
+            share = weights * (1 - leverage - ratio(weights * regressor**2, size))
+            bias, noise = _adjustment_error(line, tested, cov, dof)
+            top = score = score - dot(share, bias)
+            extra = dot(share**2, noise)
+        parts = ((weights * regressor) ** 2 * line.parts).reshape(dof.shape)
+        statistic = ratio(top, np.sqrt(parts.sum(axis=0) + extra))
+        fields = score, statistic, satterthwaite(parts, dof), line.criterion
+        return Scores(*(field.reshape(angles.shape) for field in fields))
+
+    def _size(self, axis: Array) -> Array:
+        squares = matvec(self._means, axis) ** 2 + quadratic(self._cov, axis)
+        return np.sqrt(dot(self._weights, squares))
+
+    def _restricted(self, angles: Array, problems: Array) -> tuple[Line, Array, Array]:
+        """Fit the other coefficients with the tested slope held at ``angles``.
+
+        Returns that line, the tested axis, and the covariances of the means.
+        """
+        axes, means, cov = (
+            array.take(problems, axis=-1)
+            for array in (self._axes, self._means, self._cov)
+        )
+        cos, sin = np.cos(angles), np.sin(angles)
+        free = axes[:, 1:].copy()
+        free[:, 0] = cos * axes[:, 0] - sin * axes[:, 1]
+        tested = sin * axes[:, 0] + cos * axes[:, 1]
+        return Line.fit(means, cov, free, self._intercept), tested, cov
+
+
+def _adjustment_error(
+    line: Line, tested: Array, cov: Array, dof: Array
+) -> tuple[Array, Array]:
+    """Return the mean and variance ``(K, B)`` that estimated variances add to a score.
+
+    Means are adjusted by their estimated regression on the residual. Its error ``e``
+    puts ``e r^2`` into a group's score, which matters when many small groups barely
+    differ. Both moments follow from the Wishart law of each cell's covariance.
+    """
+    coefficient = matvec(line.cross_cov, tested) / line.variances
+    rest = tested - coefficient[:, None] * line.direction
+    variance = by_cohort(np.einsum("kijb,kjb->kib", cov, rest) * rest)
+    covariance = by_cohort(line.cross_cov * rest)
+    dof = dof.reshape(line.parts.shape)
+    bias = (covariance * line.parts / dof).sum(axis=0) / line.variances
+    noise = ((variance * line.parts + covariance**2) / dof).sum(axis=0)
+    return 2 * bias, 2 * np.maximum(noise, 0.0)
+
+
+def _completed(unit: Array) -> Array:
+    """Return a Householder matrix ``(d, d, B)`` whose first column is ``unit``."""
+    sign = np.where(unit[0] < 0, -1.0, 1.0)
+    normal = unit.copy()
+    normal[0] += sign
+    reflection = 2 * normal[:, None] * normal / dot(normal, normal)
+    return sign * (reflection - np.eye(len(unit))[..., None])

@@ -1,0 +1,198 @@
+"""Reading a column of measurements: numbers, booleans or categories, never a guess."""
+
+import datetime
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._statistics.linalg import Array
+from .._support.text import literal
+from ..exceptions import DataError
+from .frames import Table, tidy
+
+#: What a column may be: numbers only, whatever it plainly is, or declared categories.
+Role = Literal["number", "any", "label"]
+
+#: Squares of larger values, and sums of them, would overflow.
+LARGEST = 1e100
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_MISSING = {"na", "n/a", "#n/a", "nan", "<na>", "null", "none"}
+_BOOLEANS = {"true": True, "false": False}
+_COMMA = re.compile(r"[+-]?[\d. ']*,[\d,.]+([eE][+-]?\d+)?")
+_NEARLY_NUMBER = re.compile(r"[<>=~≤≥$€£('+\- ]*[.,]?\d[\d.,' ]*([eE][+-]?\d+)?[%*) ]*")
+_STARTS_AS_NUMBER = re.compile(r"[<>=~≤≥$€£+\- ]*[.,]?\d")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}([ T].*)?|\d{{1,2}}[- ]{_MONTH}([- ]\d+)?"
+    rf"|{_MONTH}[- ]\d+(,? \d+)?|\d+:\d\d(:\d\d)?",
+    re.IGNORECASE,
+)
+_TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, pd.Period)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as floats, NaN where missing: numbers, 0 and 1, or codes of levels."""
+
+    values: Array
+    levels: list[Any] | None = None
+    boolean: bool = False
+
+    def take(self, rows: Array) -> Self:
+        """Keep some rows, and only the levels that they use."""
+        values = self.values[rows]
+        if self.levels is None:
+            return replace(self, values=values)
+        used, codes = np.unique(values.astype(int), return_inverse=True)
+        return replace(self, values=codes * 1.0, levels=[self.levels[i] for i in used])
+
+    def series(self, as_label: bool) -> pd.Series:
+        """Return a complete column as patsy should see it."""
+        values: Any = self.values
+        if self.levels is not None:
+            values = pd.Categorical.from_codes(values.astype(int), self.levels)
+        elif self.boolean:
+            values = values.astype(bool)
+        elif as_label and np.all((values == values.round()) & (abs(values) < 2**53)):
+            values = values.astype(np.int64)
+        return pd.Series(values, copy=False)
+
+
+def read_named(table: Table, name: Hashable, role: Role) -> Column:
+    """Find a table's column, and read it."""
+    return read_column(table.column(name), table.describe(name), role)
+
+
+def read_column(series: pd.Series, name: str, role: Role) -> Column:
+    """Read a column; ``name`` is how errors refer to it."""
+    dtype = series.dtype
+    if types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype):
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+        column = Column(values, boolean=types.is_bool_dtype(dtype))
+    else:
+        column = _read_cells(series, name, role)
+    if column.levels is None:
+        huge = np.abs(column.values) > LARGEST
+        if huge.any():
+            raise DataError(
+                f"{name} holds {_cell(series, huge)}, an infinite or impossibly large "
+                "value. Correct it, or leave the cell blank."
+            )
+    return column
+
+
+def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
+    """Read a column that pandas does not know to be numeric, value by value."""
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    codes, distinct = pd.factorize(series, sort=declared)
+    values = distinct.tolist()
+    cells = [_parse(value) for value in values]
+    words = [c for c in cells if isinstance(c, str) and c.casefold() not in _MISSING]
+    times = [cell for cell in cells if isinstance(cell, _TIMES)]
+    numbers = [cell for cell in cells if isinstance(cell, float)]
+    flags = [cell for cell in cells if isinstance(cell, bool)]
+
+    def offender(cell: Any) -> str:
+        return _cell(series, codes == [c is cell for c in cells].index(True))
+
+    if role != "label":
+        if dates := times or [word for word in words if _DATE.fullmatch(word)]:
+            raise DataError(
+                f"{name} holds dates or times, such as {offender(dates[0])}. Convert "
+                "them to numbers, such as days since the start of the study."
+            )
+        if words and (role == "number" or numbers or _meant_as_numbers(words)):
+            raise DataError(_not_a_number(name, words, offender, role))
+        if flags and not set(numbers) <= {0.0, 1.0}:
+            raise DataError(
+                f"{name} holds {offender(flags[0])} among numbers. Correct that cell."
+            )
+
+    text = any(isinstance(value, str) for value in values)
+    if role == "label":
+        categories = declared or text or bool(times)
+    else:  # Text such as "2.31" is a measurement even in a categorical.
+        coded = declared and not (text and any(n % 1 for n in numbers))
+        categories = role == "any" and (coded or bool(words))
+    if not categories:
+        floats = [np.nan if c is None or isinstance(c, str) else c for c in cells]
+        lookup = np.array([*floats, np.nan], dtype=float)
+        return Column(lookup[codes], boolean=bool(flags) and not numbers)
+
+    labels = [_level(value, text or bool(times)) for value in values]
+    levels = list(dict.fromkeys(label for label in labels if label is not None))
+    if not declared:
+        numeric = all(NUMBER.fullmatch(level) for level in levels)
+        levels.sort(key=(lambda level: (float(level), level)) if numeric else None)
+    position = {level: float(i) for i, level in enumerate(levels)}
+    lookup = np.array([position.get(label, np.nan) for label in [*labels, None]])
+    return Column(lookup[codes], levels)
+
+
+def _parse(value: Any) -> Any:
+    """Return a cell as a float, a boolean, a time, tidy text, or None if blank."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Real | Decimal):
+        return None if value != value else float(value)
+    if isinstance(value, _TIMES):
+        return value
+    text = tidy(value.decode() if isinstance(value, bytes) else str(value))
+    plain = text.replace("\N{MINUS SIGN}", "-")
+    if NUMBER.fullmatch(plain) or _INFINITY.fullmatch(plain):
+        return float(plain)
+    return _BOOLEANS.get(text.casefold(), text or None)
+
+
+def _level(value: Any, as_text: bool) -> Any:
+    """Return a cell as a category, or None if it is missing. "None" is a treatment."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not as_text and isinstance(value, int | float):
+        return value
+    text = tidy(str(value))
+    if not text or text.casefold() in _MISSING - {"none"}:
+        return None
+    return re.sub(r"\.0*$", "", text) if NUMBER.fullmatch(text) else text
+
+
+def _meant_as_numbers(words: list[str]) -> bool:
+    """Tell a damaged column of measurements from a column of categories."""
+    starts = sum(bool(_STARTS_AS_NUMBER.match(word)) for word in words)
+    return 2 * starts > len(words) or any(map(_NEARLY_NUMBER.fullmatch, words))
+
+
+def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str:
+    commas = [word for word in words if _COMMA.fullmatch(word)]
+    if commas:
+        return (
+            f"{name} holds {offender(commas[0])}, a number with a comma. Read the file "
+            'with pd.read_csv(..., decimal=",") for a decimal comma, or thousands="," '
+            "for a thousands separator."
+        )
+    if re.fullmatch(r"[\d.+-]+ ?(±|\+/?-|-|\N{EN DASH}) ?[\d.]+", words[0]):
+        return (
+            f"{name} holds {offender(words[0])}, which is not a number but two. Give "
+            "one number in each cell."
+        )
+    return (
+        f"{name} holds {offender(words[0])}, which is text and not a number. Replace "
+        "it with a number or, if it was not measured, with a blank: "
+        f"pd.read_csv(..., na_values=[{words[0]!r}]). Leaving out values below a "
+        "detection limit biases their group's mean."
+    ) + " If the column holds categories, wrap it in C(...)." * (role == "any")
+
+
+def _cell(series: pd.Series, where: Array) -> str:
+    """Describe the first cell at which ``where`` holds."""
+    row = int(np.argmax(where))
+    return f"{literal(series.iloc[row])} (row {series.index[row]})"

@@ -1,0 +1,121 @@
+import itertools
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fusedreg import Design, datasets, graphics, screen
+
+from ..support import S1, frames, lung_model, model_of, warnings_are_fine
+
+pytestmark = warnings_are_fine
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def arguments():
+    model = model_of(*S1.sample(0))
+    res, study = model.fit(cov_type="bootstrap", rng=0), S1.study(20, 50, rng=0)
+    return {
+        "plot_cohorts": model,
+        **dict.fromkeys(["plot_fit", "plot_bootstrap", "plot_score"], res),
+        "plot_forest": model.compare(rng=0),
+        "plot_lines": {"$a": res, "_b": model.fit("wasserstein")},
+        **dict.fromkeys(["plot_study", "plot_widths"], study),
+        "plot_power": S1.power_curve([3, 6], rng=0),
+    }
+
+
+def assert_nothing_is_cut_off(figure):
+    figure.draw_without_rendering()
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
+    assert page.contains(*drawn.p0) and page.contains(*drawn.p1)
+
+
+@pytest.mark.parametrize("name", graphics.__all__)
+def test_a_plot_takes_ax_returns_its_figure_and_keeps_styles(arguments, name):
+    plot, before = getattr(graphics, name), dict(plt.rcParams)
+    assert_nothing_is_cut_off(plot(arguments[name]))
+    figure, (ax, untouched) = plt.subplots(2)
+    assert plot(arguments[name], ax=ax) is figure
+    assert all(each.has_data() == (each is not untouched) for each in figure.axes)
+    assert dict(plt.rcParams) == before
+    with pytest.raises((TypeError, ValueError)):
+        plot("something else")
+
+
+def test_the_fit_plot_shows_the_means_and_the_line(lung):
+    res = lung_model(*lung).fit()
+    (ax,) = graphics.plot_fit(res).axes
+    means = res.group_table[["x_mean[IL6]", "y_mean"]]
+    assert_allclose(ax.containers[0][0].get_xydata(), means)
+    assert ax.containers[0].has_xerr and ax.containers[0].has_yerr
+    (line,) = (line for line in ax.lines if line.get_label() == "moments fit")
+    assert_allclose(line.get_ydata(), res.predict(line.get_xdata()))
+    assert [text.get_text() for text in ax.texts] == ["1", "3", "6", "12"]
+
+
+@pytest.mark.parametrize("label", ["{}", "irradiated patch, $3 mm beam, at week {}"])
+@pytest.mark.parametrize("groups", [4, 30])
+def test_labels_neither_overlap_nor_are_cut_off(groups, label):
+    data = Design(np.arange(groups) * 0.3, 1, [1, 2], 4, 6, 6).sample(0)
+    res = model_of(*(t.assign(group=t["group"].map(label.format)) for t in data)).fit()
+    fit, cohorts = graphics.plot_fit(res), graphics.plot_cohorts(res)
+    assert_nothing_is_cut_off(fit)
+    assert_nothing_is_cut_off(cohorts)
+    ticks = cohorts.axes[0].get_xticklabels(), cohorts.axes[0].get_yticklabels()
+    for texts in (fit.axes[0].texts, *ticks):
+        boxes = [text.get_window_extent() for text in texts]
+        assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_the_forest_shows_two_rays_with_arrows():
+    model = model_of(*frames([[1, 2, 3], [1.2, 2, 3.1]], [[0, 1, 2], [10, 11, 12]]))
+    (ax,) = graphics.plot_forest(model.compare(rng=0).query("fit == 'score'")).axes
+    (_, left), (right, _) = model.fit().conf_set()["x"].intervals
+    low, high = ax.get_xlim()
+    drawn = [line for line in ax.lines if len(line.get_xdata())]
+    spans = [tuple(line.get_xdata()) for line in drawn]
+    assert (low, left) in spans and (right, high) in spans
+    assert {"<", ">"} <= {line.get_marker() for line in drawn}
+
+
+def test_the_forest_of_a_screen_marks_weak_and_failed_rows():
+    x_df, y_df = datasets.simulated_lung_study()
+    table = screen(
+        "septum",
+        ["IL6", "flat"],
+        x_df.assign(flat=1),
+        y_df,
+        groups="time",
+        by="condition",
+    )
+    (ax,) = graphics.plot_forest(table).axes
+    assert ax.get_yticklabels()[0].get_text() == "1 mm beam, IL6"
+    assert [text.get_text() for text in ax.texts] == ["not fitted"] * 4
+    assert "weak separation" in ax.get_legend_handles_labels()[1]
+    with pytest.raises(ValueError, match="nsmallest"):
+        graphics.plot_forest(table.loc[[0] * 201])
+
+
+def test_without_matplotlib_a_plot_names_the_extra():
+    script = """
+import sys
+sys.modules["matplotlib"] = sys.modules["matplotlib.pyplot"] = None
+import fusedreg
+data = fusedreg.datasets.simulated_lung_study("whole thorax")
+res = fusedreg.FusedOLS.from_formula("septum ~ IL6", *data, groups="time").fit()
+print(res.summary())
+fusedreg.graphics.plot_fit(res)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "FusedOLS Regression Results" in run.stdout
+    assert "fusedreg[plot]" in run.stderr.splitlines()[-1]
