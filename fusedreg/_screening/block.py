@@ -14,21 +14,30 @@ from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Units
 from .._statistics.estimators.base import Estimator
 from .._statistics.inference import diagnostics
+from .._statistics.inference.association import association
 from .._statistics.inference.resampling import bootstrap
 from .._statistics.linalg import Array
+from .._statistics.moderation import Moderated
 from .._statistics.ties import untied
 from .._tables.labels import Groups
 
 NUMBERS = [
-    *("coef", "std_err", "ci_low", "ci_high", "pvalue"),
+    *("coef", "std_err", "ci_low", "ci_high", "pvalue", "association_pvalue"),
     *("separation", "lack_of_fit_pvalue", "nobs_x", "nobs_y", "ngroups"),
 ]
-_FIT, _SEPARATION, _LACK_OF_FIT, _COUNTS = slice(0, 5), 5, 6, 7
+_FIT, _ASSOCIATION, _SEPARATION, _LACK_OF_FIT, _COUNTS = slice(0, 5), 5, 6, 7, 8
 
-_WEAK = (
-    f"Weak separation (below {diagnostics.WEAK:.0f}): this interval may miss the "
-    "truth; use the score set of a single fit."
+_WEAK = f"Weak separation (below {diagnostics.WEAK:.0f})"
+_UNRELATED = f"{_WEAK} and no evidence of an association: report no slope."
+_USE_SCORE = (
+    f"{_WEAK}: this interval may miss the truth. Report the score set, from "
+    'cov_type="score".'
 )
+_MISFIT = (
+    "One line does not fit the group means, so the slope may be biased, and the score "
+    "set does not allow for that."
+)
+_UNTESTED = "The association test, and so qvalue, needs variances within the groups."
 
 
 @dataclass(frozen=True)
@@ -42,9 +51,15 @@ class Settings:
 
 
 def screen_block(
-    x: Array, x_group: Array, y: Array, y_group: Array, yname: str, settings: Settings
+    x: Array,
+    x_group: Array,
+    y: Array,
+    y_group: Array,
+    yname: str,
+    moderated: Moderated | None,
+    settings: Settings,
 ) -> tuple[Array, Array]:
-    """Fit each column of ``x``; return the `NUMBERS` ``(10, G, F)`` and the notes.
+    """Fit each column of ``x``; return the `NUMBERS` ``(11, G, F)`` and the notes.
 
     ``y`` is complete, and ``x`` is NaN where missing. Predictors that have the same
     groups are fitted as one batch.
@@ -83,6 +98,7 @@ def screen_block(
             Units(x[x_rows][:, None, members], x_sizes),
             Units(y[y_rows, None, None], y_sizes),
             checks.single_units(groups, patterns[first][kept], n_y[kept], 2),
+            moderated and moderated.take(members, kept),
         )
     return block.numbers, block.notes
 
@@ -108,20 +124,31 @@ class _Block:
         """Add to the notes of some predictors, under one fit or all."""
         self.notes[members, fit] += text + " "
 
-    def fit(self, members: Array, x: Units, y: Units, lonely: str | None) -> None:
+    def fit(
+        self,
+        members: Array,
+        x: Units,
+        y: Units,
+        lonely: str | None,
+        moderated: Moderated | None,
+    ) -> None:
         """Fit predictors that share their groups; ``lonely`` names single units."""
         raw = Cells.from_units(x, y, intercept=True)
         cells, basis = standardize(raw, equal_weights(raw))
         if not basis.y_varies.all():
             self.note(members, checks.flat_response(self._yname))
         elif (good := basis.identified[0]).all():
-            self._fit_identified(members, cells, basis, lonely)
+            self._estimate(members, cells, basis, lonely)
+            self._test(members, cells, basis, lonely, moderated)
         else:
             self.note(members[~good], checks.flat_means("X"))
             if good.any():
-                self.fit(members[good], Units(x.values[..., good], x.sizes), y, lonely)
+                rest = Units(x.values[..., good], x.sizes)
+                self.fit(
+                    members[good], rest, y, lonely, moderated and moderated.take(good)
+                )
 
-    def _fit_identified(
+    def _estimate(
         self, members: Array, cells: Cells, basis: Basis, lonely: str | None
     ) -> None:
         settings, weights = self._settings, equal_weights(cells)
@@ -151,16 +178,38 @@ class _Block:
                 for j in np.flatnonzero(failed):
                     self.note(members[[j]], _notes.unsolved(failed[j], fit), i)
 
+    def _test(
+        self,
+        members: Array,
+        cells: Cells,
+        basis: Basis,
+        lonely: str | None,
+        moderated: Moderated | None,
+    ) -> None:
+        """Test the association, the separation and the fit, which all rows share."""
+        weights, honest = equal_weights(cells), untied(cells)
+        if moderated:
+            scale = basis.matrix[1, 1] / basis.y_scale
+            pvalues = moderated.association(honest, weights, scale)[2]
+        else:
+            pvalues = association(honest, weights, basis.matrix[1])[2]
+        self.numbers[_ASSOCIATION, members] = pvalues[:, None]
+        self.note(members[np.isnan(pvalues)], _UNTESTED)
+        misfit = np.zeros(len(members), dtype=bool)
+        if cells.df_resid and not lonely:
+            _, _, fit_pvalues = diagnostics.lack_of_fit(honest)
+            self.numbers[_LACK_OF_FIT, members] = fit_pvalues[:, None]
+            self.note(members[np.isnan(fit_pvalues)], checks.NO_MISFIT)
+            self.note(members[misfit := fit_pvalues < 0.05], _MISFIT)
         if (cells.x.n > 1).all():
             separation = diagnostics.separation(cells, weights, basis.matrix[1])
             self.numbers[_SEPARATION, members] = separation[:, None]
-            self.note(members[separation < diagnostics.WEAK], _WEAK)
-        if cells.df_resid and not lonely:
-            tested = untied(cells)
-            _, _, pvalues = diagnostics.lack_of_fit(tested)
-            self.numbers[_LACK_OF_FIT, members] = pvalues[:, None]
-            untested = spread & ~diagnostics.misfit_is_defined(tested)
-            self.note(members[untested], checks.NO_MISFIT)
+            weak, related = separation < diagnostics.WEAK, pvalues < 0.05
+            self.note(members[weak & ~related], _UNRELATED)
+            for i, fit in enumerate(self._settings.fits):
+                advised = ~misfit & (fit.cov_type != "score")
+                self.note(members[weak & related & advised], _USE_SCORE, i)
+                self.note(members[weak & related & ~advised], f"{_WEAK}.", i)
 
     def _resample(self, cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Array]:
         needed = estimators(cells, [fit for fit in fits if fit.cov_type == "bootstrap"])

@@ -25,6 +25,14 @@ class Cohort:
     condition: Array
     group: Array
 
+    def deviations(self) -> Array:
+        """Return each column's standard deviation, or 1 if it is constant."""
+        values = self.values
+        n = np.count_nonzero(~np.isnan(values), axis=0)
+        mean = np.nansum(values, axis=0) / np.maximum(n, 1)
+        sd = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.maximum(n - 1, 1))
+        return np.where(sd > RESOLUTION * np.abs(mean), sd, 1.0)
+
 
 @dataclass(frozen=True)
 class WideData:
@@ -45,7 +53,6 @@ def read_wide(
     y_df: Any,
     group_names: Sequence[str],
     by: Sequence[str],
-    standardize: bool,
 ) -> WideData:
     """Read the named columns. An unreadable predictor does not stop the rest."""
     x, y = cohort_tables(x_df, y_df)
@@ -59,8 +66,6 @@ def read_wide(
     y_values = np.column_stack(
         [read_named(y, name, "number").values for name in outcomes]
     )
-    if standardize:
-        x_values, y_values = _standardized(x_values), _standardized(y_values)
 
     names = [*by, *group_names]
     sources = [
@@ -119,12 +124,3 @@ def _predictors(
         except DataError as error:
             values[:, j], faults[j] = np.nan, str(error)
     return values, faults
-
-
-def _standardized(values: Array) -> Array:
-    """Centre and scale each column; leave a constant one for the fit to refuse."""
-    n = np.count_nonzero(~np.isnan(values), axis=0)
-    mean = np.nansum(values, axis=0) / np.maximum(n, 1)
-    sd = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.maximum(n - 1, 1))
-    varies = sd > RESOLUTION * np.abs(mean)
-    return (values - mean * varies) / np.where(varies, sd, 1.0)

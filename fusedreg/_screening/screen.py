@@ -8,16 +8,23 @@ import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
 from .._fitting.options import METHODS, FitOptions
-from .._statistics.linalg import Array
+from .._layouts.cohorts import sort_by_group
+from .._statistics import moderation
+from .._statistics.cells import Units
+from .._statistics.linalg import Array, dot, ratio
 from .._support.arguments import as_list, check_choice, check_fraction, draw_seed
 from .._support.progress import run_tasks
 from .._support.text import count, quoted
 from .._tables.frames import column_names
 from .block import NUMBERS, Settings, screen_block
-from .columns import WideData, read_wide
+from .columns import Cohort, WideData, read_wide
 
 _KEYS = ["outcome", "predictor", "method", "cov_type"]
-_COLUMNS = [*_KEYS, *NUMBERS[:5], "qvalue", *NUMBERS[5:], "note"]
+_COLUMNS = [*_KEYS, *NUMBERS[:6], "qvalue", *NUMBERS[6:], "note"]
+
+#: The fewest predictors that share their variances: on request, and by default.
+FEWEST, ENOUGH = 10, 50
+_UNSHARED = "Too few predictors vary in this condition to share their variances. "
 
 
 def screen(
@@ -31,6 +38,7 @@ def screen(
     method: str | Sequence[str] = "moments",
     cov_type: str | Sequence[str] = "delta",
     standardize: bool = False,
+    moderate: bool | None = None,
     adjust: str = "fdr_bh",
     alpha: float = 0.05,
     n_resamples: int = 2000,
@@ -40,9 +48,11 @@ def screen(
 ) -> pd.DataFrame:
     """Regress each outcome on each predictor, one at a time, in each condition.
 
-    Every row equals the single `FusedOLS` fit with equal weights and the same
-    ``rng``. With few groups, any predictor that follows the outcome's course across
-    them will be a hit, whether or not it acts on the outcome.
+    Choose hits by ``qvalue``, which adjusts the association test's p-value, and report
+    their slopes' score sets, from ``cov_type="score"``. Every row equals the single
+    `FusedOLS` fit with equal weights and the same ``rng``, but for a moderated
+    ``association_pvalue``. With few groups, any predictor that follows the outcome's
+    course across them will be a hit, whether or not it acts on the outcome.
 
     Parameters
     ----------
@@ -60,8 +70,13 @@ def screen(
     standardize : bool
         Whether to scale each variable by its mean and standard deviation over all
         conditions.
+    moderate : bool, optional
+        Whether the association test shares variances across the predictors of a
+        condition, as limma does. By default it does where 50 or more of them vary;
+        ``True`` needs 10.
     adjust : str
-        The method of statsmodels' ``multipletests``, applied within each kind of fit.
+        The method of statsmodels' ``multipletests``. It is applied to the association
+        tests of all conditions, outcomes and predictors together.
     alpha : float
         One less the confidence level.
     n_resamples, rng
@@ -81,17 +96,17 @@ def screen(
     by = [] if by is None else column_names("by", by)
     fits = _fits(method, cov_type, n_resamples)
     check_fraction("alpha", alpha)
+    check_choice("moderate", moderate, (None, True, False))
     _check_adjust(adjust)
     if taken := [name for name in by if name in _COLUMNS]:
         raise ValueError(
             f"The result has its own column {quoted(taken)}: rename yours."
         )
-    data = read_wide(
-        outcomes, names, x_df, y_df, column_names("groups", groups), by, standardize
-    )
+    data = read_wide(outcomes, names, x_df, y_df, column_names("groups", groups), by)
 
     settings = Settings(data.groups, fits, alpha, draw_seed(rng))
-    tasks = list(_tasks(data, outcomes, settings))
+    shared = _share_variances(data, moderate)
+    tasks = list(_tasks(data, outcomes, shared, settings))
     sizes = [task[0].shape[1] for task in tasks]
     results = run_tasks(screen_block, tasks, sizes, "predictors", n_jobs, progress)
     numbers, notes = zip(*results, strict=True)
@@ -110,8 +125,15 @@ def screen(
         NUMBERS, np.concatenate(numbers, axis=1).reshape(len(NUMBERS), -1), strict=True
     )
     table |= {key: table[key].astype(int) for key in NUMBERS[-3:]}
-    table["qvalue"] = _qvalues(table["pvalue"].reshape(-1, len(fits)), alpha, adjust)
-    table["note"] = _finish_notes(np.concatenate(notes).reshape(shape), data)
+    if standardize:
+        factor = data.x.deviations()[predictor] / data.y.deviations()[which_outcome]
+        table |= {key: table[key] * factor for key in NUMBERS[:4]}
+    pvalues = table["association_pvalue"][:: len(fits)]
+    table["qvalue"] = _qvalues(pvalues, alpha, adjust).repeat(len(fits))
+    texts = np.concatenate(notes).reshape(shape)
+    if any(shared):
+        texts[[found is None for found in shared]] += _UNSHARED
+    table["note"] = _finish_notes(texts, data)
     return pd.DataFrame({key: table[key] for key in [*by, *_COLUMNS]})
 
 
@@ -137,14 +159,49 @@ def _check_adjust(adjust: str) -> None:
         ) from None
 
 
+def _share_variances(
+    data: WideData, moderate: bool | None
+) -> list[moderation.Moderated | None]:
+    """Moderate each condition that has enough predictors, whatever the outcome."""
+    fewest = FEWEST if moderate else ENOUGH
+    shared: list[moderation.Moderated | None] = [None] * len(data.conditions)
+    if (moderate is None or moderate) and data.x.values.shape[1] >= fewest:
+        for condition in range(len(shared)):
+            moments = _cell_variances(data.x, condition, len(data.groups))
+            if moderation.informative(*moments).sum() >= fewest:
+                shared[condition] = moderation.moderate(*moments)
+    if moderate and not any(shared):
+        raise ValueError(
+            f"moderate=True needs at least {FEWEST} predictors that vary within the "
+            "groups, to learn from their variances. Give more, or leave moderate out."
+        )
+    return shared
+
+
+def _cell_variances(x: Cohort, condition: int, size: int) -> tuple[Array, Array, Array]:
+    """Return a condition's variances and their df ``(K, G)``, and the overall means."""
+    group = np.where(x.condition == condition, x.group, -1)
+    present = np.bincount(group[group >= 0], minlength=size) > 0
+    n, means, variances = np.zeros((3, size, x.values.shape[1]))
+    if present.any():
+        rows, sizes = sort_by_group(group, present)
+        cells = Units(x.values[rows, None], sizes).moments(1)
+        n[present], means[present] = cells.n, cells.mean[:, 0]
+        variances[present] = cells.variance[:, 0]
+    return variances, np.maximum(n - 1, 0), ratio(dot(n, means), n.sum(axis=0))
+
+
 def _tasks(
-    data: WideData, outcomes: list[Any], settings: Settings
+    data: WideData,
+    outcomes: list[Any],
+    shared: list[moderation.Moderated | None],
+    settings: Settings,
 ) -> Iterator[tuple[Any, ...]]:
     """Cut the screen into blocks whose size does not depend on the workers."""
     resamples = [
         fit.n_resamples for fit in settings.fits if fit.cov_type == "bootstrap"
     ]
-    for condition in range(len(data.conditions)):
+    for condition, moderated in enumerate(shared):
         x_rows, y_rows = (
             (cohort.condition == condition) & (cohort.group >= 0)
             for cohort in (data.x, data.y)
@@ -154,17 +211,20 @@ def _tasks(
         for name, y in zip(outcomes, data.y.values.T, strict=True):
             rows = y_rows & ~np.isnan(y)
             for start in range(0, x.shape[1], size):
-                block = x[:, start : start + size]
-                yield block, x_group, y[rows], data.y.group[rows], str(name), settings
+                block = slice(start, start + size)
+                yield (
+                    *(x[:, block], x_group, y[rows], data.y.group[rows], str(name)),
+                    moderated and moderated.take(block),
+                    settings,
+                )
 
 
 def _qvalues(pvalues: Array, alpha: float, adjust: str) -> Array:
     qvalues = np.full(pvalues.shape, np.nan)
-    for p, q in zip(pvalues.T, qvalues.T, strict=True):
-        if (tested := ~np.isnan(p)).any():
-            with np.errstate(divide="ignore"):  # Some methods take the log of 1 - p.
-                q[tested] = multipletests(p[tested], alpha, adjust)[1]
-    return qvalues.ravel()
+    if (tested := ~np.isnan(pvalues)).any():
+        with np.errstate(divide="ignore"):  # Some methods take the log of 1 - p.
+            qvalues[tested] = multipletests(pvalues[tested], alpha, adjust)[1]
+    return qvalues
 
 
 def _finish_notes(notes: Array, data: WideData) -> list[str]:

@@ -12,7 +12,7 @@ from ..support import S1, frames, model_of, numbers, warnings_are_fine
 
 EVERY = {
     "method": ["moments", "wasserstein"],
-    "cov_type": ["delta", "bootstrap", "naive"],
+    "cov_type": ["delta", "bootstrap", "score", "naive"],
     "n_resamples": 200,
     "rng": 3,
 }
@@ -42,8 +42,8 @@ def test_rows_equal_single_fits(stacked):
     y_df = y_df.assign(z=y_df["y"].where(y_df.index % 7 > 0) ** 2)
     tables = [pd.concat([x_df, y_df])] if stacked else [x_df, y_df]
     table = screen(["y", "z"], names, *tables, groups="group", alpha=0.1, **EVERY)
-    assert len(table) == 2 * 8 * 5
-    assert table["coef"].isna().sum() == 2 * (4 + 1)
+    assert len(table) == 2 * 8 * 7
+    assert table["coef"].isna().sum() == 2 * (6 + 1)
     for row in table.itertuples():
         model = FusedOLS.from_formula(
             f"{row.outcome} ~ Q('{row.predictor}')", *tables, groups="group"
@@ -81,7 +81,8 @@ def test_the_papers_table_in_one_call():
     )
     assert list(table.columns) == [
         *("condition", "outcome", "predictor", "method", "cov_type", "coef", "std_err"),
-        *("ci_low", "ci_high", "pvalue", "qvalue", "separation", "lack_of_fit_pvalue"),
+        *("ci_low", "ci_high", "pvalue", "association_pvalue", "qvalue"),
+        *("separation", "lack_of_fit_pvalue"),
         *("nobs_x", "nobs_y", "ngroups", "note"),
     ]
     wide = table.pivot(
@@ -98,7 +99,8 @@ def test_the_papers_table_in_one_call():
     ).all()
     for _, rows in table.groupby(["method", "cov_type"]):
         assert_allclose(
-            rows["qvalue"], multipletests(rows["pvalue"], method="fdr_bh")[1]
+            rows["qvalue"],
+            multipletests(rows["association_pvalue"], method="fdr_bh")[1],
         )
 
 
@@ -134,7 +136,8 @@ def test_what_cannot_be_fitted_gets_a_reason_and_stops_nothing(lung):
         rows = table.loc["whole thorax"]
         assert rows["note"].tolist()[:2] == ["", "Dropped 1 row with a missing value."]
         assert_allclose(
-            rows["qvalue"][:2], multipletests(rows["pvalue"][:2], method="holm")[1]
+            rows["qvalue"][:2],
+            multipletests(rows["association_pvalue"][:2], method="holm")[1],
         )
         for name, reason in reasons.items():
             assert rows.loc[name, [*FIT, "qvalue"]].isna().all()

@@ -1,0 +1,155 @@
+"""Variances shared across the predictors of a screen, by empirical Bayes.
+
+Predictor ``g`` has variance ``c_k v_g`` in group ``k``. The factors ``c_k`` are common
+to all predictors. Each ``v_g`` is pooled over the groups, and shrunk toward a prior
+that follows the predictor's mean (Smyth 2004, as in limma).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from .basis import RESOLUTION
+from .cells import Cells
+from .inference.association import covariance, covariance_test
+from .linalg import Array, dot, ratio
+
+#: The prior's trend gains a degree for each so many predictors, up to `_MAX_DEGREE`.
+_PER_DEGREE, _MAX_DEGREE = 50, 6
+#: A group this far below the average variance, across predictors, holds copies or
+#: normalised values rather than replicates.
+_LEAST_FACTOR = 0.01
+
+
+@dataclass(frozen=True)
+class Moderated:
+    """Posterior ``variances`` ``(G,)`` with their ``dof``, and the groups' factors.
+
+    ``factors`` is ``(K,)``, and ``factor_dof`` holds the degrees of freedom of each.
+    """
+
+    variances: Array
+    dof: Array
+    factors: Array
+    factor_dof: Array
+
+    def take(
+        self, predictors: Array | slice, groups: Array | slice = slice(None)
+    ) -> Self:
+        """Keep some predictors and groups."""
+        return type(self)(
+            self.variances[predictors],
+            self.dof[predictors],
+            self.factors[groups],
+            self.factor_dof[groups],
+        )
+
+    def association(
+        self, cells: Cells, weights: Array, scale: Array
+    ) -> tuple[Array, Array, Array]:
+        """Test each predictor's association with these variances: t, df, p-value.
+
+        ``cells`` are in the standard basis, where X is ``scale`` times the user's.
+        The X cells' parts share one variance, so they are one part of Satterthwaite's
+        rule, whose degrees of freedom allow for the error of the factors too.
+        """
+        cov = np.multiply.outer(self.factors, self.variances * scale**2)
+        x = replace(cells.x, cov=cov[:, None, None], ddof=1)
+        estimate, parts = covariance(replace(cells, x=x), weights, np.array([0.0, 1.0]))
+        from_x, from_y = np.split(parts, 2)
+        total = from_x.sum(axis=0)
+        dof = 1 / (1 / self.dof + (1 / self.factor_dof) @ ratio(from_x, total) ** 2)
+        y_dof = np.broadcast_to(cells.dof[len(from_x) :], from_y.shape)
+        return covariance_test(
+            estimate, np.vstack([total, from_y]), np.vstack([dof, y_dof])
+        )
+
+
+def informative(variances: Array, dof: Array, means: Array) -> Array:
+    """Return which predictors ``(G,)`` vary within a group by more than rounding."""
+    return dot(dof, variances) > dof.sum(axis=0) * (RESOLUTION * means) ** 2
+
+
+def moderate(variances: Array, dof: Array, means: Array) -> Moderated:
+    """Share the cells' ``variances`` ``(K, G)``; ``means`` ``(G,)`` sets the trend.
+
+    A cell without a variance has a ``dof`` of zero. Only `informative` predictors
+    shape the prior and the factors, and there must be at least three.
+    """
+    used = informative(variances, dof, means)
+    factors = group_factors(variances[:, used], dof[:, used])
+    known = factors >= _LEAST_FACTOR
+    factors, dof = np.where(known, factors, 1.0), dof * known[:, None]
+    used &= informative(variances, dof, means)
+
+    df = dof.sum(axis=0)
+    pooled = ratio((1 / factors) @ (dof * variances), df)
+    prior_df, prior = fit_prior(pooled, df, used, _trend(means, used))
+    return Moderated(
+        shrink(pooled, df, prior_df, prior),
+        np.minimum(df + prior_df, df[used].sum()),
+        factors,
+        np.where(known, dof @ used, np.inf),
+    )
+
+
+def group_factors(variances: Array, dof: Array) -> Array:
+    """Return each group's variance relative to the others', ``(K,)``, with mean one.
+
+    The factors make each group's average of ``s_gk^2 / (c_k v_g)`` equal to one, where
+    ``v_g`` is pooled with them. That ratio is bounded, so no predictor can dominate.
+    A group without any variance gets zero.
+    """
+    squares, df, group_dof = dof * variances, dof.sum(axis=0), dof.sum(axis=1)
+    factors = np.ones(len(dof))
+    for _ in range(200):
+        precisions = ratio(df, ratio(np.ones(1), factors) @ squares)
+        previous, factors = factors, ratio(squares @ precisions, group_dof)
+        factors /= factors[group_dof > 0].mean()
+        if np.abs(factors - previous).max() < 1e-6:
+            break
+    return factors
+
+
+def fit_prior(
+    variances: Array, df: Array, used: Array, trend: Array
+) -> tuple[float, Array]:
+    """Return the prior's degrees of freedom ``d_0`` and its variances ``(G,)``.
+
+    They match the moments of ``log(s^2) - digamma(d/2) + log(d/2)`` among the ``used``
+    predictors. Its mean, a combination of the columns of ``trend`` ``(G, q)``, is
+    ``log(s_0^2) - digamma(d_0/2) + log(d_0/2)``, and its variance is
+    ``trigamma(d/2) + trigamma(d_0/2)``.
+    """
+    halves, which = np.unique(df[used] / 2, return_inverse=True)
+    logs = np.log(variances[used]) + (np.log(halves) - special.digamma(halves))[which]
+    rows = trend[used]
+    coefficients, _, rank, _ = np.linalg.lstsq(rows.T @ rows, logs @ rows, rcond=1e-10)
+    centre = trend @ coefficients
+    excess = np.sum((logs - centre[used]) ** 2) / (len(logs) - rank)
+    excess -= special.polygamma(1, halves)[which].mean()
+    if excess < 1e-8:
+        return np.inf, np.exp(centre)
+    half = optimize.brentq(lambda h: special.polygamma(1, h) - excess, 1e-6, 1e9)
+    return 2 * half, np.exp(centre + special.digamma(half) - np.log(half))
+
+
+def shrink(variances: Array, df: Array, prior_df: float, prior: Array) -> Array:
+    """Return the posterior variances, ``(d_0 s_0^2 + d s^2) / (d_0 + d)``."""
+    return prior + (variances - prior) * df / (df + prior_df)
+
+
+def _trend(means: Array, used: Array) -> Array:
+    """Return polynomials ``(G, q)`` in the rank of the mean among the ``used``.
+
+    Ranks keep a few extreme means from bending the curve, and bound it beyond them.
+    """
+    ranks = stats.rankdata(means[used])
+    position = np.empty(len(means))
+    position[used] = ranks
+    if not used.all():
+        position[~used] = np.interp(means[~used], np.sort(means[used]), np.sort(ranks))
+    degree = min(len(ranks) // _PER_DEGREE, _MAX_DEGREE)
+    return np.polynomial.legendre.legvander(2 * position / (len(ranks) + 1) - 1, degree)
