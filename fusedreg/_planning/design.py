@@ -8,11 +8,19 @@ import numpy as np
 import pandas as pd
 
 from .._models.results import FusedResults
-from .._support.arguments import as_list, check_fraction, check_whole, draw_seed
+from .._support.arguments import (
+    as_list,
+    check_choice,
+    check_fraction,
+    check_whole,
+    draw_seed,
+)
 from .._support.text import warn
 from ..exceptions import DataError, SmallSampleWarning, WeakSeparationWarning
 from . import power as _power
 from . import study as _study
+from .cages import Cages
+from .guesses import read_guesses
 from .population import Population
 
 
@@ -39,10 +47,15 @@ class Design:
     skew : float
         The skewness of X and of the noise, which are then shifted log-normals with
         the given means and variances. 0 gives Gaussian data.
+    cluster_size : int
+        The animals in a cage, in both cohorts. Fits then take the cage as ``cluster``.
+    icc : float
+        The correlation between cage-mates, in X and in the noise. The variances
+        above include the cage's part.
 
     Attributes
     ----------
-    x_means, x_var, params, noise_var, n_x, n_y, skew
+    x_means, x_var, params, noise_var, n_x, n_y, skew, cluster_size, icc
         The arguments, read-only, spread over the groups. With one predictor,
         ``x_means`` and ``x_var`` have shape ``(K,)``.
     """
@@ -57,9 +70,12 @@ class Design:
         n_y: Any = 10,
         *,
         skew: float = 0.0,
+        cluster_size: int = 1,
+        icc: float = 0.0,
     ) -> None:
+        cages = Cages.read(cluster_size, icc)
         self._population = Population.read(
-            x_means, x_var, params, noise_var, n_x, n_y, skew
+            x_means, x_var, params, noise_var, n_x, n_y, skew, cages
         )
 
     x_means = property(lambda self: self._population.means.squeeze().copy())
@@ -69,12 +85,63 @@ class Design:
     n_x = property(lambda self: self._population.n_x.copy())
     n_y = property(lambda self: self._population.n_y.copy())
     skew = property(lambda self: self._population.skew)
+    cluster_size = property(lambda self: self._population.cages.size)
+    icc = property(lambda self: self._population.cages.icc)
 
     def __repr__(self) -> str:
-        names = "x_means", "x_var", "params", "noise_var", "n_x", "n_y", "skew"
+        names = ["x_means", "x_var", "params", "noise_var", "n_x", "n_y", "skew"]
+        names += ["cluster_size", "icc"] * self._population.cages.shared
         with np.printoptions(precision=4, threshold=30):
             shown = [f"    {name}={getattr(self, name)}," for name in names]
         return "\n".join(["Design(", *shown, ")"])
+
+    @classmethod
+    def from_guesses(
+        cls,
+        x_means: Any,
+        x_sd: Any,
+        y_sd: Any,
+        *,
+        correlation: Any = None,
+        slope: Any = None,
+        n_x: Any = 10,
+        n_y: Any = 10,
+        skew: float = 0.0,
+        cluster_size: int = 1,
+        icc: float = 0.0,
+    ) -> Self:
+        """Plan from the means and standard deviations seen in earlier work.
+
+        Parameters
+        ----------
+        x_means : array_like
+            Each group's mean of X. Several predictors, in rows, are taken as
+            uncorrelated within a group.
+        x_sd, y_sd : float or array_like
+            The standard deviations within a group, for all groups or by group.
+        correlation : float or array_like, optional
+            That of X and Y among the animals of one group, if both could be measured.
+            With SDs by group, it holds at their root mean squares.
+        slope : float or array_like, optional
+            The change in Y for one unit of X. Give this or ``correlation``.
+        n_x, n_y, skew, cluster_size, icc
+            As for `Design`.
+
+        Returns
+        -------
+        Design
+            With an intercept of 0, which has no effect on power.
+
+        Raises
+        ------
+        DataError
+            If X alone would make Y vary more than ``y_sd``. It gives the range of
+            slopes or correlations that these SDs allow.
+        """
+        derived = read_guesses(x_means, x_sd, y_sd, correlation, slope)
+        return cls(
+            x_means, *derived, n_x, n_y, skew=skew, cluster_size=cluster_size, icc=icc
+        )
 
     @classmethod
     def from_results(cls, res: FusedResults) -> Self:
@@ -129,6 +196,8 @@ class Design:
         -------
         x_df, y_df : DataFrame
             ``group`` (1, 2, ...) with the predictors, and ``group`` with ``y``.
+            With a ``cluster_size`` above 1, both have ``cage``, whose numbers never
+            recur in another group or cohort.
         """
         x, y, _ = self._population.draw(np.random.default_rng(rng), 1)
         x_df, y_df = (
@@ -138,6 +207,10 @@ class Design:
             )
             for units, names in ((x, self._population.names), (y, ["y"]))
         )
+        if (cages := self._population.cages).shared:
+            codes = cages.codes(np.r_[x.sizes, y.sizes]) + 1
+            x_df.insert(1, "cage", codes[: len(x_df)])
+            y_df.insert(1, "cage", codes[len(x_df) :])
         return x_df, y_df
 
     def study(
@@ -192,24 +265,29 @@ class Design:
         alpha: float = 0.05,
         rng: Any = None,
         term: str | None = None,
+        test: str = "delta",
     ) -> int:
-        """Return the smallest size at which the default test reaches a power.
+        """Return the smallest size at which a test reaches a power.
 
         Each size that is tried is simulated 10,000 times.
 
         Parameters
         ----------
         power : float
-            The wanted chance of rejecting a slope of zero.
+            The wanted chance of a significant result.
         alpha : float
             The level of the two-sided test.
         rng, term
             As for `study`.
+        test : {"delta", "association"}
+            The default fit's test of a zero slope, or the association test, whose
+            p-value is the one to report.
 
         Returns
         -------
         int
-            Units for each group and cohort, so ``2 * K * n`` in all.
+            Units for each group and cohort, so ``2 * K * n`` in all. With cages, it
+            is a multiple of ``cluster_size``.
 
         Raises
         ------
@@ -217,13 +295,12 @@ class Design:
             If the power cannot be reached with 2,000 units a group.
         """
         check_fraction("power", power, 0.8)
-        check_fraction("alpha", alpha)
+        trial = self._trial(alpha, rng, term, test)
         if power <= alpha or power > 0.999:
             raise ValueError(
                 f"power must be above alpha and at most 0.999, not {power}."
             )
-        row = self._population.row(term)
-        return _power.sample_size(self._population, row, power, alpha, draw_seed(rng))
+        return _power.sample_size(trial, power)
 
     def power_curve(
         self,
@@ -232,8 +309,9 @@ class Design:
         alpha: float = 0.05,
         rng: Any = None,
         term: str | None = None,
+        test: str = "delta",
     ) -> pd.DataFrame:
-        """Return the power of the default test at several sizes.
+        """Return the power of a test at several sizes.
 
         With the same ``rng``, these are the figures that `sample_size` goes by.
 
@@ -241,7 +319,7 @@ class Design:
         ----------
         sizes : iterable of int
             Units for each group and cohort.
-        alpha, rng, term
+        alpha, rng, term, test
             As for `sample_size`.
 
         Returns
@@ -249,15 +327,46 @@ class Design:
         DataFrame
             Indexed by ``n``: ``power`` and its Monte Carlo error ``power_se``.
         """
-        check_fraction("alpha", alpha)
         sizes = as_list("sizes", sizes)
         for n in sizes:
             check_whole("A size", n, 2, _power.MAX_SIZE)
-        row, seed = self._population.row(term), draw_seed(rng)
-        power = np.array(
-            [_power.power(self._population, row, n, alpha, seed) for n in sizes]
-        )
-        errors = np.sqrt(power * (1 - power) / _power.N_SIM)
-        return pd.DataFrame(
-            {"power": power, "power_se": errors}, pd.Index(sizes, name="n")
-        )
+        table = self._trial(alpha, rng, term, test).powers([(n, n) for n in sizes])
+        return table.set_axis(pd.Index(sizes, name="n"))
+
+    def splits(
+        self,
+        total: int,
+        *,
+        alpha: float = 0.05,
+        rng: Any = None,
+        term: str | None = None,
+        test: str = "delta",
+    ) -> pd.DataFrame:
+        """Return the power of each way to divide the animals between the cohorts.
+
+        All groups get the same sizes, in full cages. A warning counts any animals
+        that are left over. Of more than 100 splits, 100 are tried, evenly spaced.
+
+        Parameters
+        ----------
+        total : int
+            All animals, over both cohorts and all groups.
+        alpha, rng, term, test
+            As for `sample_size`.
+
+        Returns
+        -------
+        DataFrame
+            In order of ``n_x``: the animals a group in each cohort, ``n_x`` and
+            ``n_y``, with ``power`` and its Monte Carlo error ``power_se``.
+        """
+        check_whole("total", total, 1, 2 * _power.MAX_SIZE * len(self.n_x))
+        return _power.splits(self._trial(alpha, rng, term, test), total)
+
+    def _trial(
+        self, alpha: float, rng: Any, term: str | None, test: str
+    ) -> _power.Trial:
+        check_fraction("alpha", alpha)
+        check_choice("test", test, list(_power.TESTS))
+        row = self._population.row(term)
+        return _power.Trial(self._population, row, test, alpha, draw_seed(rng))

@@ -1,6 +1,6 @@
 """The population behind a planned experiment, and random samples from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._statistics.cells import Cells, Moments, Units
 from .._statistics.linalg import Array, matvec, quadratic
 from .._support.arguments import check_choice
 from ..exceptions import DataError, IdentificationError
+from .cages import Cages
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Population:
     n_x: Array
     n_y: Array
     skew: float
+    cages: Cages
     #: What a pilot experiment called the slopes, and which of them is the default.
     pilot: tuple[str, ...] = ()
     main: str | None = None
@@ -37,14 +39,10 @@ class Population:
         n_x: Any,
         n_y: Any,
         skew: Any,
+        cages: Cages,
     ) -> Self:
         """Check the arguments of `Design`, and spread them over the groups."""
-        means, params = _finite("x_means", x_means), _finite("params", params)
-        if means.ndim not in (1, 2) or not means.size:
-            raise DataError(
-                "x_means needs one mean, or one row of means, for each group."
-            )
-        means = means.reshape(len(means), -1)
+        means, params = group_means(x_means), finite("params", params)
         groups, d = means.shape
         if params.shape != (d + 1,):
             raise DataError(
@@ -53,20 +51,20 @@ class Population:
             )
         if groups <= d:
             raise IdentificationError(too_few_groups(groups, d + 1))
-        sizes = [_by_group(name, n, groups) for name, n in (("n_x", n_x), ("n_y", n_y))]
+        sizes = [by_group(name, n, groups) for name, n in (("n_x", n_x), ("n_y", n_y))]
         if any(((n < 2) | (n != n.round()) | (n.sum() > 1e7)).any() for n in sizes):
             raise DataError(
                 "n_x and n_y must be whole numbers of at least 2, and at most ten "
                 "million units a cohort."
             )
-        if (skew := _finite("skew", skew)).ndim:
+        if (skew := finite("skew", skew)).ndim:
             raise DataError("skew must be one number; 0 gives Gaussian data.")
-        noise = _by_group("noise_var", noise_var, groups)
-        cov = _covariances(_finite("x_var", x_var), groups, d)
+        noise = by_group("noise_var", noise_var, groups)
+        cov = _covariances(finite("x_var", x_var), groups, d)
         if not (noise + quadratic(cov, params[1:])).any():
             raise DataError("Y would not vary within groups: make noise_var positive.")
         n_x, n_y = (n.astype(int) for n in sizes)
-        return cls(means, cov, params, noise, n_x, n_y, float(skew))
+        return cls(means, cov, params, noise, n_x, n_y, float(skew), cages)
 
     @property
     def names(self) -> list[str]:
@@ -86,48 +84,61 @@ class Population:
         check_choice("term", term, list(rows))
         return rows[term]
 
+    def sized(self, n_x: int, n_y: int) -> Self:
+        """Return the population with these sizes in every group."""
+        groups = len(self.means)
+        return replace(self, n_x=np.full(groups, n_x), n_y=np.full(groups, n_y))
+
     def expected(self) -> Cells:
-        """Return the population's own moments as cells."""
+        """Return the population's own moments as cells: those of full cages' means."""
         slopes = self.params[1:]
         y_mean = self.params[0] + self.means @ slopes
         y_var = self.noise_var + quadratic(self.cov, slopes)
-        x = Moments(self.n_x.astype(float), self.means, self.cov, ddof=1)
+        size, share = self.cages.size, self.cages.mean_variance
+        x = Moments(self.n_x / size, self.means, share * self.cov, ddof=1)
         y = Moments(
-            self.n_y.astype(float), y_mean[:, None], y_var[:, None, None], ddof=1
+            self.n_y / size, y_mean[:, None], share * y_var[:, None, None], ddof=1
         )
         return Cells(x, y, intercept=True)
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[Units, Units, Array]:
         """Simulate ``size`` experiments: both cohorts, and the Y cohort's unseen X."""
         x, hidden = (self._predictors(rng, n, size) for n in (self.n_x, self.n_y))
-        noise = self._standard(rng, (len(hidden), size))
+        noise = self.cages.draw(rng, self.n_y, (size,), self.skew)
         noise *= np.repeat(np.sqrt(self.noise_var), self.n_y)[:, None]
         y = self.params[0] + matvec(hidden, self.params[1:, None]) + noise
         return Units(x, self.n_x), Units(y[:, None], self.n_y), hidden
 
+    @property
+    def needs_units(self) -> bool:
+        """Whether the law of the cells' moments is unknown, so units must be drawn."""
+        return bool(self.skew or (np.r_[self.n_x, self.n_y] % self.cages.size).any())
+
+    def cells(self, x: Units, y: Units) -> Cells:
+        """Return simulated units as the cells that a fit takes."""
+        return Cells.from_units(self.cage_means(x), self.cage_means(y), intercept=True)
+
+    def cage_means(self, units: Units) -> Units:
+        """Return the mean of each cage, as a unit."""
+        size, values = self.cages.size, units.values
+        if (units.sizes % size).any():
+            raise DataError(f"Plan full cages: sizes that are multiples of {size}.")
+        means = values.reshape(-1, size, *values.shape[1:]).mean(axis=1)
+        return Units(means, units.sizes // size)
+
     def draw_cells(self, rng: np.random.Generator, size: int) -> Cells:
         """Simulate only the cells' moments, which for Gaussian data needs no units."""
-        if self.skew:
-            return Cells.from_units(*self.draw(rng, size)[:2], intercept=True)
+        if self.needs_units:
+            return self.cells(*self.draw(rng, size)[:2])
         expected = self.expected()
         x, y = (_gaussian_moments(m, rng, size) for m in (expected.x, expected.y))
         return Cells(x, y, intercept=True)
 
     def _predictors(self, rng: np.random.Generator, n: Array, size: int) -> Array:
-        standard = self._standard(rng, (n.sum(), self.means.shape[1], size))
+        standard = self.cages.draw(rng, n, (self.means.shape[1], size), self.skew)
         roots = np.repeat(_roots(self.cov), n, axis=0)
         spread = np.einsum("nij,njb->nib", roots, standard)
         return np.repeat(self.means, n, axis=0)[..., None] + spread
-
-    def _standard(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Draw with mean 0, variance 1 and the skewness: a shifted log-normal."""
-        normal = rng.standard_normal(shape)
-        if abs(self.skew) < 1e-6:
-            return normal
-        # The coefficient of variation c of a log-normal solves c^3 + 3c = skewness.
-        variation = 2 * np.sinh(np.arcsinh(self.skew / 2) / 3)
-        variance = np.log1p(variation**2)
-        return np.expm1(np.sqrt(variance) * normal - variance / 2) / variation
 
 
 def _roots(cov: Array) -> Array:
@@ -153,7 +164,16 @@ def _gaussian_moments(truth: Moments, rng: np.random.Generator, size: int) -> Mo
     return Moments(n[:, 0], mean, cov, ddof=1)
 
 
-def _finite(name: str, value: Any) -> Array:
+def group_means(x_means: Any) -> Array:
+    """Return ``x_means`` as ``(K, d)``."""
+    means = finite("x_means", x_means)
+    if means.ndim not in (1, 2) or not means.size:
+        raise DataError("x_means needs one mean, or one row of means, for each group.")
+    return means.reshape(len(means), -1)
+
+
+def finite(name: str, value: Any) -> Array:
+    """Return an argument as an array of finite numbers."""
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
@@ -163,8 +183,9 @@ def _finite(name: str, value: Any) -> Array:
     return array
 
 
-def _by_group(name: str, value: Any, groups: int) -> Array:
-    array = _finite(name, value)
+def by_group(name: str, value: Any, groups: int) -> Array:
+    """Spread an argument that cannot be negative over the groups."""
+    array = finite(name, value)
     if array.shape not in ((), (groups,)) or (array < 0).any():
         raise DataError(
             f"{name} must be one number, or one for each of the {groups} groups, and "

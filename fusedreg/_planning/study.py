@@ -40,7 +40,11 @@ def simulate(
     A joint version is the Y cohort with its X revealed, each unit a group of its own.
     """
     x, y, hidden = population.draw(np.random.default_rng(seed), size)
-    cells, basis = standardized(Cells.from_units(x, y, intercept=True))
+    cells, basis = standardized(population.cells(x, y))
+    hidden, y = (
+        population.cage_means(Units(hidden, y.sizes)).values,
+        population.cage_means(y),
+    )
     ones = np.ones((len(hidden), 1))
     joint = [
         Moments(
@@ -62,6 +66,7 @@ def study(
     progress: bool | None,
 ) -> pd.DataFrame:
     """Simulate, and summarise each fit of the coefficient ``row``."""
+    population.cages.require_two(min(*population.n_x, *population.n_y))
     fits = standard_fits(n_resamples)
     groups, d = population.means.shape
     if groups == d + 1:

@@ -1,0 +1,76 @@
+"""A design's variances and slopes, from what is known before an experiment."""
+
+from typing import Any
+
+import numpy as np
+
+from .._statistics.linalg import Array
+from ..exceptions import DataError
+from .population import by_group, finite, group_means
+
+
+def read_guesses(
+    x_means: Any, x_sd: Any, y_sd: Any, correlation: Any, slope: Any
+) -> tuple[Array, Array, Array]:
+    """Return ``x_var``, ``params`` and ``noise_var``.
+
+    Within a group ``y_sd^2 = sum (slope x_sd)^2 + noise_var``, and a correlation is
+    ``slope x_sd / y_sd``, taken at the root mean square of each SD over the groups.
+    """
+    if (correlation is None) == (slope is None):
+        raise DataError(
+            "Give either correlation or slope, since each follows from the other: "
+            "slope = correlation * y_sd / x_sd."
+        )
+    groups, d = group_means(x_means).shape
+    x_var, y_var = _x_sds(x_sd, groups, d) ** 2, by_group("y_sd", y_sd, groups) ** 2
+    if not y_var.all():
+        raise DataError("y_sd must be positive: it is the SD of Y within a group.")
+    name = "correlation" if slope is None else "slope"
+    guess = np.atleast_1d(finite(name, correlation if slope is None else slope))
+    if guess.shape != (d,):
+        raise DataError(f"{name} needs one number for each predictor, so {d}.")
+    slopes = guess
+    if slope is None:
+        if not x_var.any(axis=0).all():
+            raise DataError(
+                "An X with an x_sd of 0 has no correlation within a group. Give slope."
+            )
+        slopes = guess * np.sqrt(y_var.mean() / x_var.mean(axis=0))
+    explained = x_var @ slopes**2 / y_var
+    if explained.max() > 1 + 1e-12:
+        raise DataError(_contradiction(name, guess, explained, y_var))
+    return x_var, np.r_[0.0, slopes], y_var * (1 - explained).clip(0)
+
+
+def _x_sds(x_sd: Any, groups: int, d: int) -> Array:
+    sds = finite("x_sd", x_sd)
+    if sds.shape not in ((), (d,), (groups,), (groups, d)) or (sds < 0).any():
+        raise DataError(
+            f"x_sd must be one number, or one for each of the {groups} groups"
+            f"{', each predictor or both' * (d > 1)}, and not negative."
+        )
+    return np.broadcast_to(sds[:, None] if sds.shape == (groups,) else sds, (groups, d))
+
+
+def _contradiction(name: str, guess: Array, explained: Array, y_var: Array) -> str:
+    """Say which guesses would leave the noise a variance that is not negative."""
+    worst = explained.argmax()
+    excess, y_sd = np.sqrt([explained[worst], y_var[worst]])
+    if len(guess) > 1:
+        feasible = f"the {name}s can be at most {_down(1 / excess)} times as large"
+    else:
+        bound = _down(abs(guess[0]) / excess)
+        feasible = f"the {name} must lie between -{bound} and {bound}"
+    where = f"group {worst + 1}" if np.ptp(explained) else "a group"
+    return (
+        f"These guesses contradict each other. X alone would give Y an SD of "
+        f"{excess * y_sd:.4g} within {where}, but y_sd is {y_sd:.4g}. With these "
+        f"SDs, {feasible}."
+    )
+
+
+def _down(bound: float) -> str:
+    """Round toward zero, so that the bound as printed is itself feasible."""
+    unit = 10 ** (np.floor(np.log10(bound)) - 3)
+    return f"{np.floor(bound / unit * (1 + 1e-13)) * unit:.4g}"

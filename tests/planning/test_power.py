@@ -1,0 +1,39 @@
+import pytest
+from pytest import approx
+
+from fusedreg import DataError, Design, FusedWarning
+
+from ..support import S1
+
+
+@pytest.mark.parametrize("test", ["delta", "association"])
+def test_splits_favour_the_noisy_cohort(test):
+    table = S1.splits(48, rng=0, test=test)
+    assert list(table) == ["n_x", "n_y", "power", "power_se"]
+    assert table["n_x"].tolist() == list(range(2, 11))
+    assert (table["n_x"] + table["n_y"] == 12).all()
+    power = table.set_index("n_x")["power"]
+    assert power.idxmax() == 4
+    assert power[6] == S1.power_curve([6], rng=0, test=test)["power"][6]
+
+
+def test_animals_left_over_are_counted():
+    with pytest.warns(FusedWarning, match="16 of the 19 animals"):
+        assert len(S1.splits(19, rng=0)) == 1
+    with pytest.raises(DataError, match=r"all animals.*at least 16"):
+        S1.splits(10)
+    with pytest.raises(ValueError, match="'delta' or 'association'"):
+        S1.splits(48, test="t")
+
+
+def test_the_size_for_the_association_test_is_the_smallest_with_its_power():
+    n = S1.sample_size(0.9, rng=0, test="association")
+    power = S1.power_curve([n - 1, n], rng=0, test="association")["power"]
+    assert power[n - 1] < 0.9 <= power[n]
+
+
+def test_the_association_test_has_no_power_where_x_is_flat():
+    flat = Design([1, 1, 1, 1], 1, [0, 2], 1)
+    assert flat.power_curve([10], rng=0, test="association")["power"][10] == approx(
+        0.03, abs=0.03
+    )
