@@ -1,5 +1,6 @@
 """The design of new data, for predictions."""
 
+import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, Self
@@ -64,6 +65,22 @@ class FormulaDesign:
 
     def _by_alias(self, side: Side) -> dict[str, Column]:
         return {alias: self._columns[use] for alias, use in side.uses.items()}
+
+    def training_table(self) -> pd.DataFrame:
+        """Return the columns that the formula reads, in the rows that were fitted."""
+        uses = sorted(self._columns, key=lambda use: not use[1])  # Numbers win.
+        return pd.DataFrame({use[0]: self._columns[use].series(use[1]) for use in uses})
+
+    def sources(self) -> list[set[str]]:
+        """Return the table's columns that each column of the design is made from."""
+        side, info = self._train()
+        found = []
+        for term, span in info.term_slices.items():
+            nodes = (node for factor in term.factors for node in ast.walk(factor.tree))
+            aliases = {node.id for node in nodes if isinstance(node, ast.Name)}
+            names = {side.uses[alias][0] for alias in aliases & side.uses.keys()}
+            found += [names] * (span.stop - span.start)
+        return found
 
     def matrix(self, data: Any, training: Array) -> tuple[Array, pd.Index]:
         """Return the design of ``data``, NaN in incomplete rows, and their index.
