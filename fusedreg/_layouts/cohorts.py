@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._statistics.cells import Cells, Units
 from .._statistics.linalg import Array
+from .._support.sizes import check_design
 from .._support.text import Note, count, listing
 from .._tables.labels import Groups, match_groups
 from ..exceptions import DataError, DataWarning, IdentificationError
@@ -54,6 +55,7 @@ class Selection:
         self, exog: Array, names: Sequence[str], endog: Array, ddof: int
     ) -> tuple[Cells, Terms]:
         """Summarise the design and the response of the chosen rows."""
+        check_design(len(exog), len(names), len(self.groups))
         first = exog[0]
         constant = [j for j, v in enumerate(first) if v and (exog[:, j] == v).all()]
         terms = Terms(tuple(names), None)
@@ -77,7 +79,7 @@ def group_codes(
         [column if s.complete.all() else column[s.complete] for column in s.labels]
         for s in (x, y)
     ]
-    groups, *found = match_groups(names, *labels)
+    groups, *found = match_groups(names, labels[0], labels[1], limited=True)
     codes = [np.full(len(source.complete), -1) for source in (x, y)]
     codes[0][x.complete], codes[1][y.complete] = found
     return groups, codes[0], codes[1]

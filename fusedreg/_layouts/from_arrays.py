@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._statistics.linalg import Array
+from .._support.sizes import check_columns
 from .._support.text import Note, announce, quoted
 from .._tables.frames import Table, header_key
 from .._tables.values import read_column
@@ -24,6 +25,7 @@ def from_arrays(
             f"endog has {y_frame.shape[1]} columns, but the response must be one. Fit "
             "several responses one at a time, and pass endog before exog."
         )
+    check_columns(x_frame.shape[1], "exog")
     x_labels = _labels(exog_groups, x_frame, "exog")
     y_labels = _labels(endog_groups, y_frame, "endog")
     if x_labels.shape[1] != y_labels.shape[1]:

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pandas.api import types
 
 from .._formulas.matrices import Evaluation, complete_rows, read_columns
 from .._formulas.newdata import FormulaDesign
 from .._formulas.parsing import Side, bind, mentioned, parse
 from .._statistics.linalg import Array
 from .._support.text import Note, announce, listing, quoted
-from .._tables.frames import Table, check_not_swapped, cohort_tables, column_names, tidy
+from .._tables.frames import Table, check_not_swapped, column_names, y_only
+from .._tables.subset import chosen_tables
 from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
+from .alike import unlike_cohorts
 from .cohorts import Source, select
 from .dataset import Dataset
 
@@ -27,9 +28,13 @@ def from_formula(
     missing: str,
     ddof: int,
     namespace: Any,
+    *,
+    data: Any = None,
+    subset: Any = None,
 ) -> Dataset:
     """Evaluate the right side on the X cohort and the left on the Y cohort."""
-    tables = x, y = cohort_tables(x_df, y_df)
+    x, y, notes = chosen_tables(x_df, y_df, data, subset)
+    tables = x, y
     description = parse(formula, tables)
     sides = description.rhs_termlist, description.lhs_termlist
     names = [mentioned(terms, tables) for terms in sides]
@@ -40,6 +45,8 @@ def from_formula(
         read_columns(right, x, "any"),
         read_columns(left, y, "number"),
     )
+    if x is y:
+        _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 
     by = column_names("groups", groups)
     chosen = select(
@@ -52,8 +59,10 @@ def from_formula(
     x_rows, y_rows = chosen.rows
     x_columns = {alias: column.take(x_rows) for alias, column in x_columns.items()}
     y_columns = {alias: column.take(y_rows) for alias, column in y_columns.items()}
-    notes = chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
-    notes += _unlike_cohorts(x, y, by)
+    notes += (
+        chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
+    )
+    notes += unlike_cohorts(x, y, by)
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
@@ -70,6 +79,19 @@ def _source(
 ) -> Source:
     labels = [table.column(name) for name in by]
     return Source(table.title, side.columns, complete_rows(columns), labels)
+
+
+def _check_in_x_cohort(side: Side, columns: Mapping[str, Column], has_y: Array) -> None:
+    """In one table for both cohorts, refuse a predictor that only the Y rows have."""
+    if complete_rows(columns).any():
+        return
+    for alias, column in columns.items():
+        filled = ~np.isnan(column.values)
+        if filled.any() and has_y[filled].all():
+            name = side.uses[alias][0]
+            raise FormulaError(
+                f"Only rows of the Y cohort have {name!r}. {y_only(name)}"
+            )
 
 
 def _response(side: Side, evaluation: Evaluation) -> Array:
@@ -102,32 +124,6 @@ def _case_variants(
                         "wrap the column in C(...)."
                     )
                 notes.append(Note(f"{text} They count as different.", DataWarning))
-    return notes
-
-
-def _unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
-    """Notice a table that was filtered, by sex or condition, when the other was not."""
-    notes: list[Note] = []
-    if x is y or len(x) + len(y) > 20_000:  # Filters by hand go with small tables.
-        return notes
-    shared = [name for name in y.headers if name in x.headers and name not in by]
-    for name in shared[:20]:
-        if len(x.headers[name] + y.headers[name]) > 2:
-            continue
-        columns = x.column(name), y.column(name)
-        if any(types.is_numeric_dtype(column) for column in columns):
-            continue
-        few, many = sorted(
-            ({tidy(str(v)).casefold() for v in c.dropna().unique()} for c in columns),
-            key=len,
-        )
-        if few and few < many and len(many) <= 10:
-            notes.append(
-                Note(
-                    f"Column {name!r} holds {quoted(sorted(many - few))} in only one "
-                    "table. The cohorts must be alike: filter both, or neither."
-                )
-            )
     return notes
 
 

@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from .._support.arguments import as_list
 from .._support.text import literal, nearest, quoted
 from ..exceptions import DataError, FormulaError
+from .convert import as_frame
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060"))
 _IN_A_ROW = (
@@ -19,6 +21,7 @@ _IN_A_ROW = (
     "skip it with pd.read_csv(..., skiprows=...). If variables are rows, transpose or "
     "pivot the table, so that each unit is a row and each variable a column."
 )
+_FIGURE = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\*?")
 
 
 def tidy(text: str) -> str:
@@ -47,7 +50,7 @@ class Table:
     """
 
     def __init__(self, data: Any, title: str) -> None:
-        self.frame, self.title = _as_frame(data, title), title
+        self.frame, self.title = as_frame(data, title), title
         #: The other cohort's table, which may be this one.
         self.partner: Table | None = None
 
@@ -97,53 +100,119 @@ class Table:
     def not_found(self, name: Hashable, in_formula: bool = False) -> DataError:
         """Return an error that says why the column may be missing."""
         error = FormulaError if in_formula else DataError
-        return error(
-            f"{self.title} has no column {literal(name)}. "
-            + (self._misread(header_key(name)) or self._suggestion(name, in_formula))
-            + self._elsewhere(name)
+        start, partner = f"{self.title} has no column {literal(name)}. ", self.partner
+        advice = misread(self.frame, name)
+        if advice is None and partner is not None and name in partner:
+            return error(start + self._elsewhere(name, in_formula))
+        advice = advice or self._suggestion(name, in_formula)
+        if partner is self:
+            advice += " If the response is in a second table, pass that as y_df."
+        return error(start + advice)
+
+    def _elsewhere(self, name: Hashable, in_formula: bool) -> str:
+        """Say what to do about a column that only the other table has."""
+        guess = nearest(name, list(self.headers))
+        slip = "" if guess is None else f"{_did_you_mean(guess, in_formula)} "
+        if in_formula and self.title == "x_df":
+            return f"{slip}Only y_df has it. {y_only(name)}"
+        return (
+            f"{slip}Only {'y_df' if self.title == 'x_df' else 'x_df'} has it. "
+            "Predictors must be in x_df, the response in y_df, and the groups in both."
         )
-
-    def _elsewhere(self, name: Hashable) -> str:
-        if self.partner is self:
-            return " If the response is in a second table, pass that as y_df."
-        if self.partner is not None and name in self.partner:
-            return (
-                f" Only {self.partner.title} has it. Predictors must be in x_df, the "
-                "response in y_df, and the groups in both."
-            )
-        return ""
-
-    def _misread(self, name: str) -> str | None:
-        """Recognise a file that was read with the wrong separator or header row."""
-        if isinstance(self.frame.columns, pd.MultiIndex):
-            return "Its header has several rows: flatten it to one name a column."
-        top = self.frame.iloc[:10, :200]
-        lines = [list(top.columns)]
-        for label, row in zip(top.index, top.to_numpy(dtype=object), strict=True):
-            lines.append([*(label if isinstance(label, tuple) else [label]), *row])
-        for depth, line in enumerate(lines):
-            for cell in (cell for cell in line if isinstance(cell, str)):
-                if advice := _reading_advice(name, cell, depth):
-                    return advice
-        left = self.frame.iloc[:, :5].astype(object)
-        found = name in left.index or left.isin([name]).any(axis=None)
-        return _IN_A_ROW if found else None
 
     def _suggestion(self, name: Hashable, in_formula: bool) -> str:
         guess = nearest(name, list(self.headers))
-        if guess is None:
+        columns = quoted(self.headers, 12) or "it has none"
+        if self._looks_wide():
+            slip = "" if guess is None else f"{_did_you_mean(guess, in_formula)} "
             return (
-                f"Use one of its columns: {quoted(self.headers, 12) or 'it has none'}."
+                f"{slip}Its columns are {columns}. If each is a group, as in Prism, "
+                "use FusedOLS.from_wide(x_wide, y_wide)."
             )
-        if in_formula and not str(guess).isidentifier():
-            return f"Did you mean {spelling(str(guess))}?"
-        return f"Did you mean {guess!r}?"
+        if guess is None:
+            return f"Use one of its columns: {columns}."
+        return _did_you_mean(guess, in_formula)
+
+    def _looks_wide(self) -> bool:
+        """Whether the columns hold numbers, and none of them seems to hold groups."""
+        frame, partner = self.frame.iloc[:200], self.partner
+        if partner is None or not 2 <= frame.shape[1] <= 200:
+            return False
+        columns = [column.dropna().map(str) for _, column in frame.items()]
+        if not all(_FIGURE.fullmatch(tidy(v) or "0") for c in columns[1:] for v in c):
+            return False
+        if partner is not self and partner.headers.keys() == self.headers.keys():
+            return True
+        return not any(len(c) and c.duplicated(keep=False).all() for c in columns)
+
+
+def _did_you_mean(guess: object, in_formula: bool) -> str:
+    if in_formula and not str(guess).isidentifier():
+        return f"Did you mean {spelling(str(guess))}?"
+    return f"Did you mean {guess!r}?"
+
+
+def y_only(name: Hashable) -> str:
+    """Say why a variable of the Y cohort cannot be a predictor, and what can be."""
+    return (
+        "A predictor must be known for the units of the X cohort, since all terms are "
+        f"evaluated there together. If {literal(name)} is the same throughout each "
+        "group, or was recorded for both cohorts, add it to the X cohort's rows. If "
+        "not, leave it out, or put it in the response, as in I(y / weight) ~ x."
+    )
+
+
+def misread(frame: pd.DataFrame, name: Hashable) -> str | None:
+    """Recognise a file that was read with the wrong separator or header row."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        return "Its header has several rows: flatten it to one name a column."
+    key, lines = header_key(name), list(_lines(frame))
+    for depth, line in enumerate(lines):
+        for cell in line:
+            if depth and header_key(cell) == key:
+                repeats = sum(cell in other for other in lines) > 1
+                return (
+                    skip_advice(frame, depth)
+                    if _is_header(line, repeats)
+                    else _IN_A_ROW
+                )
+            if advice := _reading_advice(key, cell, depth):
+                return advice
+    left = [frame.index, *(column for _, column in frame.iloc[:, :5].items())]
+    texts = (v for c in left if c.dtype.kind not in "biufmM" for v in c.tolist())
+    return _IN_A_ROW if any(isinstance(v, str) and v == key for v in texts) else None
+
+
+def skip_advice(frame: pd.DataFrame, depth: int) -> str:
+    """Say how to skip to a header that is in row ``depth`` of the frame, from 1."""
+    skip = depth - (frame.columns.tolist() == list(range(frame.shape[1])))
+    return (
+        f"Its header seems to be on line {skip + 1} of the file. Read it with "
+        f"pd.read_csv(..., skiprows={skip}), adding one for each empty line above it."
+    )
+
+
+def _lines(frame: pd.DataFrame) -> Iterator[list[str]]:
+    """Yield the filled cells of the header and of the first rows, index included."""
+    top = frame.iloc[:500, :100]
+    yield [str(name) for name in frame.columns[:200]]
+    numbered = top.index.nlevels == 1 and top.index.dtype.kind in "iu"
+    for label, row in zip(top.index, top.to_numpy(dtype=object), strict=True):
+        start = label if isinstance(label, tuple) else [label] * (not numbered)
+        yield [str(c) for c in (*start, *row) if types.is_scalar(c) and pd.notna(c)]
+
+
+def _is_header(line: list[str], repeats: bool) -> bool:
+    """Tell a header from the row of a variable, or a row of a table in long form."""
+    figures = sum(bool(_FIGURE.fullmatch(tidy(cell))) for cell in line)
+    few = figures == 0 or (not repeats and 2 * figures < len(line))
+    return few and 2 * len(set(line)) > len(line) > 1
 
 
 def _reading_advice(name: str, cell: str, depth: int) -> str | None:
     """Say how to read the file again, if ``name`` is in a cell on line ``depth``."""
-    if depth and header_key(cell) == name:
-        return _IN_A_ROW
+    if name not in header_key(cell):
+        return None
     if header_key(re.sub("^(ï»¿|ÿþ|þÿ)", "", cell)) == name != header_key(cell):
         return (
             "The header starts with a byte-order mark. Read the file with "
@@ -156,7 +225,7 @@ def _reading_advice(name: str, cell: str, depth: int) -> str | None:
                 f"The file's columns are separated by {separator!r}. Read it with "
                 f"pd.read_csv(..., sep={separator!r})"
                 + (', and decimal="," if it has decimal commas' * (separator == ";"))
-                + (", skipping the lines above the header with skiprows" * (depth > 0))
+                + (f", and skiprows={depth} to reach the header" * (depth > 0))
                 + "."
             )
     return None
@@ -167,17 +236,42 @@ def cohort_tables(x_df: Any, y_df: Any) -> tuple[Table, Table]:
     x = y = Table(x_df, "x_df")
     if y_df is not None and y_df is not x_df:
         y = Table(y_df, "y_df")
-    if x is y or (x.frame.shape == y.frame.shape and x.frame.equals(y.frame)):
+    if x is y or _same(x.frame, y.frame):
         x.title, y = "the table", x
     x.partner, y.partner = y, x
     return x, y
 
 
+def _same(x: pd.DataFrame, y: pd.DataFrame) -> bool:
+    try:
+        return x.shape == y.shape and x.columns.equals(y.columns) and x.equals(y)
+    except (TypeError, ValueError, NotImplementedError):  # Cells that hold arrays.
+        return x.map(repr).equals(y.map(repr))
+
+
 def column_names(argument: str, value: Any) -> list[str]:
     """Return one or several column names, refusing a column given in their place."""
-    if isinstance(value, pd.Series | pd.DataFrame):
-        raise DataError(f'{argument} takes the name of a column, such as "time".')
+    if types.is_list_like(value) and not hasattr(value, "ndim"):
+        value = value if hasattr(value, "to_numpy") else list(value)
+    if _holds_values(value):
+        raise DataError(
+            f'{argument} takes the name of a column, such as "time", or a list of '
+            "column names, and not a column's values. Add those to the table."
+        )
     return [header_key(name) for name in as_list(argument, value)]
+
+
+def _holds_values(value: Any) -> bool:
+    if isinstance(value, str) or not np.iterable(value):
+        return False
+    if hasattr(value, "to_numpy") and not isinstance(value, pd.Index):
+        return True
+    items = list(value)
+    if not all(map(types.is_hashable, items)):
+        return True
+    if not isinstance(value, list) and not all(isinstance(i, str) for i in items):
+        return not isinstance(value, pd.Index) or value.has_duplicates
+    return len(items) > 20 or len(items) - len(set(items)) > 1
 
 
 def check_not_swapped(
@@ -196,30 +290,3 @@ def check_not_swapped(
             f"{quoted(y_names)} in x_df. Pass the predictors' table first, and the "
             "response's second."
         )
-
-
-def _as_frame(data: Any, title: str) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if hasattr(data, "get_columns"):  # polars, whose to_pandas would need pyarrow
-        return pd.DataFrame({c.name: _from_polars(c) for c in data.get_columns()})
-    if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
-        return data.to_pandas()
-    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
-        try:
-            return pd.DataFrame(data)
-        except ValueError as error:
-            raise DataError(f"The columns of {title} need equal lengths.") from error
-    raise TypeError(
-        f"{title} must be a pandas or polars DataFrame, not {type(data).__name__}. "
-        "Read a file with pd.read_csv first, or collect() a lazy frame."
-    )
-
-
-def _from_polars(column: Any) -> Any:
-    if type(column.dtype).__name__ == "Enum":
-        categories = column.dtype.categories.to_list()
-        return pd.Categorical(column.to_list(), categories, ordered=True)
-    if column.dtype.is_float():
-        return np.asarray(column.to_numpy())
-    return pd.Series(column.to_list(), dtype=object).infer_objects()

@@ -18,12 +18,13 @@ import numpy as np
 import pandas as pd
 
 from .._statistics.linalg import Array
+from .._support.sizes import check_groups
 from .._support.text import listing, literal, quoted
 from ..exceptions import DataError
-from .frames import tidy
-from .values import NUMBER
+from .values import NUMBER, as_float, as_text, distinct_cells
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
+_WHOLE = re.compile(r"[+-]?[0-9]{1,300}")
 _NUMERIC, _DATE, _DURATION, _TEXT = range(4)
 
 
@@ -84,27 +85,41 @@ def show(label: Any) -> str:
 
 
 def match_groups(
-    names: Sequence[str], x_columns: Sequence[pd.Series], y_columns: Sequence[pd.Series]
+    names: Sequence[str],
+    x_columns: Sequence[pd.Series],
+    y_columns: Sequence[pd.Series],
+    *,
+    limited: bool = False,
 ) -> tuple[Groups, Array, Array]:
     """Return the groups of either cohort, in natural order, and each row's group.
 
-    A row that lacks a label gets -1.
+    A row that lacks a label gets -1. If ``limited``, too many groups are refused.
     """
     size = len(x_columns[0])
-    (first, codes), *others = map(_match_column, names, x_columns, y_columns)
+    (first, codes), *others = (
+        _match_column(name, x, y, limited)
+        for name, x, y in zip(names, x_columns, y_columns, strict=True)
+    )
     labels: list[tuple[Any, ...]] = [(label,) for label in first]
     for shown, column in others:
         known = (codes >= 0) & (column >= 0)
         combined, used = pd.factorize((codes * len(shown) + column)[known], sort=True)
+        if limited:
+            check_groups(len(used), f"Grouping by {quoted(names)}")
         labels = [(*labels[i // len(shown)], shown[i % len(shown)]) for i in used]
         codes = np.full(len(known), -1)
         codes[known] = combined
     return Groups(tuple(names), tuple(labels)), codes[:size], codes[size:]
 
 
-def _match_column(name: str, x: pd.Series, y: pd.Series) -> tuple[list[Any], Array]:
+def _match_column(
+    name: str, x: pd.Series, y: pd.Series, limited: bool
+) -> tuple[list[Any], Array]:
     """Return one column's labels in order, and the codes of both cohorts' rows."""
-    read = [_read_labels(x), _read_labels(y)]
+    found = [distinct_cells(column, f"Column {name!r}") for column in (x, y)]
+    if limited:
+        check_groups(max(len(cells) for _, cells in found), f"Column {name!r}")
+    read = [(rows, _read_labels(name, cells)) for rows, cells in found]
     spellings: dict[Any, tuple[dict[str, Any], ...]] = defaultdict(lambda: ({}, {}))
     for cohort, (_, labels) in enumerate(read):
         for label in filter(None, labels):
@@ -138,17 +153,20 @@ def _is_text(value: Any) -> bool:
     return isinstance(value, str)
 
 
-def _read_labels(column: pd.Series) -> tuple[Array, list[_Label | None]]:
-    """Return each row's code, and the label of each code; None where blank."""
-    plain = isinstance(column.dtype, np.dtype)
-    codes, distinct = pd.factorize(column.to_numpy() if plain else column.array)
-    values = list(distinct)
-    if getattr(distinct.dtype, "kind", "") == "f" and distinct.dtype.itemsize < 8:
-        values = [float(str(np.float32(value))) for value in values]
-    return codes, [_read_label(value) for value in values]
+def _read_labels(name: str, cells: Iterable[Any]) -> list[_Label | None]:
+    """Return the label of each cell; None where it is blank."""
+    try:
+        return [_read_label(cell) for cell in cells]
+    except (ValueError, OverflowError, NotImplementedError) as error:
+        raise DataError(
+            f"Column {name!r} holds a date or duration that cannot be a label "
+            f"({error}). Correct it, or store the column as text."
+        ) from error
 
 
 def _read_label(value: Any) -> _Label | None:
+    if value is None or value is pd.NaT:
+        return None
     if isinstance(value, np.datetime64 | datetime.date):
         return _date_label(pd.Timestamp(value), pd.Timestamp(value))
     if isinstance(value, np.timedelta64 | datetime.timedelta):
@@ -156,15 +174,17 @@ def _read_label(value: Any) -> _Label | None:
         return _Label((_DURATION, duration), str(duration), duration)
     if isinstance(value, bool | np.bool_):
         return _Label((_NUMERIC, int(value)), str(int(value)), bool(value))
+    if isinstance(value, np.float32 | np.float16):
+        value = float(str(value))  # The 0.1 that was typed, not 0.10000000149.
     if isinstance(value, Real | Decimal):
-        if value != value:
+        if np.isnan(as_float(value)):
             return None
         number = _canonical(value)
         return _Label((_NUMERIC, number), str(number), number)
-    text = tidy(value.decode() if isinstance(value, bytes) else str(value))
+    text = as_text(value)
     plain = text.replace("\N{MINUS SIGN}", "-")
     if NUMBER.fullmatch(plain):
-        number = _canonical(int(plain) if plain.isdigit() else float(plain))
+        number = _canonical(int(plain) if _WHOLE.fullmatch(plain) else float(plain))
         return _Label((_NUMERIC, number), re.sub(r"\.0*$", "", plain), text)
     if text.casefold() in ("true", "false"):
         truth = int(text.casefold() == "true")
@@ -181,9 +201,9 @@ def _read_label(value: Any) -> _Label | None:
 
 def _canonical(value: Any) -> int | float:
     """Return whole numbers as integers, and others without rounding noise."""
-    if np.isfinite(float(value)) and value == int(value):
+    if np.isfinite(as_float(value)) and value == int(value):
         return int(value)
-    rounded = float(f"{float(value):.14g}")
+    rounded = float(f"{as_float(value):.14g}")
     return int(rounded) if rounded.is_integer() else rounded
 
 
@@ -212,7 +232,8 @@ def _declared_order(x: pd.Series, y: pd.Series) -> dict[Any, int]:
         return {}
     if not isinstance(x.dtype, pd.CategoricalDtype) or x.dtype != y.dtype:
         return {}
-    labels = filter(None, _read_labels(pd.Series(x.dtype.categories))[1])
+    _, cells = distinct_cells(pd.Series(x.dtype.categories), "A category")
+    labels = filter(None, _read_labels(str(x.name), cells))
     return {label.meaning: rank for rank, label in enumerate(labels)}
 
 

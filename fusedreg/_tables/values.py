@@ -36,16 +36,30 @@ _DATE = re.compile(
     rf"|{_MONTH}[- ]\d+(,? \d+)?|\d+:\d\d(:\d\d)?",
     re.IGNORECASE,
 )
-_TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, pd.Period)
+_TIMES = (
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    pd.Period,
+    np.datetime64,
+    np.timedelta64,
+)
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column as floats, NaN where missing: numbers, 0 and 1, or codes of levels."""
+    """A column as floats, NaN where missing: numbers, 0 and 1, or codes of levels.
+
+    Levels may come from plain ``text``, or from a categorical, whose ``declared``
+    levels include unused ones and may be ``ordered``.
+    """
 
     values: Array
     levels: list[Any] | None = None
     boolean: bool = False
+    text: bool = False
+    declared: list[Any] | None = None
+    ordered: bool = False
 
     def take(self, rows: Array) -> Self:
         """Keep some rows, and only the levels that they use."""
@@ -65,6 +79,15 @@ class Column:
         elif as_label and np.all((values == values.round()) & (abs(values) < 2**53)):
             values = values.astype(np.int64)
         return pd.Series(values, copy=False)
+
+    def operand(self, as_label: bool) -> pd.Series:
+        """Return a complete column as an expression should see it: as it was stored."""
+        series = self.series(as_label)
+        if self.text:
+            return series.astype(object)
+        if self.declared is not None:
+            return series.cat.set_categories(self.declared, ordered=self.ordered)
+        return series
 
 
 def read_named(table: Table, name: Hashable, role: Role) -> Column:
@@ -93,8 +116,8 @@ def read_column(series: pd.Series, name: str, role: Role) -> Column:
 def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
     """Read a column that pandas does not know to be numeric, value by value."""
     declared = isinstance(series.dtype, pd.CategoricalDtype)
-    codes, distinct = pd.factorize(series, sort=declared)
-    values = distinct.tolist()
+    codes, values = distinct_cells(series, name)
+    values = [float(v) if isinstance(v, np.floating) else v for v in values]
     cells = [_parse(value) for value in values]
     words = [c for c in cells if isinstance(c, str) and c.casefold() not in _MISSING]
     times = [cell for cell in cells if isinstance(cell, _TIMES)]
@@ -131,35 +154,79 @@ def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
     labels = [_level(value, text or bool(times)) for value in values]
     levels = list(dict.fromkeys(label for label in labels if label is not None))
     if not declared:
-        numeric = all(NUMBER.fullmatch(level) for level in levels)
+        numeric = all(NUMBER.fullmatch(str(level)) for level in levels)
         levels.sort(key=(lambda level: (float(level), level)) if numeric else None)
     position = {level: float(i) for i, level in enumerate(levels)}
     lookup = np.array([position.get(label, np.nan) for label in [*labels, None]])
-    return Column(lookup[codes], levels)
+    if not declared:
+        return Column(lookup[codes], levels, text=True)
+    every = (_level(c, text or bool(times)) for c in series.dtype.categories.tolist())
+    scale = list(dict.fromkeys([*(c for c in every if c is not None), *levels]))
+    return Column(lookup[codes], levels, declared=scale, ordered=series.dtype.ordered)
+
+
+def distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
+    """Return each row's code, -1 where missing, and the cell that each code stands for.
+
+    The cells of a categorical come in its order. Floats keep their precision's type.
+    """
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    native = isinstance(series.dtype, np.dtype) and series.dtype.kind not in "mM"
+    cells = series.to_numpy() if native else series.array
+    try:
+        codes, distinct = pd.factorize(cells, sort=declared)
+    except (TypeError, ValueError, ArithmeticError, NotImplementedError):
+        found: dict[Any, int] = {}
+        rows = series.tolist()
+        nested = np.array([not types.is_hashable(cell) for cell in rows])
+        if nested.any():
+            raise DataError(
+                f"{name} holds {_cell(series, nested)}, which is not one number or "
+                "label. Give one value in each cell."
+            ) from None
+        codes = [-1 if c is None else found.setdefault(c, len(found)) for c in rows]
+        return np.array(codes), list(found)
+    plain = np.asarray(distinct)
+    return codes, list(plain if plain.dtype.kind == "f" else distinct.tolist())
+
+
+def as_text(value: Any) -> str:
+    """Return a cell as tidy text. Bytes that are not UTF-8 are shown as escapes."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    return tidy(str(value))
+
+
+def as_float(value: Any) -> float:
+    """Return a number as a float, which is infinite if it is too large for one."""
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf if value > 0 else -np.inf
 
 
 def _parse(value: Any) -> Any:
     """Return a cell as a float, a boolean, a time, tidy text, or None if blank."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    if isinstance(value, Real | Decimal):
-        return None if value != value else float(value)
     if isinstance(value, _TIMES):
         return value
-    text = tidy(value.decode() if isinstance(value, bytes) else str(value))
+    if isinstance(value, Real | Decimal):
+        return None if value != value else as_float(value)
+    text = as_text(value)
     plain = text.replace("\N{MINUS SIGN}", "-")
     if NUMBER.fullmatch(plain) or _INFINITY.fullmatch(plain):
         return float(plain)
     return _BOOLEANS.get(text.casefold(), text or None)
 
 
-def _level(value: Any, as_text: bool) -> Any:
+def _level(value: Any, in_words: bool) -> Any:
     """Return a cell as a category, or None if it is missing. "None" is a treatment."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if not as_text and isinstance(value, int | float):
+    if not in_words and isinstance(value, int | float):
         return value
-    text = tidy(str(value))
+    text = as_text(value)
     if not text or text.casefold() in _MISSING - {"none"}:
         return None
     return re.sub(r"\.0*$", "", text) if NUMBER.fullmatch(text) else text

@@ -1,0 +1,53 @@
+"""Noticing a table that was filtered, by sex or condition, when the other was not."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .._support.text import Note, quoted
+from .._tables.frames import Table, tidy
+
+#: Words in the name of a column that records how the work was done, not on what.
+_BOOKKEEPING = re.compile(
+    r"\b(operator|technician|tech|analyst|experimenter|investigator|researcher|observer"
+    r"|scorer|rater|reader|pathologist|surgeon|person|staff|user|initial|author|by|who"
+    r"|note|comment|remark|flag|qc|date|timestamp|file|filename|path|sheet|notebook"
+    r"|id|tag|barcode|sample|well|plate|slide|tube|box|freezer|rack|cage|run|batch|lot"
+    r"|kit|assay|instrument|machine|device|scanner|microscope|software|version|unit"
+    r"|rep|replicate|unnamed)s?\b"
+)
+
+
+def unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
+    """Report text columns in which one table has the other's values, and more."""
+    notes: list[Note] = []
+    if x is y or len(x) + len(y) > 20_000:  # Filters by hand go with small tables.
+        return notes
+    shared = [name for name in y.headers if name in x.headers and name not in by]
+    for name in shared[:20]:
+        if len(x.headers[name] + y.headers[name]) > 2 or _is_bookkeeping(name):
+            continue
+        few, many = sorted((_words(table.column(name)) for table in (x, y)), key=len)
+        if few and few.keys() < many.keys() and len(many) <= 10:
+            extra = sorted(typed for key, typed in many.items() if key not in few)
+            notes.append(
+                Note(
+                    f"Column {name!r} holds {quoted(extra)} in only one table. If it "
+                    "describes the units themselves, filter both tables or neither."
+                )
+            )
+    return notes
+
+
+def _is_bookkeeping(name: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_]", " ", name)
+    return bool(_BOOKKEEPING.search(words.casefold()))
+
+
+def _words(column: pd.Series) -> dict[str, str]:
+    """Return a column's texts as typed, under keys that ignore case."""
+    if column.dtype.kind in "biufmM":
+        return {}
+    texts = dict.fromkeys(cell for cell in column.tolist() if isinstance(cell, str))
+    return {text.casefold(): text for text in map(tidy, texts) if text}

@@ -1,0 +1,81 @@
+"""The ``data`` and ``subset`` arguments of a formula model, as in statsmodels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._statistics.linalg import Array
+from .._support.text import Note, count, listing, literal
+from ..exceptions import DataError
+from .frames import Table, cohort_tables
+
+_EXAMPLE = 'subset=lambda df: df["sex"] == "F"'
+
+
+def chosen_tables(
+    x_df: Any, y_df: Any, data: Any, subset: Any
+) -> tuple[Table, Table, list[Note]]:
+    """Return the cohorts' tables, cut down to ``subset``, and a note of the cut."""
+    if (x_df is None) == (data is None):
+        raise TypeError(
+            "Give the predictors' table once: as x_df, or under its other name, data."
+        )
+    x, y = cohort_tables(data if x_df is None else x_df, y_df)
+    if subset is None:
+        return x, y, []
+    if isinstance(subset, tuple) and len(subset) == 2 and not any(map(_is_one, subset)):
+        if x is y:
+            raise DataError("One table holds both cohorts, so give one subset.")
+        parts = list(zip((x, y), subset, strict=True))
+    elif x is y or callable(subset):
+        parts = [(table, subset) for table in dict.fromkeys((x, y))]
+    else:
+        raise DataError(
+            "x_df and y_df have different rows, so one subset cannot serve both. Give "
+            f"a function to apply to each, as in {_EXAMPLE}, or a pair, "
+            "subset=(x_rows, y_rows)."
+        )
+    kept = []
+    for table, part in parts:
+        if part is not None:
+            rows = _positions(table, part(table.frame) if callable(part) else part)
+            kept.append(f"{len(rows):,} of {count(len(table), 'row')} of {table.title}")
+            table.frame = table.frame.iloc[rows]
+    return x, y, [Note(f"The subset keeps {listing(kept)}.")] if kept else []
+
+
+def _is_one(value: Any) -> bool:
+    return value is not None and types.is_scalar(value)
+
+
+def _positions(table: Table, subset: Any) -> Array:
+    """Return the rows that ``frame.loc[subset]`` has, unless it would repeat some."""
+    index = table.frame.index
+    if not isinstance(subset, slice | pd.Series | pd.Index):
+        if not types.is_list_like(subset) or hasattr(subset, "columns"):
+            raise DataError(
+                "subset takes True or False for each row, index labels, or a function "
+                f"that gives either, as in {_EXAMPLE}; not {type(subset).__name__}."
+            )
+        subset = pd.Index(list(subset))
+    mask = not isinstance(subset, slice) and types.infer_dtype(subset) == "boolean"
+    if mask:
+        subset = subset.astype("boolean").fillna(False).astype(bool)
+    try:
+        rows = pd.Series(np.arange(len(index)), index).loc[subset].to_numpy()
+    except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise DataError(
+            f"subset does not fit the {count(len(index), 'row')} of {table.title}. "
+            "Give True or False for each of them, or labels from its index."
+        ) from error
+    if not rows.size:
+        raise DataError(f"subset keeps no row of {table.title}. Check its condition.")
+    if not mask and (repeated := index[rows].duplicated()).any():
+        raise DataError(
+            f"subset picks the label {literal(index[rows][repeated][0])} of "
+            f"{table.title} more than once, as it is repeated in the subset or in the "
+            "index. Give True or False for each row instead."
+        )
+    return rows
