@@ -1,6 +1,8 @@
 """The data of a problem: each cohort's units and moments, group by group.
 
 A cell is one group of one cohort. The response is held like a design with one column.
+Whatever needs the variance of a sum over the cells' means asks `Cells`, which knows
+whether the units are independent.
 """
 
 from dataclasses import dataclass, replace
@@ -9,32 +11,57 @@ from typing import Self
 
 import numpy as np
 
-from .linalg import Array, congruence, lift, matmul, matvec, quadratic, ratio
+from .clusters.links import Links, Overlap, stacked
+from .clusters.pieces import Clusters, Pieces, piece_sizes
+from .linalg import Array, congruence, congruences, lift, matmul, matvec, quadratic, ratio
 
 
 @dataclass(frozen=True)
 class Moments:
     """Sizes ``(K, ...)``, means ``(K, d, ...)`` and covariances ``(K, d, d, ...)``.
 
-    A cell with a single unit has a covariance of zero.
+    A cell with a single unit has a covariance of zero. Clustered units also have
+    ``effective`` moments: those of the independent units whose mean would have the same
+    covariance and degrees of freedom. A cell with a single cluster counts as one unit.
     """
 
     n: Array
     mean: Array
     cov: Array
     ddof: int
+    effective: "Moments | None" = None
+
+    def clustered(self, pieces: Pieces) -> Self:
+        """Return these moments, with the effective ones that ``pieces`` give."""
+        n = pieces.dof + 1
+        effective = Moments(n, self.mean, pieces.mean_cov * n[:, None, None], 1)
+        return replace(self, effective=effective.with_ddof(self.ddof))
 
     def with_ddof(self, ddof: int) -> Self:
         """Return the same moments with ``n - ddof`` as the divisor."""
         if ddof == self.ddof:
             return self
         factor = ratio(self.n - self.ddof, self.n - ddof)
-        return replace(self, cov=self.cov * factor[:, None, None], ddof=ddof)
+        cov = self.cov * factor[:, None, None]
+        effective = self.effective and self.effective.with_ddof(ddof)
+        return replace(self, cov=cov, ddof=ddof, effective=effective)
 
     def transformed(self, shift: Array, matrix: Array) -> Self:
         """Return the moments of ``(values - shift) @ matrix``."""
         mean = matmul(self.mean - shift, matrix)
-        return replace(self, mean=mean, cov=congruence(self.cov, matrix))
+        cov = congruence(self.cov, matrix)
+        effective = self.effective and self.effective.transformed(shift, matrix)
+        return replace(self, mean=mean, cov=cov, effective=effective)
+
+    @property
+    def independent(self) -> "Moments":
+        """The effective moments of clustered units, and else these."""
+        return self.effective or self
+
+    @property
+    def dof(self) -> Array:
+        """The degrees of freedom of `mean_cov`, ``(K, ...)``."""
+        return self.independent.n - 1
 
     @property
     def variance(self) -> Array:
@@ -49,18 +76,28 @@ class Moments:
     @cached_property
     def mean_cov(self) -> Array:
         """The covariance of each cell's mean."""
-        return self.cov / self.n[:, None, None]
+        return self.independent.cov / self.independent.n[:, None, None]
 
 
 @dataclass(frozen=True)
 class Units:
     """One cohort's ``values`` ``(N, d, ...)``, in runs of ``sizes`` rows by group.
 
-    NaN marks a unit that one problem of the batch lacks.
+    NaN marks a unit that one problem of the batch lacks. Units without ``clusters``
+    are independent.
     """
 
     values: Array
     sizes: Array
+    clusters: Clusters | None = None
+
+    def clustered(self, codes: Array | None) -> Self:
+        """Return these units in the clusters ``codes`` ``(N,)``, or independent.
+
+        The codes are whole numbers from zero, in one numbering for both cohorts.
+        """
+        clusters = None if codes is None else Clusters.of(codes, self.sizes)
+        return replace(self, clusters=clusters)
 
     @cached_property
     def starts(self) -> Array:
@@ -95,11 +132,21 @@ class Units:
 
     def moments(self, ddof: int) -> Moments:
         """Return the moments of each group."""
+        return self.summarise(ddof)[0]
+
+    def summarise(self, ddof: int) -> tuple[Moments, Pieces | None]:
+        """Return the moments of each group, and the pieces of any clusters."""
         mean, deviations = self.centred()
         columns = deviations.swapaxes(0, 1)
         squares = np.stack([self.sums(deviations * c[:, None]) for c in columns], 1)
         cov = ratio(squares, self.counts[:, None, None] - ddof)
-        return Moments(self.counts, mean, cov, ddof)
+        moments = Moments(self.counts, mean, cov, ddof)
+        if self.clusters is None:
+            return moments, None
+        absent = None if self._absent is None else self._absent[:, 0]
+        sizes = piece_sizes(self.clusters, absent, self.counts.ndim)
+        pieces = Pieces.of(self.clusters, sizes, self.clusters.by_piece(deviations))
+        return moments.clustered(pieces), pieces
 
     def transformed(self, shift: Array, matrix: Array) -> Self:
         """Return the units ``(values - shift) @ matrix``."""
@@ -108,17 +155,22 @@ class Units:
 
 @dataclass(frozen=True)
 class Cells:
-    """Both cohorts' moments and, where they are known, the units behind them."""
+    """Both cohorts' moments and, where they are known, the units behind them.
+
+    Cells are independent unless clusters cross them, which ``links`` then describes.
+    """
 
     x: Moments
     y: Moments
     intercept: bool
     units: tuple[Units, Units] | None = None
+    links: Links | None = None
 
     @classmethod
     def from_units(cls, x: Units, y: Units, intercept: bool, ddof: int = 1) -> Self:
         """Compute the moments of both cohorts."""
-        return cls(x.moments(ddof), y.moments(ddof), intercept, (x, y))
+        (of_x, x_pieces), (of_y, y_pieces) = x.summarise(ddof), y.summarise(ddof)
+        return cls(of_x, of_y, intercept, (x, y), Links.between(x_pieces, y_pieces))
 
     def unbiased(self) -> Self:
         """Return the cells with ``n - 1`` as the divisor of every variance."""
@@ -154,7 +206,17 @@ class Cells:
     @property
     def dof(self) -> Array:
         """Each cell's degrees of freedom, ``(2K, ...)``, the X cohort's first."""
-        return np.concatenate(np.broadcast_arrays(self.x.n, self.y.n)) - 1
+        return np.concatenate(np.broadcast_arrays(self.x.dof, self.y.dof))
+
+    @property
+    def overlap(self) -> Overlap | None:
+        """How cells share their degrees of freedom, if they do."""
+        return self.links and self.links.overlap
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether either cohort has clusters."""
+        return bool(self.x.effective or self.y.effective)
 
     def slopes(self, params: Array) -> Array:
         """Return ``params`` without the intercept."""
@@ -171,6 +233,62 @@ class Cells:
         return self.y_mean - matvec(self.design, params)
 
     def residual_variances(self, params: Array) -> tuple[Array, Array]:
-        """Return what the X cell and the Y cell add to each residual's variance."""
-        from_x = quadratic(self.x.mean_cov, self.slopes(params))
-        return from_x, np.broadcast_to(self.y.mean_cov[:, 0, 0], from_x.shape)
+        """Return what the X cell and the Y cell add to each residual's variance.
+
+        Any covariance between the two is shared out in proportion.
+        """
+        slopes = self.slopes(params)
+        from_x = quadratic(self.x.mean_cov, slopes)
+        from_y = np.broadcast_to(self.y.mean_cov[:, 0, 0], from_x.shape)
+        if self.links is None:
+            return from_x, from_y
+        added = self.linked_covariances((-slopes, 1.0), (-slopes, 1.0))
+        factor = 1 + ratio(self.links.within_groups(added), from_x + from_y)
+        factor = np.where(factor > 1e-13, factor, 0.0)
+        return from_x * factor, from_y * factor
+
+    def covariance(self, by_x: Array, by_y: Array) -> Array:
+        """Split the covariance of ``sum_k by_x[k] @ x_k + by_y[k] @ y_k`` into parts.
+
+        ``x_k`` and ``y_k`` are the cells' means, and both arguments ``(K, m, d, ...)``.
+        The parts ``(C, m, m, ...)`` are each cell's own, and then, if there are links,
+        what those add in each block.
+        """
+        parts = [
+            congruences(cohort.mean_cov, by)
+            for cohort, by in ((self.x, by_x), (self.y, by_y))
+        ]
+        if self.links is not None:
+            sums = self._on_cells(by_x, by_y)
+            parts.append(self.links.by_block(self.links.covariances(sums, sums)))
+        return stacked(parts)
+
+    def variance(self, by_x: Array, by_y: Array) -> Array:
+        """Split the variance of one such sum by cell, ``(2K, ...)``.
+
+        ``by_x`` is ``(K, d, ...)`` and ``by_y`` ``(K, ...)``. The degrees of freedom
+        are ``satterthwaite(parts, cells.dof, cells.overlap)``.
+        """
+        parts = self.covariance(by_x[:, None], by_y[:, None, None])[:, 0, 0]
+        return self.overlap.fold(parts) if self.overlap else np.maximum(parts, 0.0)
+
+    def linked_covariances(
+        self, left: tuple[Array, float], right: tuple[Array, float]
+    ) -> Array:
+        """Return what each link ``(L, ...)`` adds to the covariance of two columns.
+
+        A column ``(a, c)`` holds ``a'x_k + c y_k`` for each group, with ``a``
+        ``(d, ...)``. A link between the groups ``k`` and ``j`` adds to the covariance
+        of ``left[k]`` with ``right[j]``, and of ``left[j]`` with ``right[k]``.
+        """
+        assert self.links is not None
+        each = lift(np.ones(len(self.y_mean)), self.x.cov.ndim)
+        columns = (self._on_cells(each * a, each * c) for a, c in (left, right))
+        return self.links.covariances(*columns)[:, 0, 0]
+
+    def _on_cells(self, by_x: Array, by_y: Array) -> Array:
+        """Join both cohorts' coefficients, for links, whose ``cov`` is unbiased."""
+        joined = stacked([by_x, by_y], widen=2)
+        if self.x.ddof == 1:
+            return joined
+        return joined * np.sqrt(self.dof / (self.dof + 1))[:, None, None]

@@ -57,6 +57,12 @@ def congruence(matrices: Array, transform: Array) -> Array:
     return np.einsum("ia...,kib...->kab...", transform, half)
 
 
+def congruences(matrices: Array, maps: Array) -> Array:
+    """Return each ``JMJ'``, from ``(K, d, d, ...)`` and ``(K, m, d, ...)``."""
+    half = np.einsum("kia...,kab...->kib...", maps, matrices)
+    return np.einsum("kib...,kjb...->kij...", half, maps)
+
+
 def lift(array: Array, ndim: int) -> Array:
     """Append axes of length one until ``array`` has ``ndim`` of them."""
     return array.reshape(array.shape + (1,) * (ndim - array.ndim))

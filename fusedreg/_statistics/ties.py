@@ -26,7 +26,8 @@ def untied(cells: Cells) -> Cells:
     A `tied` cell's variance is raised to its cohort's pooled one, times
     ``min(1, PRIOR_DF / (n - 1))``. Other cells are left as they are, and so is a
     predictor that never varies within a group, since that is fixed by design. Where
-    no cell of the response varies, its variance between groups stands in.
+    no cell of the response varies, its variance between groups stands in. With
+    clusters, it is their means that may be tied.
     """
     cells = cells.unbiased()
     between = cells.y_mean.var(axis=0, ddof=int(len(cells.y_mean) > 1))
@@ -58,6 +59,10 @@ def tied(cohort: Moments) -> Array:
 
 
 def _floored(cohort: Moments, fallback: Array) -> Moments:
+    if cohort.effective:
+        floored = _floored(cohort.effective, fallback)
+        same = floored is cohort.effective
+        return cohort if same else replace(cohort, effective=floored)
     affected = tied(cohort)
     if not affected.any():
         return cohort

@@ -1,8 +1,7 @@
 """The delta method: what each cell adds to the covariance of the coefficients.
 
-Both functions return parts of shape ``(2K, p, p, ...)``, the X cohort's cells first.
-They are kept apart because a sum over independent cells has Welch-Satterthwaite
-degrees of freedom.
+Both functions return the parts ``(C, p, p, ...)`` of `Cells.covariance`. They are kept
+apart because their sum has Welch-Satterthwaite degrees of freedom.
 """
 
 from dataclasses import replace
@@ -29,9 +28,8 @@ from .moments import linear_map
 def moment_parts(cells: Cells, weights: Array, params: Array) -> Array:
     """Split ``H diag(v) H'`` by cell, where ``v_k = b'G_k b/n_x + s_k^2/n_y``."""
     influence, _ = linear_map(cells.design, weights)
-    squares = influence[:, :, None] * influence[:, None]
-    variances = cells.residual_variances(params)
-    return np.concatenate([squares * v[:, None, None] for v in variances])
+    influence = influence[:, :, None]
+    return cells.covariance(-influence * cells.slopes(params), influence)
 
 
 def wasserstein_parts(
@@ -72,39 +70,37 @@ def wasserstein_parts(
     by_cov = sd_residual[:, None, None] * embed
     by_cov = by_cov + (cross_cov * curvature[:, None] / 2)[:, :, None] * slopes
     by_y_var = cross_cov * ratio(np.ones(1), 2 * deviation * fitted)[:, None]
-    jacobians = (
-        np.concatenate([by_mean, by_cov], axis=2),
-        -np.stack([design, by_y_var], axis=2),
-    )
-    x_units, y_units = cells.units or (None, None)
-    meats = (
-        _moment_covariance(cells.x, x_units, slopes),
-        _moment_covariance(cells.y, y_units, np.ones_like(slopes[:1])),
-    )
-    parts = [
-        np.einsum("kia...,kab...,kjb...->kij...", jacobian, meat, jacobian)
-        * weights[:, None, None] ** 2
-        for jacobian, meat in zip(jacobians, meats, strict=True)
-    ]
-    return congruence(np.concatenate(parts), bread[:, :p]), valid
+    by_x = np.concatenate([by_mean, by_cov], axis=2) * weights[:, None, None]
+    by_y = -np.stack([design, by_y_var], axis=2) * weights[:, None, None]
+    parts = _moment_cells(cells, slopes).covariance(by_x, by_y)
+    return congruence(parts, bread[:, :p]), valid
 
 
-def _moment_covariance(moments: Moments, units: Units | None, slopes: Array) -> Array:
-    """Return the sampling covariance of each cell's ``(m, Gb)``.
+def _moment_cells(cells: Cells, slopes: Array) -> Cells:
+    """Return cells whose means vary as each cell's ``(m, Gb)`` or ``(y, s^2)`` does.
 
-    It needs third and fourth moments: the units' own, or else a Gaussian's.
+    That needs third and fourth moments: the units' own, or else a Gaussian's.
     """
-    if units is not None:
-        _, deviations = units.centred()
-        products = deviations * matvec(deviations, slopes)[:, None]
-        # Zero times NaN marks the absent units again.
-        level = np.broadcast_to(deviations + 0 * units.values, products.shape)
-        features = replace(units, values=np.concatenate([level, products], axis=1))
-        return features.moments(moments.ddof).mean_cov
+    one = np.ones_like(slopes[:1])
+    if cells.units is None:
+        return Cells(_gaussian(cells.x, slopes), _gaussian(cells.y, one), False)
+    x, y = _features(cells.units[0], slopes), _features(cells.units[1], one)
+    return Cells.from_units(x, y, False, cells.x.ddof)
+
+
+def _features(units: Units, slopes: Array) -> Units:
+    _, deviations = units.centred()
+    products = deviations * matvec(deviations, slopes)[:, None]
+    # Zero times NaN marks the absent units again.
+    level = np.broadcast_to(deviations + 0 * units.values, products.shape)
+    return replace(units, values=np.concatenate([level, products], axis=1))
+
+
+def _gaussian(moments: Moments, slopes: Array) -> Moments:
     cross_cov = each_matvec(moments.cov, slopes)
     fourth = moments.cov * quadratic(moments.cov, slopes)[:, None, None]
     fourth = fourth + cross_cov[:, :, None] * cross_cov[:, None]
     zeros = np.zeros_like(fourth)
     blocks = [[moments.cov + zeros, zeros], [zeros, fourth]]
     joint = np.concatenate([np.concatenate(row, axis=2) for row in blocks], axis=1)
-    return joint / moments.n[:, None, None]
+    return replace(moments, mean=np.zeros_like(joint[:, 0]), cov=joint)

@@ -7,6 +7,7 @@ changing Y makes them reject zero. This null holds whenever either variable is f
 import numpy as np
 
 from ..cells import Cells
+from ..clusters.links import Overlap
 from ..linalg import (
     NEGLIGIBLE,
     Array,
@@ -34,7 +35,8 @@ def association(
     They are NaN where a cell has a single unit, where no cell varies, and where the
     term's means are a constant plus a combination of the other terms'.
     """
-    return covariance_test(*covariance(cells, weights, contrast), cells.dof)
+    estimate, parts = covariance(cells, weights, contrast)
+    return covariance_test(estimate, parts, cells.dof, cells.overlap)
 
 
 def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Array]:
@@ -51,7 +53,8 @@ def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Ar
     The second sum removes what noise in the other terms puts into both residuals. It is
     wild where those terms barely separate the groups, so it may only move the first
     toward zero. The X cell adds ``w_k^2 (r_k a - u_k g)' S_k (r_k a - u_k g)`` to the
-    variance, and the Y cell ``w_k^2 u_k^2 s_k^2 / n_y``.
+    variance, and the Y cell ``w_k^2 u_k^2 s_k^2 / n_y``. Where clusters cross the cells,
+    the second sum and the variance also take in the covariances between cells.
     """
     cells = cells.unbiased()
     weights = lift(weights, cells.y_mean.ndim)
@@ -59,37 +62,41 @@ def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Ar
     r = cells.y_mean - dot(weights, cells.y_mean)
     a = lift(cells.slopes(contrast), x.ndim - 1)
     a = ratio(a, np.sqrt(dot(a, a)))
-    noise = cells.x.mean_cov
 
+    g, fit, shared = np.zeros_like(a), np.zeros_like(x), np.zeros(())
     if len(a) == 1:
         u = x[:, 0] * a[0]
-        shared, from_x = np.zeros(()), r**2 * noise[:, 0, 0]
+        gradient = r[:, None] * a
     else:
         fit = matmul(x, _inverse_across(gram(x, weights), a)) * weights[:, None]
         a, g = a - vecmat(matvec(x, a), fit), vecmat(r, fit)
         u, r = matvec(x, a), r - matvec(x, g)
         free = 1 - weights - (fit * x).sum(axis=1)
-        shared = dot(weights * free, matvec(each_matvec(noise, g), a))
+        shared = dot(weights * free, matvec(each_matvec(cells.x.mean_cov, g), a))
         gradient = r[:, None] * a - u[:, None] * g
-        from_x = np.einsum("ki...,kij...,kj...->k...", gradient, noise, gradient)
+    if cells.links is not None:
+        k, j = cells.links.groups
+        hat = weights[j] + (fit[j] * x[k]).sum(axis=1)
+        between = cells.linked_covariances((a, 0.0), (-g, 1.0))
+        same = lift(k == j, hat.ndim)
+        shared = shared - dot(weights[k] * (same - hat), between)
 
-    from_y = u**2 * cells.y.mean_cov[:, 0, 0]
-    parts = np.broadcast_arrays(weights**2 * from_x, weights**2 * from_y)
+    parts = cells.variance(weights[:, None] * gradient, weights * u)
     distinct = dot(weights, u**2) > NEGLIGIBLE
     total = dot(weights * u, r)
     estimate = np.clip(total + shared, np.minimum(total, 0), np.maximum(total, 0))
-    return estimate, np.maximum(np.concatenate(parts), 0) * distinct
+    return estimate, parts * distinct
 
 
 def covariance_test(
-    estimate: Array, parts: Array, dof: Array
+    estimate: Array, parts: Array, dof: Array, overlap: Overlap | None = None
 ) -> tuple[Array, Array, Array]:
     """Refer ``estimate``, whose variance is a sum of ``parts``, to Student's t."""
     variance = parts.sum(axis=0)
     defined = (variance > NEGLIGIBLE) & (dof > 0).all(axis=0)
     statistic = np.where(defined, ratio(estimate, np.sqrt(variance)), np.nan)
-    df = satterthwaite(parts, np.where(dof > 0, dof, 1.0)).reshape(variance.shape)
-    df = np.where(defined, df, np.nan)
+    df = satterthwaite(parts, np.where(dof > 0, dof, 1.0), overlap)
+    df = np.where(defined, df.reshape(variance.shape), np.nan)
     return statistic, df, t_pvalue(statistic, df)
 
 

@@ -22,8 +22,16 @@ def separation(cells: Cells, weights: Array, contrast: Array) -> Array:
     left = weights * matvec(cells.design, combination) ** 2
     signal = left.sum(axis=0)
     free = 1 - (influence * cells.design).sum(axis=1) + ratio(left, signal)
-    variances = quadratic(cells.unbiased().x.mean_cov, cells.slopes(combination))
-    noise = dot(weights * free, variances)
+    cells, slopes = cells.unbiased(), cells.slopes(combination)
+    noise = dot(weights * free, quadratic(cells.x.mean_cov, slopes))
+    if cells.links is not None:  # What clusters put into several groups may cancel.
+        k, j = cells.links.groups
+        column = matvec(cells.design, combination)
+        hat = (influence[j] * cells.design[k]).sum(axis=1)
+        hat = hat - ratio(weights[j] * column[j] * column[k], signal)
+        between = cells.linked_covariances((slopes, 0.0), (slopes, 0.0))
+        noise, own = noise - dot(weights[k] * hat, between), noise
+        noise = noise * (noise > 1e-13 * own)
     return ratio(signal, np.where(noise > NEGLIGIBLE, noise, 0.0), np.inf)
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special, stats
 
+from ..clusters.links import Overlap
 from ..linalg import Array, congruence, lift, matvec, ratio
 
 
@@ -15,10 +16,16 @@ def t_pvalue(statistic: Array, df: Array) -> Array:
     return 2 * special.stdtr(df, -np.abs(statistic))
 
 
-def satterthwaite(parts: Array, dof: Array) -> Array:
-    """Return the degrees of freedom of a variance that is a sum of ``parts``."""
+def satterthwaite(parts: Array, dof: Array, overlap: Overlap | None = None) -> Array:
+    """Return the degrees of freedom of a variance that is a sum of ``parts``.
+
+    The parts are independent, unless they ``overlap``.
+    """
     shares = ratio(parts, parts.sum(axis=0), 1 / len(parts))
-    return np.round(ratio(np.ones(1), (shares**2 / dof).sum(axis=0), np.inf), 12)
+    spread = (shares**2 / dof).sum(axis=0)
+    if overlap is not None and not np.isinf(dof).all():
+        spread = spread + overlap.spread(shares)
+    return np.round(ratio(np.ones(1), spread, np.inf), 12)
 
 
 def studentize(effect: Array, se: Array) -> Array:
@@ -33,12 +40,14 @@ class Analytic:
     """Estimates ``effect`` ``(m, ...)`` whose covariance is a sum of ``parts``.
 
     ``parts`` is ``(C, m, m, ...)``, and ``dof`` ``(C, ...)`` holds the degrees of
-    freedom of each: infinite for normal intervals.
+    freedom of each: infinite for normal intervals. With an ``overlap``, the parts are
+    those of `Cells.covariance`.
     """
 
     effect: Array
     parts: Array
     dof: Array
+    overlap: Overlap | None = None
 
     def mapped(self, matrix: Array, offset: Array) -> Self:
         """Return the distribution of ``matrix @ effect + offset``."""
@@ -52,9 +61,10 @@ class Analytic:
     def margins(self, matrix: Array, offset: Array) -> "Margins":
         """Describe each entry of ``matrix @ effect + offset`` on its own."""
         half = np.einsum("cij...,mj...->cmi...", self.parts, matrix)
-        parts = np.maximum((half * matrix).sum(axis=2), 0.0)
+        parts = (half * matrix).sum(axis=2)
+        parts = self.overlap.fold(parts) if self.overlap else np.maximum(parts, 0.0)
         effect = matvec(matrix, self.effect) + offset
-        df = satterthwaite(parts, self.dof[:, None])
+        df = satterthwaite(parts, self.dof[:, None], self.overlap)
         return Margins(effect, np.sqrt(parts.sum(axis=0)), df)
 
     @property
@@ -75,8 +85,7 @@ class Analytic:
         df = float(self.dof[0])
         if len(self.parts) > 1:
             shares = congruence(self.parts, root)
-            spread = np.einsum("cii->c", shares) ** 2 + (shares**2).sum(axis=(1, 2))
-            df = float(2 * q / np.sum(spread / self.dof))
+            df = 2 * q / _joint_spread(shares, self.dof, self.overlap)
         return statistic, df, float(stats.f.sf(statistic / q, q, df))
 
 
@@ -211,6 +220,18 @@ class Margins:
         """Return the fractional rank of zero, which ``count`` draws precede."""
         low, high = self._order_statistic(count - 1), self._order_statistic(count)
         return np.clip(count - 1 + ratio(-low, high - low), 0, self.n_solved - 1)
+
+
+def _joint_spread(shares: Array, dof: Array, overlap: Overlap | None) -> float:
+    """Sum ``(tr(S)^2 + tr(S^2)) / dof`` over the ``shares`` of an identity matrix."""
+    linked = 0.0
+    if overlap is not None:
+        shares = overlap.fold_matrices(shares)
+        linked = overlap.spread(np.einsum("cii->c", shares)) + np.sum(
+            overlap.spread(shares)
+        )
+    spread = np.einsum("cii->c", shares) ** 2 + (shares**2).sum(axis=(1, 2))
+    return float(np.sum(spread / dof) + linked)
 
 
 def _deviation(draws: Array) -> Array:

@@ -31,4 +31,5 @@ def distribution(
     else:
         parts, regular = delta.wasserstein_parts(cells, weights, params, estimate.scale)
         valid = valid & regular
-    return Analytic(params, parts, cells.dof if use_t else cells.dof + np.inf), valid
+    dof = cells.dof if use_t else cells.dof + np.inf
+    return Analytic(params, parts, dof, cells.overlap), valid

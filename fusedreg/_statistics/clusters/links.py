@@ -1,0 +1,208 @@
+"""Cells that share clusters: litters dealt over groups, or one animal in both cohorts.
+
+Cells are numbered from 0 to ``2K``, the X cohort's first. A link is a pair of cells
+with a cluster in common, and a block is a set of cells that links join. Different
+blocks are independent.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..linalg import Array, ratio
+from .pieces import Clusters, Pieces, Summation
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """How linked cells share their degrees of freedom.
+
+    The estimated variances of the cells ``first`` and ``second`` ``(L,)`` rise and fall
+    together. A link's ``weight`` ``(L, ...)`` is to the pair what ``1 / dof`` is to one
+    cell. ``block`` ``(2K,)`` numbers each cell's block.
+    """
+
+    first: Array
+    second: Array
+    weight: Array
+    block: Array
+
+    def fold(self, parts: Array) -> Array:
+        """Spread what each block's links add to a variance over that block's cells.
+
+        ``parts`` holds the cells' own variances and then the blocks' additions. The
+        result ``(2K, ...)`` has the same sum, and nothing negative.
+        """
+        own, added = np.split(parts, [len(self.block)])
+        own = np.maximum(own, 0.0)
+        factor = 1 + ratio(added, Summation(self.block, len(added))(own))
+        return own * np.where(factor > 1e-13, factor, 0.0)[self.block]
+
+    def fold_matrices(self, parts: Array) -> Array:
+        """Do as `fold` for the ``parts`` ``(C, m, m)`` of a matrix, by traces."""
+        traces = np.einsum("cii->c", parts)
+        cells = len(self.block)
+        return parts[:cells] * ratio(self.fold(traces), traces[:cells])[:, None, None]
+
+    def spread(self, shares: Array) -> Array:
+        """Return what links add to ``1 / df``, given the cells' ``shares``."""
+        products = shares[self.first] * shares[self.second]
+        return 2 * np.einsum("l...,l...->...", products, self.weight)
+
+
+class Crossing:
+    """Which cells share clusters, given each cohort's ``clusters`` or None."""
+
+    def __init__(self, clusters: Sequence[Clusters | None], groups: int) -> None:
+        known = [(i, c) for i, c in enumerate(clusters) if c is not None]
+        self.groups = groups
+        #: Each piece's cell and cluster, the X cohort's first.
+        self.cell = np.concatenate([c.group + i * groups for i, c in known])
+        self.cluster = np.concatenate([c.cluster for _, c in known])
+        self._spans = np.bincount(self.cluster)
+
+    def __bool__(self) -> bool:
+        return len(self.cluster) > np.count_nonzero(self._spans)
+
+    @cached_property
+    def pairs(self) -> tuple[Array, Array]:
+        """The lower and the higher cell of each link, in order."""
+        incidence = self._matrix(np.ones(len(self.cell)))
+        shared = sparse.triu(sparse.coo_matrix(incidence.T @ incidence), 1)
+        order = np.lexsort((shared.col, shared.row))
+        return shared.row[order].astype(np.intp), shared.col[order].astype(np.intp)
+
+    @cached_property
+    def block(self) -> Array:
+        """Each cell's block, ``(2K,)``."""
+        edges = np.ones(len(self.pairs[0])), self.pairs
+        graph = sparse.csr_matrix(edges, shape=(2 * self.groups,) * 2)
+        return np.asarray(connected_components(graph, directed=False)[1])
+
+    def products(self, values: Array) -> Array:
+        """Sum ``v v'`` by link, from ``(P, d, ...)`` to ``(L, d, d, ...)``."""
+        if values[0, 0].size > 1:
+            low, high, by_link = self._piece_pairs
+            return by_link(values[low][:, :, None] * values[high][:, None])
+        columns = [self._matrix(column.ravel()) for column in values.swapaxes(0, 1)]
+        sums = [[np.ravel((a.T @ b)[self.pairs]) for b in columns] for a in columns]
+        shape = (-1, len(columns), *values.shape[1:])
+        return np.moveaxis(np.array(sums), -1, 0).reshape(shape)
+
+    def _matrix(self, values: Array) -> "Array | sparse.csc_matrix":
+        """Lay out one value a piece by cluster and cell; densely, if most are there."""
+        shape = len(self._spans), 2 * self.groups
+        starts = np.searchsorted(self.cell, np.arange(shape[1] + 1))
+        matrix = sparse.csc_matrix((values, self.cluster, starts), shape=shape)
+        return matrix.toarray() if shape[0] * shape[1] < 8 * len(values) else matrix
+
+    @cached_property
+    def _piece_pairs(self) -> tuple[Array, Array, Summation]:
+        """Every two pieces of one cluster, and their sum by link."""
+        order = np.argsort(self.cluster, kind="stable")
+        lagged = [(order[:-lag], order[lag:]) for lag in range(1, self._spans.max())]
+        low, high = (np.concatenate(side) for side in zip(*lagged, strict=True))
+        same = self.cluster[low] == self.cluster[high]
+        low, high, width = low[same], high[same], 2 * self.groups
+        keys = self.pairs[0] * width + self.pairs[1]
+        link = np.searchsorted(keys, self.cell[low] * width + self.cell[high])
+        return low, high, Summation(link, len(keys))
+
+
+@dataclass(frozen=True)
+class Links:
+    """The covariance between the means of cells that share clusters."""
+
+    crossing: Crossing
+    pieces: tuple[Pieces, ...]
+
+    @classmethod
+    def between(cls, x: Pieces | None, y: Pieces | None) -> Self | None:
+        """Return the links of two cohorts; None if each cluster lies in one cell."""
+        pieces = tuple(p for p in (x, y) if p is not None)
+        if not pieces:
+            return None
+        groups = len(pieces[0].clusters.per_group)
+        crossing = Crossing([p and p.clusters for p in (x, y)], groups)
+        return cls(crossing, pieces) if crossing else None
+
+    @property
+    def groups(self) -> tuple[Array, Array]:
+        """The groups of each link's two cells."""
+        first, second = self.crossing.pairs
+        return first % self.crossing.groups, second % self.crossing.groups
+
+    @property
+    def spans_groups(self) -> bool:
+        """Whether some cluster lies in more than one group."""
+        return bool(np.not_equal(*self.groups).any())
+
+    @cached_property
+    def cov(self) -> Array:
+        """Of each link's two means, ``(L, d, d, ...)``; the response is column 0."""
+        return self.crossing.products(stacked([p.scores for p in self.pieces], 1))
+
+    @cached_property
+    def overlap(self) -> Overlap:
+        """The links' part in Bell and McCaffrey's degrees of freedom.
+
+        With shares ``p, p'`` and odds ``o, o'`` in its two cells, a link's weight is
+        ``sum p p' + (sum sqrt(o o'))^2 - sum o o'``.
+        """
+
+        def summed(values: list[Array]) -> Array:
+            return self.crossing.products(stacked(values)[:, None])[:, 0, 0]
+
+        odds = [p.odds for p in self.pieces]
+        weight = summed([p.shares for p in self.pieces]) - summed(odds)
+        weight += summed([np.sqrt(o) for o in odds]) ** 2
+        return Overlap(*self.crossing.pairs, weight, self.crossing.block)
+
+    def covariances(self, left: Array, right: Array) -> Array:
+        """Return what each link adds to the covariance of two sets of sums of means.
+
+        ``left`` ``(2K, m, d, ...)`` and ``right`` ``(2K, r, d, ...)`` hold each sum's
+        coefficients on each cell's means. The result is ``(L, m, r, ...)``.
+        """
+        first, second = self.crossing.pairs
+        width = self.cov.shape[1]
+        left, right = left[:, :, :width], right[:, :, :width]
+        forth = np.einsum("lia...,lab...->lib...", left[first], self.cov)
+        back = np.einsum("lib...,lab...->lia...", left[second], self.cov)
+        product = "lia...,lja...->lij..."
+        return np.einsum(product, forth, right[second]) + np.einsum(
+            product, back, right[first]
+        )
+
+    def within_groups(self, added: Array) -> Array:
+        """Sum ``added`` ``(L, ...)`` over the links inside each group, ``(K, ...)``."""
+        (first, second), groups = self.groups, self.crossing.groups
+        bins = np.where(first == second, first, groups)
+        return Summation(bins, groups + 1)(added)[:groups]
+
+    def by_block(self, added: Array) -> Array:
+        """Sum ``added`` ``(L, ...)`` over the links of each block."""
+        block = self.crossing.block
+        return Summation(block[self.crossing.pairs[0]], block.max() + 1)(added)
+
+
+def stacked(arrays: Sequence[Array], widen: int | None = None) -> Array:
+    """Join ``arrays`` along their first axis, broadcasting the others.
+
+    Along the axis ``widen``, shorter ones are filled up with zeros.
+    """
+    shape = np.max([array.shape for array in arrays], axis=0)
+    joined = np.zeros((sum(map(len, arrays)), *shape[1:]))
+    start = 0
+    for array in arrays:
+        index = [slice(start, start + len(array))] + [slice(None)] * (array.ndim - 1)
+        if widen is not None:
+            index[widen] = slice(array.shape[widen])
+        joined[tuple(index)] = array
+        start += len(array)
+    return joined
