@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
+from .._statistics.clusters.pieces import ranked
 from .._statistics.linalg import Array
 from .._support.text import Note, count, listing, quoted
-from .._tables.clusters import Columns, cluster_codes
+from .._tables.clusters import Columns, cluster_codes, cluster_columns
+from .._tables.frames import Table, column_names
 from .._tables.labels import show
 
 
@@ -23,6 +26,14 @@ class Clustering:
     columns: Sequence[Columns]
     titles: Sequence[str]
     arrays: bool = False
+
+    @classmethod
+    def of(cls, cluster: Any, x: Table, y: Table) -> Self | None:
+        """Find the columns that the argument ``cluster`` names, if it is given."""
+        if cluster is None:
+            return None
+        names = column_names("cluster", cluster)
+        return cls(names, cluster_columns(names, x, y), (x.title, y.title))
 
     def read(
         self, rows: Sequence[Array], groups: Sequence[Array], by: Sequence[str]
@@ -63,10 +74,10 @@ class Clustering:
                 remedy = f"pass cluster={nested!r}"
                 if self.arrays:
                     remedy = "add the groups to the cluster labels, as another column"
+                example = self._show(labels, away)
                 return [
-                    f"Cluster labels recur across groups, and {self._show(labels, away)}"
-                    " was read as one cluster in all of them. If each group has its "
-                    f"own, {remedy}."
+                    f"Cluster labels recur across groups: {example} was read as one "
+                    f"cluster wherever it occurs. If each group has its own, {remedy}."
                 ]
         return []
 
@@ -77,12 +88,12 @@ class Clustering:
         shared = (np.bincount(in_y, minlength=in_x.max() + 1) > 0)[in_x]
         if not shared.any():
             return []
-        number = count(np.count_nonzero(np.bincount(in_x[shared])), "cluster label")
+        number = count(len(ranked(in_x[shared])[0]), "cluster label")
         remedy = f"put a letter before one cohort's labels in {quoted(self.names[-1:])}"
         if self.arrays:
             remedy = "put a letter before one cohort's labels"
         return [
-            f"The cohorts share {number}, and {self._show(x, shared)} was read as one "
+            f"The cohorts share {number}: {self._show(x, shared)} was read as one "
             f"cluster in both. If each cohort has its own, {remedy}."
         ]
 

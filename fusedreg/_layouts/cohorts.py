@@ -12,6 +12,7 @@ from .._support.sizes import check_design
 from .._support.text import Note, count, listing
 from .._tables.labels import Groups, match_groups
 from ..exceptions import DataError, DataWarning, IdentificationError
+from .clustering import Clustering
 from .dataset import Terms
 
 
@@ -44,12 +45,20 @@ class Source:
 
 @dataclass(frozen=True)
 class Selection:
-    """The groups in both cohorts, and each cohort's rows in runs of ``sizes``."""
+    """The groups in both cohorts, and each cohort's rows in runs of ``sizes``.
+
+    ``clusters`` holds those rows' cluster codes, or None for independent rows.
+    """
 
     groups: Groups
     rows: tuple[Array, Array]
     sizes: tuple[Array, Array]
     notes: list[Note]
+    clusters: Sequence[Array | None] = (None, None)
+
+    def units(self, cohort: int, values: Array) -> Units:
+        """Return the units of the X cohort (0) or the Y cohort (1)."""
+        return Units(values, self.sizes[cohort]).clustered(self.clusters[cohort])
 
     def cells(
         self, exog: Array, names: Sequence[str], endog: Array, ddof: int
@@ -67,7 +76,7 @@ class Selection:
                 f"{names[0]} does not vary, so there is no slope to estimate. Use a "
                 "predictor that differs between the groups."
             )
-        x, y = Units(exog, self.sizes[0]), Units(endog[:, None], self.sizes[1])
+        x, y = self.units(0, exog), self.units(1, endog[:, None])
         return Cells.from_units(x, y, bool(constant), ddof), terms
 
 
@@ -95,7 +104,12 @@ def sort_by_group(codes: Array, kept: Array) -> tuple[Array, Array]:
 
 
 def select(
-    names: Sequence[str], x: Source, y: Source, stacked: bool, missing: str
+    names: Sequence[str],
+    x: Source,
+    y: Source,
+    stacked: bool,
+    missing: str,
+    clustering: Clustering | None = None,
 ) -> Selection:
     """Choose the complete rows of the groups that both cohorts have."""
     for source in (x, y):
@@ -107,7 +121,7 @@ def select(
     groups, x_codes, y_codes = group_codes(names, x, y)
     notes = _incomplete(x, y, stacked, missing)
     notes += unlabelled(names, x, y, x_codes, y_codes, missing)
-    if stacked:
+    if stacked and clustering is None:
         notes += paired(x, y)
     in_x, in_y = (
         np.bincount(c + 1, minlength=len(groups) + 1)[1:] > 0
@@ -118,7 +132,12 @@ def select(
     rows, sizes = zip(
         sort_by_group(x_codes, kept), sort_by_group(y_codes, kept), strict=True
     )
-    return Selection(groups.take(np.flatnonzero(kept)), rows, sizes, notes)
+    groups = groups.take(np.flatnonzero(kept))
+    if clustering is None:
+        return Selection(groups, rows, sizes, notes)
+    in_groups = [np.repeat(np.arange(len(groups)), n) for n in sizes]
+    clusters, reading = clustering.read(rows, in_groups, names)
+    return Selection(groups, rows, sizes, notes + reading, clusters)
 
 
 def shared_groups(
@@ -153,8 +172,8 @@ def paired(x: Source, y: Source) -> list[Note]:
     both = int(np.count_nonzero(x.complete & y.complete))
     text = (
         f"Both X and Y are present in {count(both, 'row')}. The standard errors assume "
-        "that they come from separate units; if a row is one unit, OLS would use the "
-        "pairing and is the better choice."
+        "that they come from separate units; if a row is one unit, pass its id as "
+        "cluster. Where every unit has both, OLS would use the pairing better."
     )
     return [Note(text, DataWarning)] if both else []
 

@@ -66,6 +66,8 @@ class Dataset:
     groups: Groups
     notes: tuple[str, ...]
     formula: FormulaDesign | None = None
+    #: The columns that form the clusters; `cells.units` has each unit's.
+    cluster: tuple[str, ...] = ()
 
     def design(self, data: Any) -> tuple[Array, pd.Index]:
         """Return the design of new ``data``, or else of the group means."""

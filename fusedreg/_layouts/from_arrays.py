@@ -11,12 +11,21 @@ from .._support.text import Note, announce, quoted
 from .._tables.frames import Table, header_key
 from .._tables.values import read_column
 from ..exceptions import DataError, DataWarning
+from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
 
 
 def from_arrays(
-    endog: Any, exog: Any, endog_groups: Any, exog_groups: Any, missing: str, ddof: int
+    endog: Any,
+    exog: Any,
+    endog_groups: Any,
+    exog_groups: Any,
+    missing: str,
+    ddof: int,
+    *,
+    endog_cluster: Any = None,
+    exog_cluster: Any = None,
 ) -> Dataset:
     """Read both cohorts; unnamed columns get statsmodels' default names."""
     y_frame, x_frame = _frame(endog, "endog"), _frame(exog, "exog")
@@ -44,17 +53,22 @@ def from_arrays(
             f"The columns of exog need distinct names, not {quoted(names)}."
         )
     varying = [name for name in names if name != "const"]
+    clustering = _clustering(exog_cluster, x_frame, endog_cluster, y_frame)
     chosen = select(
         by,
         Source("exog", varying, ~np.isnan(x.sum(axis=1)), _columns(x_labels)),
         Source("endog", [yname], ~np.isnan(y[:, 0]), _columns(y_labels)),
         False,
         missing,
+        clustering,
     )
     cells, terms = chosen.cells(x[chosen.rows[0]], names, y[chosen.rows[1], 0], ddof)
-    notes = _reordered(exog, exog_groups, "exog") + chosen.notes
-    notes += _reordered(endog, endog_groups, "endog")
-    return Dataset(cells, yname, terms, chosen.groups, announce(notes))
+    notes = _reordered(exog, exog_groups, "exog", "groups") + chosen.notes
+    notes += _reordered(endog, endog_groups, "endog", "groups")
+    notes += _reordered(exog, exog_cluster, "exog", "cluster")
+    notes += _reordered(endog, endog_cluster, "endog", "cluster")
+    cluster = tuple(clustering.names) if clustering else ()
+    return Dataset(cells, yname, terms, chosen.groups, announce(notes), cluster=cluster)
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:
@@ -88,7 +102,34 @@ def _labels(data: Any, values: pd.DataFrame, title: str) -> pd.DataFrame:
     return labels
 
 
-def _reordered(values: Any, labels: Any, title: str) -> list[Note]:
+def _clustering(
+    x_cluster: Any, x: pd.DataFrame, y_cluster: Any, y: pd.DataFrame
+) -> Clustering | None:
+    """Line up the cluster labels that were given, for either cohort or both."""
+    frames = {}
+    for title, data, values in (("exog", x_cluster, x), ("endog", y_cluster, y)):
+        if data is not None:
+            frames[title] = _frame(data, f"{title}_cluster")
+            if len(frames[title]) != len(values):
+                raise DataError(
+                    f"{title} has {len(values):,} rows but {title}_cluster has "
+                    f"{len(frames[title]):,}. Give one label for each row."
+                )
+    if not frames:
+        return None
+    first, *others = frames.values()
+    names, width = _names(first), first.shape[1]
+    if not width or any(other.shape[1] != width for other in others):
+        raise DataError("endog_cluster and exog_cluster must have the same columns.")
+    if names and others and set(_names(others[0])) == set(names):
+        frames["endog"] = others[0].iloc[:, list(map(_names(others[0]).index, names))]
+    numbered = [f"cluster{i + 1}" for i in range(width)] if width > 1 else ["cluster"]
+    titles = "exog", "endog"
+    columns = [_columns(frames[title]) if title in frames else [] for title in titles]
+    return Clustering(names or numbered, columns, titles, arrays=True)
+
+
+def _reordered(values: Any, labels: Any, title: str, kind: str) -> list[Note]:
     """Question values and labels that come from one table, sorted two ways."""
     if not all(isinstance(a, pd.Series | pd.DataFrame) for a in (values, labels)):
         return []
@@ -96,7 +137,7 @@ def _reordered(values: Any, labels: Any, title: str) -> list[Note]:
     if mine.equals(theirs) or not (mine.is_unique and mine.isin(theirs).all()):
         return []
     text = (
-        f"{title} and {title}_groups have the same index in different orders. They "
+        f"{title} and {title}_{kind} have the same index in different orders. They "
         "were paired by position: if that is not meant, sort them alike."
     )
     return [Note(text, DataWarning)]

@@ -16,6 +16,7 @@ from .._tables.subset import chosen_tables
 from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
 from .alike import unlike_cohorts
+from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
 
@@ -31,6 +32,7 @@ def from_formula(
     *,
     data: Any = None,
     subset: Any = None,
+    cluster: Any = None,
 ) -> Dataset:
     """Evaluate the right side on the X cohort and the left on the Y cohort."""
     x, y, notes = chosen_tables(x_df, y_df, data, subset)
@@ -49,12 +51,14 @@ def from_formula(
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 
     by = column_names("groups", groups)
+    clustering = Clustering.of(cluster, x, y)
     chosen = select(
         by,
         _source(x, right, x_columns, by),
         _source(y, left, y_columns, by),
         x is y,
         missing,
+        clustering,
     )
     x_rows, y_rows = chosen.rows
     x_columns = {alias: column.take(x_rows) for alias, column in x_columns.items()}
@@ -71,7 +75,10 @@ def from_formula(
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     yname = left.factors[0].text
-    return Dataset(cells, yname, terms, chosen.groups, announce(notes), design)
+    cluster = tuple(clustering.names) if clustering else ()
+    return Dataset(
+        cells, yname, terms, chosen.groups, announce(notes), design, cluster=cluster
+    )
 
 
 def _source(

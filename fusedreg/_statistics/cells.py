@@ -13,7 +13,16 @@ import numpy as np
 
 from .clusters.links import Links, Overlap, stacked
 from .clusters.pieces import Clusters, Pieces, piece_sizes
-from .linalg import Array, congruence, congruences, lift, matmul, matvec, quadratic, ratio
+from .linalg import (
+    Array,
+    congruence,
+    congruences,
+    lift,
+    matmul,
+    matvec,
+    quadratic,
+    ratio,
+)
 
 
 @dataclass(frozen=True)
@@ -211,7 +220,7 @@ class Cells:
     @property
     def overlap(self) -> Overlap | None:
         """How cells share their degrees of freedom, if they do."""
-        return self.links and self.links.overlap
+        return self.links.overlap if self.links else None
 
     @property
     def is_clustered(self) -> bool:

@@ -16,14 +16,17 @@ from .._statistics.linalg import Array
 from .._support.text import count, hint, literal, quoted
 from ..exceptions import DataError
 from .frames import Table
-from .labels import _read_label
+from .labels import _read_labels
+from .values import distinct_cells
 
-#: Lines that cleaning would leave as they are: no blanks, dates or padded numbers.
-_CLEAN = re.compile(
-    r"(?:(?:[1-9][0-9]{0,13}(?:[-_][0-9a-z]+)?"
-    r"|(?!(?:true|false|nan|nat)\n)[a-z][0-9a-z_./-]*+(?: [0-9a-z_./-]++)*+)\n)*+"
+#: A line of lower-case text that cleaning might change: a blank, a date, a number.
+_UNCLEAN = re.compile(
+    r"^(?![1-9][0-9]{0,13}(?:[-_][0-9a-z]+)?$"
+    r"|(?!(?:true|false|nan|nat)$)[a-z][0-9a-z_./-]*(?: [0-9a-z_./-]+)*$)",
+    re.MULTILINE,
 )
-_PUNCTUATION = str.maketrans("", "", " _-")
+#: Between two digits, punctuation has a meaning: mouse 1-12 is not mouse 11-2.
+_PUNCTUATION = re.compile(r"[ _-](?:(?<![0-9].)|(?![0-9]))")
 #: Above this many labels, it pays to ask whether any needs cleaning.
 _MANY = 2000
 
@@ -69,7 +72,7 @@ def _twin(name: str, table: Table) -> str | None:
 
 
 def _bare(text: str) -> str:
-    return text.casefold().translate(_PUNCTUATION)
+    return _PUNCTUATION.sub("", text.casefold())
 
 
 def cluster_codes(
@@ -95,8 +98,8 @@ def cluster_codes(
         for name, codes, column in zip(names, matched, columns[cohort], strict=True):
             _check_labelled(name, codes[cohort], column.index, titles[cohort])
     combined, *others = (np.concatenate([m[i] for i in known]) for m in matched)
-    for codes in others:
-        _, combined = ranked(combined * (codes.max() + 1) + codes)
+    for other in others:
+        _, combined = ranked(combined * (other.max() + 1) + other)
     parts = iter(np.split(combined, [len(matched[0][known[0]])]))
     return [next(parts) if cohort in known else None for cohort in (0, 1)]
 
@@ -112,20 +115,16 @@ def _check_labelled(name: str, codes: Array, index: pd.Index, title: str) -> Non
 
 
 def match_column(name: str, x: pd.Series, y: pd.Series) -> list[Array]:
-    """Return codes for the rows of both columns, alike where labels are; -1 if blank."""
+    """Return codes for both columns' rows, alike where labels are; -1 if blank."""
     if (codes := _of_whole_numbers(x, y)) is not None:
         return np.split(codes, [len(x)])
-    (x_rows, in_x), (y_rows, in_y) = (_distinct(column) for column in (x, y))
+    title = f"Column {name!r}"
+    (x_rows, in_x), (y_rows, in_y) = (distinct_cells(c, title) for c in (x, y))
     codes = _of_clean_text(in_x + in_y) if len(in_x) + len(in_y) > _MANY else None
     if codes is None:
         codes = _of_labels(name, in_x, in_y)
     of_x, of_y = np.split(codes, [len(in_x)])
     return [np.append(of_x, -1)[x_rows], np.append(of_y, -1)[y_rows]]
-
-
-def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
-    rows, cells = pd.factorize(column)
-    return rows, cells.tolist()
 
 
 def _of_whole_numbers(x: pd.Series, y: pd.Series) -> Array | None:
@@ -141,16 +140,16 @@ def _of_clean_text(cells: list[Any]) -> Array | None:
     if set(map(type, cells)) != {str}:
         return None
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    text = "\n".join(distinct).lower() + "\n"
-    if text.count("\n") != len(distinct) or not _CLEAN.fullmatch(text):
+    text = "\n".join(distinct).lower()
+    if text.count("\n") >= len(distinct) or _UNCLEAN.search(text):
         return None
-    unlike = len(set(text.translate(_PUNCTUATION).splitlines())) == len(distinct)
+    unlike = len(set(_bare(text).splitlines())) == len(distinct)
     return np.asarray(codes) if unlike else None
 
 
 def _of_labels(name: str, in_x: list[Any], in_y: list[Any]) -> Array:
     """Number the labels by their meaning, or by spelling where both tables agree."""
-    read = [[_read_label(cell) for cell in cells] for cells in (in_x, in_y)]
+    read = [_read_labels(name, cells) for cells in (in_x, in_y)]
     spellings: dict[Hashable, list[dict[str, Any]]] = defaultdict(lambda: [{}, {}])
     for cohort, labels in enumerate(read):
         for label in filter(None, labels):
@@ -181,7 +180,7 @@ def _check_near_misses(name: str, spellings: list[list[dict[str, Any]]]) -> None
             for spelled in spellings
             if not spelled[1 - cohort]
             for text, shown in spelled[cohort].items()
-            if isinstance(shown, str) and not re.fullmatch(r"[\d_. -]+", text)
+            if text[:1].isalpha()
         }
         for cohort in (0, 1)
     )

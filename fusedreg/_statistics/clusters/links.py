@@ -67,7 +67,7 @@ class Crossing:
         self._spans = np.bincount(self.cluster)
 
     def __bool__(self) -> bool:
-        return len(self.cluster) > np.count_nonzero(self._spans)
+        return bool(self._spans.max() > 1)
 
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
@@ -128,7 +128,7 @@ class Links:
         if not pieces:
             return None
         groups = len(pieces[0].clusters.per_group)
-        crossing = Crossing([p and p.clusters for p in (x, y)], groups)
+        crossing = Crossing([p.clusters if p else None for p in (x, y)], groups)
         return cls(crossing, pieces) if crossing else None
 
     @property

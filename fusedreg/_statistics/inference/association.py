@@ -53,8 +53,8 @@ def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Ar
     The second sum removes what noise in the other terms puts into both residuals. It is
     wild where those terms barely separate the groups, so it may only move the first
     toward zero. The X cell adds ``w_k^2 (r_k a - u_k g)' S_k (r_k a - u_k g)`` to the
-    variance, and the Y cell ``w_k^2 u_k^2 s_k^2 / n_y``. Where clusters cross the cells,
-    the second sum and the variance also take in the covariances between cells.
+    variance, and the Y cell ``w_k^2 u_k^2 s_k^2 / n_y``. Where clusters cross cells,
+    the second sum and the variance also take in the covariances between those.
     """
     cells = cells.unbiased()
     weights = lift(weights, cells.y_mean.ndim)
