@@ -4,7 +4,7 @@ from . import datasets, graphics
 from ._fitting.contrasts import PredictionResults
 from ._models import stargazer as _stargazer
 from ._models.ols import FusedOLS
-from ._models.results import FusedResults
+from ._models.ols_results import FusedResults
 from ._planning.design import Design
 from ._planning.split import split_cohorts
 from ._screening.screen import screen

@@ -7,14 +7,10 @@ import numpy as np
 from .._statistics.basis import Basis
 from .._statistics.cells import Cells
 from .._statistics.estimators.base import Estimator
-from .._statistics.inference.confset import ScoreCurve
 from .._statistics.inference.distributions import Margins
-from .._statistics.inference.inversion import InvertedMargins
-from .._statistics.inference.score import ScoreStatistic
-from .._statistics.intervals.base import distribution
+from .._statistics.inference.inversion import ConfidenceCurve, InvertedMargins
 from .._statistics.linalg import Array, lift
-from .._statistics.ties import untied
-from .options import FitOptions
+from .options import SCORE, FitOptions
 
 
 def equal_weights(cells: Cells) -> Array:
@@ -26,7 +22,7 @@ def equal_weights(cells: Cells) -> Array:
 def estimators(cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Estimator]:
     """Return the equally weighted estimators that ``fits`` need, by method."""
     weights = equal_weights(cells).ravel()
-    return {fit.method: Estimator(fit.method, weights) for fit in fits}
+    return {fit.method: fit.estimator(weights) for fit in fits}
 
 
 def fit_batch(
@@ -40,28 +36,26 @@ def fit_batch(
 
     ``draws`` holds the bootstrap of each method that needs one.
     """
-    estimates = {
-        method: estimator(cells, thorough=True)
-        for method, estimator in estimators(cells, fits).items()
-    }
+    chosen = estimators(cells, fits)
+    estimates = {name: each(cells, thorough=True) for name, each in chosen.items()}
     results = []
     for fit in fits:
-        estimate = estimates[fit.method]
-        found, valid = distribution(
-            cells, estimate, fit.cov_type, fit.use_t, draws.get(fit.method)
+        estimator, estimate = chosen[fit.method], estimates[fit.method]
+        found, valid = fit.interval.distribution(
+            cells, estimator, estimate, draws.get(fit.method)
         )
         described = found.margins(basis.matrix[[row]], basis.offset[[row]])
-        if fit.cov_type == "score":
-            curve = score_curve(cells, basis, row)
+        if fit.interval.inverts:
+            curve = fit.interval.curve(cells, estimator, basis.matrix[row])
             described = InvertedMargins.of(described, {0: (curve, 0.0)})
         results.append((described, valid & estimate.converged))
     return results
 
 
-def score_curve(cells: Cells, basis: Basis, row: int) -> ScoreCurve:
+def score_curve(cells: Cells, basis: Basis, row: int) -> ConfidenceCurve:
     """Return the score test of the slope in ``row``."""
-    weights = equal_weights(cells).ravel()
-    return ScoreCurve(ScoreStatistic(untied(cells), weights, basis.matrix[row]))
+    estimator = SCORE.estimator(equal_weights(cells).ravel())
+    return SCORE.interval.curve(cells, estimator, basis.matrix[row])
 
 
 def tabulate(described: Margins, valid: Array, alpha: float) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._layouts.dataset import Dataset
 from .._statistics.basis import RESOLUTION, Basis
+from .._statistics.intervals import Interval
 from .._statistics.linalg import Array
 from .._support.text import count, listing
 from .._tables.labels import Groups
@@ -18,20 +19,21 @@ SATURATED = (
     "There are as many groups as coefficients, so the line passes through every group "
     "mean and leaves no degrees of freedom"
 )
-NO_NAIVE = f'{SATURATED} for the naive t-test. Use cov_type="delta", or more groups.'
+NO_ASSOCIATION = (
+    "This term's group means are a constant plus those of the other terms, so it has "
+    "no association of its own. Fit the model with an intercept."
+)
 NO_MISFIT = (
     "In two or more groups neither X nor Y varies, so their distance from the line "
     "cannot be judged."
 )
-#: Why an estimate has no standard error, by kind of interval.
-NO_ERRORS = {
-    "delta": "The Wasserstein loss is flat at its minimum, so the delta method gives "
-    'no standard error. Use method="moments" or cov_type="bootstrap".',
-    "bootstrap": "Too few resamples could be solved to give an interval. Use "
-    'cov_type="delta".',
-    "naive": NO_NAIVE,
-}
-NO_ERRORS["score"] = NO_ERRORS["delta"]
+
+
+def no_spare_groups(interval: Interval) -> str:
+    """Say that an interval needs more groups than coefficients."""
+    return (
+        f'{SATURATED} for the {interval.title}. Use cov_type="delta", or more groups.'
+    )
 
 
 def too_few_groups(n_groups: int, n_params: int) -> str:

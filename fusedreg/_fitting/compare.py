@@ -11,15 +11,15 @@ from .._support.arguments import check_fraction, draw_seed
 from .._support.text import listing, quoted, warn
 from ..exceptions import DataError, DataWarning
 from .contrasts import interval, margins
-from .fit import fit
-from .options import standard_fits
-from .problem import Problem
+from .linear import LinearProblem
+from .notes.linear import about_fit
+from .options import DEFAULT, standard_fits, with_score
 
 COLUMNS = ["term", "fit", "coef", "std_err", "ci_low", "ci_high", "pvalue"]
 
 
 def compare(
-    problem: Problem, ols: Any, alpha: float, n_resamples: int, rng: Any
+    problem: LinearProblem, ols: Any, alpha: float, n_resamples: int, rng: Any
 ) -> pd.DataFrame:
     """Return one row for each slope and fit, warning of fits that cannot be made."""
     check_fraction("alpha", alpha)
@@ -31,10 +31,11 @@ def compare(
     failures: dict[str, list[str]] = {}
     for options in standard_fits(n_resamples):
         try:
-            fitted, notes = fit(problem, options, seed)
+            fitted = problem.fit(options, seed)
         except DataError as error:
             failures.setdefault(str(error), []).append(options.name)
             continue
+        notes = about_fit(problem, fitted)
         cautions.update({note.text: note.category for note in notes if note.category})
         one = margins(fitted, problem.slope_rows)
         tables[options.name] = np.column_stack(
@@ -48,13 +49,12 @@ def compare(
         warn(text, category)
 
     sets: dict[str, Any] = {}
-    if "moments-delta" in tables:
+    if DEFAULT.name in tables:
         rows, sets = [], {t: s.intervals for t, s in problem.score_sets(alpha).items()}
-        for term, coef in zip(slopes, tables["moments-delta"][:, 0], strict=True):
+        for term, coef in zip(slopes, tables[DEFAULT.name][:, 0], strict=True):
             ends = outer_ends(sets[term])
             rows.append([coef, np.nan, *ends, problem.score_test(term, 0.0).pvalue])
-        naive = {"naive": tables.pop("naive")} if "naive" in tables else {}
-        tables |= {"score": np.array(rows)} | naive
+        tables = with_score(tables, np.array(rows))
     records = [
         [term, name, *values[j]]
         for j, term in enumerate(slopes)

@@ -14,7 +14,7 @@ from .._statistics.linalg import Array
 from .._support.arguments import check_fraction
 from .._support.text import quoted, warn
 from ..exceptions import IdentificationError, SmallSampleWarning
-from .fit import Fit
+from .problem import Fit
 
 
 def margins(fit: Fit, rows: Array, values: Array | float = 0.0) -> Margins:
@@ -25,11 +25,11 @@ def margins(fit: Fit, rows: Array, values: Array | float = 0.0) -> Margins:
 def tested(fit: Fit, rows: Array, values: Array | float = 0.0) -> Margins:
     """Like `margins`, but with the fit's own test where a row holds only slopes."""
     wald, constant = margins(fit, rows, values), fit.problem.data.terms.constant
-    if fit.options.cov_type != "score":
+    if not fit.options.interval.inverts:
         return wald
     pairs = zip(rows, np.broadcast_to(values, len(rows)), strict=True)
     curves = {
-        i: (fit.problem.contrast_curve(row), float(value))
+        i: (fit.problem.curve(row, fit.options), float(value))
         for i, (row, value) in enumerate(pairs)
         if row.any() and (constant is None or row[constant] == 0)
     }
@@ -46,14 +46,6 @@ def interval(described: Margins, alpha: float) -> Array:
             SmallSampleWarning,
         )
     return np.column_stack(described.interval(alpha))
-
-
-def uses_t(fit: Fit) -> bool:
-    """Whether the fit's tests refer to Student's t."""
-    options = fit.options
-    return options.cov_type in ("naive", "score") or (
-        options.cov_type == "delta" and options.use_t
-    )
 
 
 class _TTest(ContrastResults):
@@ -77,7 +69,7 @@ class _TTest(ContrastResults):
 def t_test(fit: Fit, names: Sequence[str], hypothesis: Any) -> ContrastResults:
     """Test each linear constraint on its own."""
     rows, values = _constraints(names, hypothesis)
-    return _TTest(tested(fit, rows, values), values, uses_t(fit))
+    return _TTest(tested(fit, rows, values), values, fit.options.interval.refers_to_t)
 
 
 def wald_test(
@@ -102,7 +94,7 @@ def wald_test(
         result = ContrastResults(
             statistic=statistic, distribution="chi2", df_denom=q, dist_args=(q,)
         )
-    if use_f or not uses_t(fit):
+    if use_f or not fit.options.interval.refers_to_t:
         result.pvalue = np.float64(pvalue)
     return result
 

@@ -1,11 +1,13 @@
-"""The options of one fit."""
+"""The options of one fit: the only place where the user's strings are read."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
+from .._statistics.estimators import ESTIMATORS, Estimator
+from .._statistics.intervals import INTERVALS, Interval
 from .._support.arguments import check_choice, check_whole
+from .._support.text import listing
 
-METHODS = ("moments", "wasserstein")
-COV_TYPES = ("delta", "bootstrap", "naive", "score")
 MAX_RESAMPLES = 1_000_000
 
 
@@ -19,36 +21,61 @@ class FitOptions:
     bias_correction: bool = False
     n_resamples: int = 2000
 
+    @classmethod
+    def of(cls, method: str, cov_type: str | None, **others: Any) -> Self:
+        """Check options in which a ``cov_type`` of None is the estimator's default."""
+        check_choice("method", method, list(ESTIMATORS))
+        default = ESTIMATORS[method].intervals[0]
+        return cls(method, default if cov_type is None else cov_type, **others)
+
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
-        check_choice("cov_type", self.cov_type, COV_TYPES)
+        check_choice("method", self.method, list(ESTIMATORS))
+        check_choice("cov_type", self.cov_type, list(INTERVALS))
         check_choice("use_t", self.use_t, (True, False))
         check_choice("bias_correction", self.bias_correction, (True, False))
         check_whole("n_resamples", self.n_resamples, 2, MAX_RESAMPLES)
-        if self.cov_type == "naive" and (
-            self.method != "moments" or self.bias_correction
-        ):
+        kind, allowed = f'cov_type="{self.cov_type}"', self.estimator.intervals
+        if self.cov_type not in allowed:
+            methods = [m for m, e in ESTIMATORS.items() if self.cov_type in e.intervals]
             raise ValueError(
-                'cov_type="naive" is the plain t-test on group means, so it goes only '
-                'with method="moments" and no bias correction. Use cov_type="delta" '
-                'or "bootstrap".'
+                f"{kind} goes only with method={_either(methods)}. With "
+                f'method="{self.method}", use cov_type={_either(allowed)}.'
             )
-        if self.cov_type == "score" and not self.use_t:
+        if self.bias_correction and not self.interval.takes_correction:
             raise ValueError(
-                'cov_type="score" always refers to Student\'s t: leave use_t out.'
+                f"{kind} takes no bias correction. Leave that out, or use "
+                'cov_type="delta".'
             )
+        if self.interval.needs_t and not self.use_t:
+            raise ValueError(f"{kind} always refers to Student's t: leave use_t out.")
+
+    @property
+    def estimator(self) -> type[Estimator]:
+        """The kind of estimator."""
+        return ESTIMATORS[self.method]
+
+    @property
+    def interval(self) -> Interval:
+        """The kind of interval."""
+        return INTERVALS[self.cov_type](self.use_t)
 
     @property
     def name(self) -> str:
-        """The fit's name in tables."""
-        return fit_name(self.method, self.cov_type, self.use_t)
+        """The fit's name in tables, such as ``moments-delta``."""
+        return self.interval.label(self.method)
 
 
-def fit_name(method: str, cov_type: str, use_t: bool = True) -> str:
-    """Return the name of a kind of fit, such as ``moments-delta``."""
-    if cov_type == "naive":
-        return "naive"
-    return f"{method}-{'normal' if cov_type == 'delta' and not use_t else cov_type}"
+#: The fits that the package makes unasked, beside the user's own.
+DEFAULT, SCORE, NAIVE = (FitOptions(cov_type=k) for k in ("delta", "score", "naive"))
+
+
+def _either(names: Any) -> str:
+    return listing((f'"{name}"' for name in names), last="or")
+
+
+def fit_name(method: str, cov_type: str) -> str:
+    """Return the name of the fit in a row of a screen."""
+    return INTERVALS[cov_type]().label(method)
 
 
 def standard_fits(n_resamples: int) -> list[FitOptions]:
@@ -62,3 +89,10 @@ def standard_fits(n_resamples: int) -> list[FitOptions]:
         ("moments", "naive", True),
     ]
     return [FitOptions(*kind, n_resamples=n_resamples) for kind in kinds]
+
+
+def with_score(by_fit: dict[str, Any], score: Any) -> dict[str, Any]:
+    """Add the score set's entry to those of the `standard_fits`, before the naive."""
+    return dict(
+        sorted({**by_fit, "score": score}.items(), key=lambda e: e[0] == NAIVE.name)
+    )

@@ -1,64 +1,61 @@
-"""A dataset made ready to fit, and what can be asked of it without a fit."""
+"""What every kind of model can be asked without a fit, and the record of one fit."""
 
-from functools import cached_property
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._layouts.dataset import Dataset
-from .._statistics.basis import standardize
-from .._statistics.cells import Cells
-from .._statistics.estimators.base import Estimator
-from .._statistics.inference import diagnostics
-from .._statistics.inference.confset import ScoreCurve
-from .._statistics.inference.score import ScoreStatistic
+from .._statistics.inference.diagnostics import WEAK
+from .._statistics.inference.distributions import Distribution
+from .._statistics.inference.inversion import ConfidenceCurve
 from .._statistics.linalg import Array
-from .._statistics.ties import untied
 from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from .._support.progress import progress_bar
 from .._support.text import hint, quoted
 from ..exceptions import IdentificationError
-from . import checks
+from .options import SCORE, FitOptions
 
 
-class Problem:
-    """``data`` in the standard basis, with fixed ``weights`` of the kind ``weighting``.
+class Problem(ABC):
+    """Checked ``data`` made ready to fit, with the tests that need no estimate."""
 
-    The user's coefficients are ``matrix @ params + offset``.
-    """
+    def __init__(self, data: Dataset) -> None:
+        self.data = data
+        self._curves: dict[tuple[str, bytes], ConfidenceCurve] = {}
 
-    def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
-        self.data, self.weighting, self.weights = data, weighting, weights
-        checks.check_size(data)
-        self.cells, basis = standardize(data.cells, weights)
-        checks.check_identified(data, basis)
-        self.matrix = data.terms.arrangement @ basis.matrix
-        self.offset = data.terms.arrangement @ basis.offset
-        self.y_scale = float(basis.y_scale)
-        self._curves: dict[bytes, ScoreCurve] = {}
-
-    def estimator(self, method: str) -> Estimator:
-        """Return the estimator with this problem's weights."""
-        return Estimator(method, self.weights, self.weighting == "optimal")
-
-    @cached_property
-    def tested_cells(self) -> Cells:
-        """The cells that tests use, in which ties do not pass for precision."""
-        return untied(self.cells)
-
-    @cached_property
+    @property
+    @abstractmethod
     def obstacle(self) -> str | None:
-        """Why the variances within groups cannot be used, if they cannot."""
-        cells = self.cells
-        n_params = len(self.data.terms.names)
-        if lonely := checks.single_units(
-            self.data.groups, cells.x.n, cells.y.n, n_params
-        ):
-            return lonely
-        variances = self.estimator("moments").first_variances(cells)
-        return None if variances.any() else checks.NO_SPREAD
+        """Why there is no score test, if there is none."""
+
+    @property
+    @abstractmethod
+    def separation(self) -> dict[str, float]:
+        """Each slope's F statistic; nothing where that cannot be computed."""
+
+    @property
+    @abstractmethod
+    def lack_of_fit(self) -> HypothesisTest:
+        """The test that the model fits all the groups, or why there is none."""
+
+    @abstractmethod
+    def association_test(self, term: str) -> HypothesisTest:
+        """Test that the group means of a term and of the response are uncorrelated."""
+
+    @abstractmethod
+    def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
+        """Return the test of ``row @ params`` that the fit's interval inverts."""
+
+    def curve(self, row: Array, options: FitOptions = SCORE) -> ConfidenceCurve:
+        """Return `new_curve` for a combination of the slopes, made only once."""
+        key = options.cov_type, (row + 0.0).tobytes()
+        if key not in self._curves:
+            self._curves[key] = self.new_curve(row, options)
+        return self._curves[key]
 
     def require_variances(self) -> None:
-        """Refuse to go on without variances within groups."""
+        """Refuse to go on where there is an `obstacle`."""
         if self.obstacle:
             raise IdentificationError(self.obstacle)
 
@@ -75,56 +72,20 @@ class Problem:
     @property
     def slope_rows(self) -> Array:
         """The matrix that picks the slopes out of the user's coefficients."""
-        rows = [self.slope_row(term) for term in self.data.terms.slopes]
-        return np.eye(len(self.offset))[rows]
-
-    @cached_property
-    def separation(self) -> dict[str, float]:
-        """Each slope's F statistic; nothing where a group has a single X."""
-        if (self.cells.x.n < 2).any():
-            return {}
-        weights, _ = self.estimator("moments").weigh(self.cells)
-        return {
-            term: float(
-                diagnostics.separation(
-                    self.cells, weights, self.matrix[self.slope_row(term)]
-                )
-            )
-            for term in self.data.terms.slopes
-        }
+        terms = self.data.terms
+        rows = [i for i in range(len(terms.names)) if i != terms.constant]
+        return np.eye(len(terms.names))[rows]
 
     @property
     def weak_terms(self) -> dict[str, float]:
         """The slopes whose separation is weak, with its value."""
-        return {term: f for term, f in self.separation.items() if f < diagnostics.WEAK}
+        return {term: f for term, f in self.separation.items() if f < WEAK}
 
-    @cached_property
-    def lack_of_fit(self) -> HypothesisTest:
-        """The test that one line fits all the group means."""
-        null, reason = "one line fits all the group means", self.obstacle
-        if self.cells.df_resid == 0:
-            reason = f"{checks.SATURATED} to test it by."
-        elif not (reason or diagnostics.misfit_is_defined(self.tested_cells)):
-            reason = checks.NO_MISFIT
-        if reason:
-            return HypothesisTest(null, np.nan, np.nan, (), reason)
-        statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.tested_cells))
-        return HypothesisTest(null, statistic, pvalue, (self.cells.df_resid, df))
-
-    def score_curve(self, term: str) -> ScoreCurve:
+    def score_curve(self, term: str) -> ConfidenceCurve:
         """Return the score test of a slope."""
-        return self.contrast_curve(np.eye(len(self.offset))[self.slope_row(term)])
-
-    def contrast_curve(self, row: Array) -> ScoreCurve:
-        """Return the score test of ``row @ params``, a combination of the slopes."""
-        key = (row + 0.0).tobytes()
-        if key not in self._curves:
-            self.require_variances()
-            slope = row @ self.matrix, float(row @ self.offset)
-            self._curves[key] = ScoreCurve(
-                ScoreStatistic(self.tested_cells, self.weights, *slope)
-            )
-        return self._curves[key]
+        row = np.eye(len(self.data.terms.names))[self.slope_row(term)]
+        self.require_variances()
+        return self.curve(row)
 
     def score_test(self, term: str, value: float) -> HypothesisTest:
         """Test that a slope has the given value."""
@@ -144,3 +105,29 @@ class Problem:
     def score_set(self, term: str, alpha: float) -> ConfidenceSet:
         """Return the values of a slope that the score test accepts."""
         return ConfidenceSet(self.score_curve(term).intervals(alpha)[0])
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The numbers of one fit of a ``problem``.
+
+    Attributes
+    ----------
+    distribution : Analytic or Resampled
+        Of the coefficients in the standard basis.
+    matrix, offset : ndarray
+        The map from those to the user's coefficients.
+    weights : ndarray
+        The groups' final weights.
+    scale : float
+        The noise variance, in the user's units; NaN in a model that has none.
+    """
+
+    problem: Problem
+    options: FitOptions
+    distribution: Distribution
+    matrix: Array
+    offset: Array
+    weights: Array
+    scale: float
+    converged: bool

@@ -14,11 +14,13 @@ from .._layouts.dataset import Dataset, Terms
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference.distributions import Analytic, Resampled
 from .._tables.labels import Groups
-from .fit import Fit
+from .linear import LinearProblem
 from .options import FitOptions
-from .problem import Problem
+from .problem import Fit, Problem
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: What format 2 added to a model's state, with the values that format 1 implies.
+_ADDED_IN_2: dict[str, Any] = {}
 
 State = Mapping[str, Any]
 
@@ -30,17 +32,29 @@ def stamped(**state: Any) -> dict[str, Any]:
 
 def current(state: State) -> State:
     """Return a saved state in today's layout."""
-    if state.get("format_version") != FORMAT_VERSION:
+    version = state.get("format_version")
+    if version not in (1, FORMAT_VERSION):
         raise ValueError(
-            f"This was saved in format version {state.get('format_version')}, and this "
-            f"fusedreg reads version {FORMAT_VERSION}. Upgrade fusedreg."
+            f"This was saved in format version {version}, and this fusedreg reads "
+            f"versions 1 to {FORMAT_VERSION}. Upgrade fusedreg."
         )
-    return state
+    return {**_ADDED_IN_2, **state} if version == 1 else state
 
 
-def problem_state(problem: Problem) -> dict[str, Any]:
-    """Describe a model's data and weights."""
-    data, cells = problem.data, problem.data.cells
+def linear_state(problem: LinearProblem) -> dict[str, Any]:
+    """Describe a linear model's data and weights."""
+    weights = {"weighting": problem.weighting, "weights": problem.weights}
+    return dataset_state(problem.data) | weights
+
+
+def restore_linear(state: State) -> LinearProblem:
+    """Rebuild what `linear_state` described."""
+    return LinearProblem(restore_dataset(state), state["weighting"], state["weights"])
+
+
+def dataset_state(data: Dataset) -> dict[str, Any]:
+    """Describe both cohorts, with their names and notes."""
+    cells = data.cells
     return {
         "moments": [
             {"n": m.n, "mean": m.mean, "cov": m.cov} for m in (cells.x, cells.y)
@@ -57,20 +71,18 @@ def problem_state(problem: Problem) -> dict[str, Any]:
         ],
         "notes": list(data.notes),
         "formula": data.formula and data.formula.state(),
-        "weighting": problem.weighting,
-        "weights": problem.weights,
     }
 
 
-def restore_problem(state: State) -> Problem:
-    """Rebuild what `problem_state` described."""
+def restore_dataset(state: State) -> Dataset:
+    """Rebuild what `dataset_state` described."""
     x, y = (
         Moments(m["n"], m["mean"], m["cov"], state["ddof"]) for m in state["moments"]
     )
     units = [Units(u["values"], u["sizes"]) for u in state["units"]]
     intercept = state["constant"] is not None
     labels = tuple(tuple(map(_label, label)) for label in state["group_labels"])
-    data = Dataset(
+    return Dataset(
         Cells(x, y, intercept, (units[0], units[1]) if units else None),
         state["yname"],
         Terms(tuple(state["xnames"]), state["constant"], state["constant_level"]),
@@ -78,7 +90,6 @@ def restore_problem(state: State) -> Problem:
         tuple(state["notes"]),
         state["formula"] and FormulaDesign.from_state(state["formula"]),
     )
-    return Problem(data, state["weighting"], state["weights"])
 
 
 def fit_state(fit: Fit) -> dict[str, Any]:

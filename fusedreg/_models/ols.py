@@ -1,14 +1,13 @@
-"""The model class."""
+"""The linear model."""
 
 from typing import Any, Self
 
 import pandas as pd
 
-from .._fitting import compare as _compare
-from .._fitting import fit as _fit
-from .._fitting import storage as _storage
-from .._fitting.options import FitOptions
-from .._fitting.problem import Problem
+from .._fitting import storage
+from .._fitting.compare import compare
+from .._fitting.linear import LinearProblem
+from .._fitting.options import DEFAULT, FitOptions
 from .._formulas import namespace
 from .._layouts.dataset import Dataset
 from .._layouts.from_arrays import from_arrays
@@ -16,11 +15,11 @@ from .._layouts.from_formula import from_formula
 from .._layouts.from_summary import from_summary
 from .._layouts.weights import read_weights
 from .._support.arguments import check_choice, draw_seed
-from .._support.text import announce
-from .results import FusedResults
+from .base import Model
+from .ols_results import FusedResults
 
 
-class FusedOLS:
+class FusedOLS(Model):
     """Linear regression of Y on X, measured on two cohorts that share only groups.
 
     The model is ``Y = b'X + e``, with ``e`` independent of X and of the group. Most
@@ -52,6 +51,7 @@ class FusedOLS:
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
+    _problem: LinearProblem
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class FusedOLS:
         )
 
     def _prepare(self, data: Dataset, weights: Any) -> Self:
-        self._problem = Problem(data, *read_weights(weights, data))
+        self._problem = LinearProblem(data, *read_weights(weights, data))
         return self
 
     @classmethod
@@ -141,20 +141,10 @@ class FusedOLS:
         data = from_summary(x_summary, y_summary, str(xname), str(yname))
         return cls.__new__(cls)._prepare(data, weights)
 
-    @property
-    def endog_names(self) -> str:
-        """The name of the response."""
-        return self._problem.data.yname
-
-    @property
-    def exog_names(self) -> list[str]:
-        """The names of the coefficients."""
-        return list(self._problem.data.terms.names)
-
     def fit(
         self,
-        method: str = "moments",
-        cov_type: str = "delta",
+        method: str | None = None,
+        cov_type: str | None = None,
         *,
         use_t: bool = True,
         bias_correction: bool = False,
@@ -165,10 +155,12 @@ class FusedOLS:
 
         Parameters
         ----------
-        method : {"moments", "wasserstein"}
-            Match the groups' means, or their means and standard deviations.
-        cov_type : {"delta", "bootstrap", "naive"}
-            The delta method; the stratified percentile bootstrap; or, for moments,
+        method : {"moments", "wasserstein"}, optional
+            Match the groups' means (the default), or their means and standard
+            deviations.
+        cov_type : {"delta", "score", "bootstrap", "naive"}, optional
+            The delta method (the default); for slopes, the score test and the outer
+            ends of its set; the stratified percentile bootstrap; or, for moments,
             the t-test that takes the group means as data points.
         use_t : bool
             For the delta method: Student's t with Satterthwaite degrees of freedom,
@@ -189,10 +181,15 @@ class FusedOLS:
         WeakSeparationWarning
             If the groups differ too little in a predictor for its interval to hold.
         """
-        options = FitOptions(method, cov_type, use_t, bias_correction, n_resamples)
-        seed = draw_seed(rng) if cov_type == "bootstrap" else 0
-        fitted, notes = _fit.fit(self._problem, options, seed)
-        return FusedResults(self, fitted, announce(notes))
+        options = FitOptions.of(
+            DEFAULT.method if method is None else method,
+            cov_type,
+            use_t=use_t,
+            bias_correction=bias_correction,
+            n_resamples=n_resamples,
+        )
+        seed = draw_seed(rng) if options.interval.resamples else 0
+        return FusedResults(self, self._problem.fit(options, seed))._announced()
 
     def compare(
         self,
@@ -220,18 +217,13 @@ class FusedOLS:
             and ``pvalue``. The ``score`` row has the moment estimate, no standard
             error, and the outer ends of the score set, which may be infinite.
         """
-        return _compare.compare(self._problem, ols, alpha, n_resamples, rng)
+        return compare(self._problem, ols, alpha, n_resamples, rng)
 
-    def __repr__(self) -> str:
-        data = self._problem.data
-        terms, by = " + ".join(data.terms.slopes), ", ".join(data.groups.names)
-        return f"<FusedOLS: {data.yname} ~ {terms}, {len(data.groups)} groups by {by}>"
+    def _state(self) -> dict[str, Any]:
+        return storage.linear_state(self._problem)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return _storage.stamped(**_storage.problem_state(self._problem))
-
-    def __setstate__(self, state: _storage.State) -> None:
-        self._problem = _storage.restore_problem(_storage.current(state))
+    def _restore(self, state: storage.State) -> LinearProblem:
+        return storage.restore_linear(state)
 
 
 def _check_options(missing: str, ddof: int) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .results import FusedResults
+from .ols_results import FusedResults
 
 
 def register() -> None:

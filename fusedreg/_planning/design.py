@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._models.results import FusedResults
+from .._models.ols_results import FusedResults
+from .._models.plotdata import plot_data
 from .._support.arguments import (
     as_list,
     check_choice,
@@ -160,7 +161,7 @@ class Design:
         Design
             With the pilot's means, variances, sizes, coefficients and noise variance.
         """
-        problem = res._problem
+        problem = plot_data(res).problem
         cells, terms = problem.data.cells.unbiased(), problem.data.terms
         if not cells.intercept:
             raise DataError("A Design has an intercept, so fit the pilot with one.")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._fitting.batch import equal_weights, estimators, fit_batch, score_curve, tabulate
-from .._fitting.options import FitOptions, standard_fits
+from .._fitting.options import DEFAULT, NAIVE, FitOptions, standard_fits, with_score
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference.distributions import Margins
@@ -70,7 +70,7 @@ def study(
     fits = standard_fits(n_resamples)
     groups, d = population.means.shape
     if groups == d + 1:
-        fits = [fit for fit in fits if fit.cov_type != "naive"]
+        fits = [fit for fit in fits if not fit.interval.needs_spare_groups]
     # The score set's survey and the resamples are what take memory.
     footprint = max(
         128 * groups * (d + 1) ** 2,
@@ -119,16 +119,11 @@ def _simulate_fits(
     score = [
         (truth in s, sum(b - a for a, b in s.intervals), 0.0 not in s) for s in sets
     ]
-    records["score"] = np.vstack(
-        [records["moments-delta"][_ERROR], np.transpose(score)]
-    )
-    if "naive" in records:
-        records["naive"] = records.pop("naive")
+    errors = records[DEFAULT.name][_ERROR]
+    records = with_score(records, np.vstack([errors, np.transpose(score)]))
     # With each unit as a group, the naive t-test is OLS.
     joint, basis = standardized(joint)
-    records["ols"] = record(
-        fit_batch(joint, basis, row, [FitOptions(cov_type="naive")], {})[0]
-    )
+    records["ols"] = record(fit_batch(joint, basis, row, [NAIVE], {})[0])
     return records
 
 

@@ -1,18 +1,19 @@
 """What the summary shows."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from .._fitting import checks
-from .._fitting.contrasts import interval, margins, tested, uses_t
-from .._fitting.fit import Fit
-from .._fitting.notes import linear as _notes
-from .._fitting.problem import Problem
+from .._fitting.contrasts import interval, margins, tested
+from .._fitting.notes.linear import ASSUMPTION
+from .._fitting.problem import Fit, Problem
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Margins
 from .._support.hypotheses import ConfidenceSet
-from .._support.text import number, probability
+from .._support.text import Note, number, probability
+from .description import Description
 from .render import NotedSummary, TextTable
 
 _UNBOUNDED = (
@@ -26,63 +27,71 @@ _EMPTY = (
 
 
 def summarize(
-    problem: Problem,
     fit: Fit,
-    naive: Fit | None,
-    notes: Sequence[str],
-    title: str,
+    description: Description,
+    notes: Sequence[Note],
     yname: str,
     xnames: Sequence[str],
     alpha: float,
 ) -> NotedSummary:
-    """Lay out a fit, with the ``naive`` one beside it where there is one."""
+    """Lay out a fit, under the names ``yname`` and ``xnames``."""
+    problem = fit.problem
     shown = dict(zip(problem.data.terms.names, xnames, strict=True))
-    checks_table, check_notes = _other_tests(problem, naive, shown, alpha)
+    checks_table, check_notes = _other_tests(problem, description.naive, shown, alpha)
     tables = [
-        TextTable(_facts(problem, fit, yname), "lrlr", False, title),
+        TextTable(_facts(fit, description, yname), "lrlr", False, description.title),
         _coefficients(fit, xnames, alpha),
         checks_table,
         _diagnostics(problem, shown),
     ]
-    check_notes += _notes.shrinkage(
-        problem, fit.options, margins(fit, problem.slope_rows)
-    )
-    if not problem.obstacle and naive is not None:
-        check_notes += _notes.lack_of_fit(problem.lack_of_fit, yname)
-    return NotedSummary(tables, [*notes, *check_notes, _notes.ASSUMPTION])
+    if description.ratio:
+        tables.insert(2, _ratios(fit, description.ratio, shown, alpha))
+    texts = [*problem.data.notes, *(note.text for note in notes), *check_notes]
+    return NotedSummary(tables, [*texts, ASSUMPTION])
 
 
-def _facts(problem: Problem, fit: Fit, yname: str) -> list[list[str]]:
-    options, cells = fit.options, problem.cells
-    kind = {
-        "delta": f"delta method, {'t' if options.use_t else 'normal'}",
-        "bootstrap": "percentile bootstrap",
-        "naive": "naive t-test",
-        "score": "score test",
-    }[options.cov_type]
+def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
+    options, data = fit.options, fit.problem.data
     left = [
-        ["Dep. Variable:", yname],
-        ["Method:", options.method + ", bias-corrected" * options.bias_correction],
-        ["Interval:", kind],
-        ["Weights:", problem.weighting],
-        ["Grouped by:", ", ".join(problem.data.groups.names)],
+        ("Dep. Variable:", yname),
+        ("Method:", options.method + ", bias-corrected" * options.bias_correction),
+        ("Interval:", options.interval.title),
+        *description.facts,
+        ("Grouped by:", ", ".join(data.groups.names)),
     ]
     right = [
-        ["No. Groups:", f"{len(problem.weights)}"],
-        ["Units with X:", f"{cells.x.n.sum():.0f}"],
-        ["Units with Y:", f"{cells.y.n.sum():.0f}"],
-        ["Noise variance:", number(fit.scale)],
-        ["Resamples:", f"{options.n_resamples}"]
-        if options.cov_type == "bootstrap"
-        else ["Df Residuals:", f"{cells.df_resid}"],
+        ("No. Groups:", f"{len(data.groups)}"),
+        ("Units with X:", f"{data.cells.x.n.sum():.0f}"),
+        ("Units with Y:", f"{data.cells.y.n.sum():.0f}"),
+        *description.counts,
+        ("Resamples:", f"{options.n_resamples}")
+        if options.interval.resamples
+        else ("Df Residuals:", f"{data.cells.df_resid}"),
     ]
-    return [[*a, *b] for a, b in zip(left, right, strict=True)]
+    return [[*a, *b] for a, b in zip_longest(left, right, fillvalue=("", ""))]
+
+
+def _ratios(fit: Fit, name: str, shown: dict[str, str], alpha: float) -> TextTable:
+    """Show the exponential of each slope and of its interval."""
+    described = tested(fit, fit.problem.slope_rows)
+    with np.errstate(over="ignore"):
+        values = np.exp(np.column_stack([described.effect, interval(described, alpha)]))
+    rows = [
+        [shown[term], *map(number, row)]
+        for term, row in zip(fit.problem.data.terms.slopes, values, strict=True)
+    ]
+    return TextTable([["", name, *_ends(alpha)], *rows], "lrrr", True)
+
+
+def _ends(alpha: float) -> list[str]:
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
 def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
     described = tested(fit, np.eye(len(xnames)))
     low, high = interval(described, alpha).T
-    letter = "t" if uses_t(fit) else "z"
+    lower, upper = _ends(alpha)
+    letter = "t" if fit.options.interval.refers_to_t else "z"
     columns = {
         "": list(xnames),
         "coef": [number(value, 4) for value in described.effect],
@@ -90,10 +99,10 @@ def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
         letter: [_statistic(value) for value in described.statistic],
         "df": [f"{value:.1f}" for value in described.test_df],
         f"P>|{letter}|" if described.draws is None else "P (boot)": _pvalues(described),
-        f"[{alpha / 2:g}": [number(value) for value in low],
-        f"{1 - alpha / 2:g}]": [number(value) for value in high],
+        lower: [number(value) for value in low],
+        upper: [number(value) for value in high],
     }
-    if not uses_t(fit):
+    if not fit.options.interval.refers_to_t:
         del columns["df"]
     rows = [list(columns), *zip(*columns.values(), strict=True)]
     return TextTable(rows, "l" + "r" * (len(columns) - 1), True)

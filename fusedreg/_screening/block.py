@@ -12,7 +12,7 @@ from .._fitting.options import FitOptions
 from .._layouts.cohorts import left_out, sort_by_group
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Units
-from .._statistics.estimators.base import Estimator
+from .._statistics.estimators import MomentEstimator
 from .._statistics.inference import diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.resampling import bootstrap
@@ -156,15 +156,13 @@ class _Block:
         for i, fit in enumerate(settings.fits):
             naive = fit.cov_type == "naive"
             if naive and cells.df_resid == 0:
-                self.note(members, checks.NO_NAIVE, i)
+                self.note(members, checks.no_spare_groups(fit.interval), i)
             elif lonely and not naive:
                 self.note(members, lonely, i)
             else:
                 possible[i] = fit
         fits = list(possible.values())
-        spread = (
-            Estimator("moments", weights.ravel()).first_variances(cells).any(axis=0)
-        )
+        spread = MomentEstimator(weights.ravel()).first_variances(cells).any(axis=0)
         results = fit_batch(cells, basis, 1, fits, self._resample(cells, fits))
         for (i, fit), (described, valid) in zip(possible.items(), results, strict=True):
             usable = spread | (fit.cov_type == "naive")
@@ -172,7 +170,7 @@ class _Block:
                 described, valid & usable, settings.alpha
             )
             self.note(members[~usable], checks.NO_SPREAD, i)
-            self.note(members[usable & ~valid], checks.NO_ERRORS[fit.cov_type], i)
+            self.note(members[usable & ~valid], fit.interval.failure, i)
             if described.draws is not None:
                 failed = fit.n_resamples - described.n_solved[0]
                 for j in np.flatnonzero(failed):

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
-from .._fitting.options import METHODS, FitOptions
+from .._fitting.options import FitOptions
 from .._layouts.cohorts import sort_by_group
 from .._statistics import moderation
 from .._statistics.cells import Units
+from .._statistics.estimators import ESTIMATORS
 from .._statistics.linalg import Array, dot, ratio
 from .._support.arguments import as_list, check_choice, check_fraction, draw_seed
 from .._support.progress import run_tasks
@@ -140,7 +141,7 @@ def screen(
 def _fits(method: Any, cov_type: Any, n_resamples: int) -> list[FitOptions]:
     methods, kinds = as_list("method", method), as_list("cov_type", cov_type)
     for name in methods:
-        check_choice("method", name, METHODS)
+        check_choice("method", name, list(ESTIMATORS))
     pairs = [(name, kind) for name in methods for kind in kinds if kind != "naive"]
     if "naive" in kinds:  # Asked for alone with Wasserstein, it is an error.
         pairs.append(

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._fitting.problem import Problem
 from .._models.ols import FusedOLS
-from .._models.results import FusedResults
+from .._models.ols_results import FusedResults
+from .._models.plotdata import plot_data
 from .._tables.labels import show
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell
@@ -89,6 +90,6 @@ def slope(res: Any, term: str | None, fitted: bool = True) -> tuple[Problem, str
         raise TypeError(
             f"Expected the results of FusedOLS.fit(), not {type(res).__name__}."
         )
-    term = res._problem.data.terms.main_slope if term is None else term
-    res._problem.slope_row(term)
-    return res._problem, term
+    term = plot_data(res).problem.data.terms.main_slope if term is None else term
+    plot_data(res).problem.slope_row(term)
+    return plot_data(res).problem, term

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.results import FusedResults
+from .._models.ols_results import FusedResults
 from .._support.arguments import check_fraction
 from ._canvas import BLUE, GREY, ORANGE, canvas, legend_below, level, slope, text
 

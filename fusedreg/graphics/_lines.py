@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._fitting.contrasts import interval, margins
-from .._models.results import FusedResults
+from .._models.ols_results import FusedResults
+from .._models.plotdata import plot_data
 from .._statistics.linalg import Array, quadratic
 from ._canvas import BLUE, canvas, legend_below, level, lines_in, slope, style, text
 from ._labels import label_points
@@ -129,7 +130,7 @@ def plot_lines(
 
 
 def _weak(res: FusedResults, term: str) -> bool:
-    return term in res._problem.weak_terms
+    return term in plot_data(res).problem.weak_terms
 
 
 def _name_axes(ax: Any, fits: list[FusedResults], terms: list[str]) -> None:
@@ -141,7 +142,7 @@ def _name_axes(ax: Any, fits: list[FusedResults], terms: list[str]) -> None:
 
 def _means(res: FusedResults, term: str) -> tuple[Array, Array]:
     """Return the groups' points and their standard errors, each ``(K, 2)``."""
-    data = res._problem.data
+    data = plot_data(res).problem.data
     cells, j = data.cells, data.terms.slopes.index(term)
     others = res.params[data.terms.slopes].to_numpy(copy=True)
     others[j] = 0.0
@@ -156,7 +157,11 @@ def _line(
 ) -> tuple[Array, Array, Array]:
     """Return a grid over ``x``, the line on it, and the band."""
     grid = np.linspace((x - errors).min(), (x + errors).max(), 100)
-    rows = np.tile(res._problem.data.design(None)[0].mean(axis=0), (len(grid), 1))
-    rows[:, res._problem.slope_row(term)] = grid
-    described = margins(res._fit, rows)
+    rows = np.tile(
+        plot_data(res).problem.data.design(None)[0].mean(axis=0), (len(grid), 1)
+    )
+    rows[:, plot_data(res).problem.slope_row(term)] = grid
+    fit = plot_data(res).fit
+    assert fit is not None
+    described = margins(fit, rows)
     return grid, described.effect, interval(described, alpha)

@@ -18,9 +18,9 @@ from fusedreg import Design, FusedOLS, FusedWarning
 from fusedreg._fitting.batch import equal_weights, fit_batch
 from fusedreg._fitting.options import FitOptions
 from fusedreg._planning.study import simulate
-from fusedreg._statistics.estimators.base import Estimator
+from fusedreg._statistics.estimators import MomentEstimator
 from fusedreg._statistics.inference.diagnostics import lack_of_fit
-from fusedreg._statistics.intervals.base import distribution
+from fusedreg._statistics.intervals import Delta
 
 N_SIM = 4000
 PLANE = np.array([[0, 0], [1, 3], [2, 1], [3, 4], [4, 0], [5, 2]])
@@ -121,8 +121,8 @@ def correction(method, n_sim):
 def weighting(optimal, n_sim):
     """Return the slope's root mean squared error and coverage."""
     cells, basis, _ = simulate(UNBALANCED._population, [3], n_sim)
-    estimate = Estimator("moments", equal_weights(cells).ravel(), optimal)(cells)
-    found, _ = distribution(cells, estimate, "delta", True, None)
+    estimator = MomentEstimator(equal_weights(cells).ravel(), optimal)
+    found, _ = Delta().distribution(cells, estimator, estimator(cells), None)
     slope = found.margins(basis.matrix[[1]], np.array(-2))
     return np.mean(slope.effect**2) ** 0.5, np.mean(slope.pvalue >= 0.05)
 

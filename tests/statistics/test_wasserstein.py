@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from fusedreg import ConvergenceWarning, Design
 from fusedreg._statistics import optimize
 from fusedreg._statistics.cells import Cells, Moments
-from fusedreg._statistics.estimators.base import Estimator
+from fusedreg._statistics.estimators import WassersteinEstimator
 
 from ..benchmarks.validation import wasserstein_excess
 from ..support import TWO, frames, model_of, plain_moments, prose, warnings_are_fine
@@ -60,7 +60,7 @@ def test_delta_covariance_equals_the_numerical_one(noise):
         moments[cohort].cov[k] += step * (
             np.outer(deviation, deviation) - base[cohort][2][k]
         )
-        return Estimator("wasserstein", np.full(6, 1 / 6))(Cells(*moments, True)).params
+        return WassersteinEstimator(np.full(6, 1 / 6))(Cells(*moments, True)).params
 
     expected = np.zeros((3, 3))
     for cohort, table in enumerate((x_df, y_df)):

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._statistics.estimators import moments
+from ..._statistics.estimators import least_squares, moments
 from ..._statistics.inference.diagnostics import WEAK
-from ..._statistics.inference.distributions import Distribution, Margins, Resampled
+from ..._statistics.inference.distributions import Margins, Resampled
 from ..._statistics.linalg import NEGLIGIBLE
 from ..._support.hypotheses import HypothesisTest
 from ..._support.text import Note, listing, number, probability
 from ...exceptions import ConvergenceWarning, SmallSampleWarning, WeakSeparationWarning
+from ..contrasts import margins
+from ..linear import LinearProblem
 from ..options import FitOptions
-from ..problem import Problem
+from ..problem import Fit
 
 #: Below this many units a cell, intervals other than the default run narrow.
 FEW_UNITS = 10
@@ -25,22 +27,20 @@ ASSUMPTION = (
 )
 
 
-def about_fit(
-    problem: Problem,
-    options: FitOptions,
-    distribution: Distribution,
-    scale: float,
-    converged: bool,
-) -> list[Note]:
-    """Return the remarks on a fit whose noise variance came out as ``scale``."""
+def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
+    """Return the remarks on a fit."""
+    options, distribution, scale = fit.options, fit.distribution, fit.scale
+    if not (scale or options.estimator.uses_spreads):
+        noise = least_squares.noise_variance(problem.cells, distribution.effect)
+        scale = float(noise) * problem.y_scale**2
     notes = [
         *_separation(problem),
         *_small_cells(problem, options),
         *_constant(problem),
     ]
-    if not converged:
+    if not fit.converged:
         text = (
-            "The Wasserstein search did not converge, so these numbers may be wrong. "
+            "The estimator's search did not converge, so these numbers may be wrong. "
             'Use method="moments".'
         )
         notes.append(Note(text, ConvergenceWarning))
@@ -64,6 +64,9 @@ def about_fit(
                 "that there is no noise."
             )
         )
+    notes += map(Note, shrinkage(problem, options, margins(fit, problem.slope_rows)))
+    if not problem.obstacle and problem.cells.df_resid:
+        notes += map(Note, lack_of_fit(problem.lack_of_fit, problem.data.yname))
     if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
         notes.append(
             Note(
@@ -71,11 +74,11 @@ def about_fit(
                 "so rounding spoils the noise variance and the diagnostics."
             )
         )
-    if problem.cells.units is None and options.method == "wasserstein":
+    if problem.cells.units is None and options.estimator.uses_spreads:
         notes.append(
             Note(
                 "Summary statistics do not show the shape of the data, so these "
-                "Wasserstein standard errors assume Gaussian groups."
+                "standard errors assume Gaussian groups."
             )
         )
     return notes
@@ -103,14 +106,16 @@ def lack_of_fit(test: HypothesisTest, yname: str) -> list[str]:
     ]
 
 
-def shrinkage(problem: Problem, options: FitOptions, slopes: Margins) -> list[str]:
+def shrinkage(
+    problem: LinearProblem, options: FitOptions, slopes: Margins
+) -> list[str]:
     """Point out a bias that many groups make large beside the standard error.
 
     ``slopes`` describes the fit's slopes. Weak ones have their own note.
     """
     if options.bias_correction or problem.obstacle:
         return []
-    estimate = problem.estimator("moments")(problem.cells)
+    estimate = problem.estimator()(problem.cells)
     gain = moments.correction(problem.cells, estimate.weights)
     pulls = (
         problem.slope_rows @ problem.matrix @ (gain @ estimate.params - estimate.params)
@@ -126,7 +131,7 @@ def shrinkage(problem: Problem, options: FitOptions, slopes: Margins) -> list[st
     ]
 
 
-def _separation(problem: Problem) -> Iterator[Note]:
+def _separation(problem: LinearProblem) -> Iterator[Note]:
     if weak := problem.weak_terms:
         # Round down, so that 9.97 does not read as 10.0.
         values = listing(f"{np.floor(f * 10) / 10:.1f}" for f in weak.values())
@@ -139,7 +144,7 @@ def _separation(problem: Problem) -> Iterator[Note]:
         )
 
 
-def _small_cells(problem: Problem, options: FitOptions) -> Iterator[Note]:
+def _small_cells(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
     smallest = int(min(problem.cells.x.n.min(), problem.cells.y.n.min()))
     if problem.weighting == "optimal" and smallest < FEW_FOR_WEIGHTS:
         yield Note(
@@ -148,7 +153,9 @@ def _small_cells(problem: Problem, options: FitOptions) -> Iterator[Note]:
             'narrow: use weights="equal", or trust the score set.',
             SmallSampleWarning,
         )
-    if smallest < FEW_UNITS and options.name not in ("moments-delta", "naive"):
+    if smallest < FEW_UNITS and not options.interval.suits_small_cells(
+        options.estimator
+    ):
         yield Note(
             f"With as few as {smallest} units in a group, this kind of interval tends "
             "to be too narrow. The default fit and the score set allow for small "
@@ -156,7 +163,7 @@ def _small_cells(problem: Problem, options: FitOptions) -> Iterator[Note]:
         )
 
 
-def _constant(problem: Problem) -> Iterator[Note]:
+def _constant(problem: LinearProblem) -> Iterator[Note]:
     """Report cells of tied values, but not a predictor that is fixed by design."""
     cells, data = problem.cells, problem.data
     names = [*data.terms.slopes[:1], data.yname]

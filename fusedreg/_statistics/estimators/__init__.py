@@ -2,3 +2,13 @@
 
 They import the shared modules of `_statistics`, and nothing of `inference`.
 """
+
+from .base import Estimator
+from .moments import MomentEstimator
+from .wasserstein import WassersteinEstimator
+
+#: The estimators, by the user's ``method``.
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "moments": MomentEstimator,
+    "wasserstein": WassersteinEstimator,
+}

@@ -1,92 +1,39 @@
-"""The moment estimator: weighted least squares on the group means."""
-
-from dataclasses import dataclass
+"""The moment estimator, ``argmin sum w_k (y_k - b'm_k)^2`` over the group means."""
 
 import numpy as np
 
-from ..cells import Cells, Moments
-from ..linalg import (
-    Array,
-    dot,
-    eye_like,
-    gram,
-    inverse,
-    matmul,
-    matvec,
-    quadratic,
-    solve,
-    vecmat,
-)
+from ..cells import Cells
+from ..linalg import Array, dot, eye_like, matmul
+from . import least_squares, sandwich
+from .base import Estimate, Estimator
+from .least_squares import linear_map
 
 
-@dataclass(frozen=True)
-class NormalEquations:
-    """The equations ``gram @ slopes = cross``, with the intercept profiled out."""
+class MomentEstimator(Estimator):
+    """Matches the groups' means."""
 
-    gram: Array
-    cross: Array
-    centre: tuple[Array, Array] | None
+    name = "moments"
+    title = "the method of moments (least squares on the group means)"
+    intervals = ("delta", "bootstrap", "naive", "score")
+    uses_spreads = False
+    jackknifed = False
 
-    def params(self, slopes: Array) -> Array:
-        """Put the best intercept for ``slopes``, if there is one, before them."""
-        if self.centre is None:
-            return slopes
-        x_centre, y_centre = self.centre
-        return np.concatenate([(y_centre - dot(x_centre, slopes))[None], slopes])
+    def solve(self, cells: Cells, weights: Array, thorough: bool) -> Estimate:
+        """Solve the normal equations."""
+        params, valid = least_squares.estimate(cells, weights)
+        return Estimate(params, weights, None, valid, np.ones_like(valid))
 
+    def covariance_parts(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
+        """Split ``H diag(v) H'`` by cell."""
+        parts = sandwich.moment_parts(cells, estimate.weights, estimate.params)
+        return parts, estimate.valid
 
-def normal_equations(
-    x: Array, y: Array, weights: Array, intercept: bool
-) -> NormalEquations:
-    """Set up the regression of ``y`` ``(K, ...)`` on ``x`` ``(K, d, ...)``.
-
-    The ``weights`` ``(K, ...)`` sum to one.
-    """
-    centre = None
-    if intercept:
-        centre = vecmat(weights, x), dot(weights, y)
-        x, y = x - centre[0], y - centre[1]
-    return NormalEquations(gram(x, weights), vecmat(weights * y, x), centre)
-
-
-def estimate(cells: Cells, weights: Array) -> tuple[Array, Array]:
-    """Return the coefficients ``(p, ...)``, and where the means have full rank."""
-    equations = normal_equations(cells.x.mean, cells.y_mean, weights, cells.intercept)
-    slopes, valid = solve(equations.gram, equations.cross)
-    return equations.params(slopes), valid
-
-
-def linear_map(design: Array, weights: Array) -> tuple[Array, Array]:
-    """Return what each group's response adds to the fit, and the inverse Gram matrix.
-
-    The first is ``(K, p, ...)``: the transpose of ``H`` in ``params = H @ y``.
-    """
-    bread, _ = inverse(gram(design, weights))
-    return matmul(design, bread) * weights[:, None], bread
-
-
-def noise_variance(cells: Cells, params: Array) -> Array:
-    """Return ``Var(Y) - b'Var(X)b``, which may be negative.
-
-    Both cohorts are mixed by the pooled shares of the groups. The spread between
-    groups gets one divisor in both, since it must cancel however large it is.
-    """
-    shares = cells.x.n + cells.y.n
-    total = shares.sum(axis=0)
-    shares, slopes = shares / total, cells.slopes(params)
-
-    def inflation(size: Array) -> Array:
-        return size / (size - cells.y.ddof)
-
-    def within(cohort: Moments, combination: Array) -> Array:
-        variances = quadratic(cohort.with_ddof(0).cov, combination)
-        return dot(shares, variances) * inflation(cohort.n.sum(axis=0))
-
-    y, fitted = (
-        v - dot(shares, v) for v in (cells.y_mean, matvec(cells.x.mean, slopes))
-    )
-    between = dot(shares, (y - fitted) * (y + fitted)) * inflation(total / 2)
-    return between + within(cells.y, np.ones_like(slopes[:1])) - within(cells.x, slopes)
+    def correct_bias(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
+        """Apply the closed-form `correction`."""
+        gain = correction(cells, estimate.weights)
+        # With few groups the correction pulls toward zero, which buys no certainty.
+        shrinks = np.linalg.eigvals(gain).real.min() < 1 - 1e-9
+        return gain @ estimate.params, np.eye(len(gain)) if shrinks else gain
 
 
 def correction(cells: Cells, weights: Array) -> Array:
@@ -102,10 +49,3 @@ def correction(cells: Cells, weights: Array) -> Array:
     shrinkage = matmul(bread, dot(free[:, None, None], noise))
     feedback = np.einsum("ki...,kj...,kjl...->il...", influence, influence, noise)
     return eye_like(bread) + shrinkage - feedback
-
-
-def naive_covariance(cells: Cells, weights: Array, params: Array) -> Array:
-    """Return the least-squares covariance that takes the group means as data."""
-    residuals = cells.residuals(params)
-    bread, _ = inverse(gram(cells.design, weights))
-    return bread * dot(weights, residuals**2) / cells.df_resid

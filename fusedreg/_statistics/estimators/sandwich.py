@@ -22,7 +22,7 @@ from ..linalg import (
     quadratic,
     ratio,
 )
-from .moments import linear_map
+from .least_squares import linear_map
 
 
 def moment_parts(cells: Cells, weights: Array, params: Array) -> Array:

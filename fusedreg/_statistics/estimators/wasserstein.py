@@ -28,9 +28,31 @@ from ..linalg import (
     whitener,
 )
 from ..optimize import descend_from_each, directions, find_root
-from .moments import normal_equations
+from . import sandwich
+from .base import Estimate, Estimator
+from .least_squares import normal_equations
 
 _TINY = 1e-60
+
+
+class WassersteinEstimator(Estimator):
+    """Matches the groups' means and standard deviations."""
+
+    name = "wasserstein"
+    title = "minimising the Wasserstein distance between the groups' distributions"
+    intervals = ("delta", "bootstrap", "score")
+
+    def solve(self, cells: Cells, weights: Array, thorough: bool) -> Estimate:
+        """Minimise the loss."""
+        params, scale, valid, converged = estimate(cells, weights, thorough)
+        return Estimate(params, weights, scale, valid, converged)
+
+    def covariance_parts(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
+        """Split the sandwich of the estimating equations by cell."""
+        assert estimate.scale is not None
+        return sandwich.wasserstein_parts(
+            cells, estimate.weights, estimate.params, estimate.scale
+        )
 
 
 def estimate(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..cells import Cells
-from ..estimators.moments import linear_map
+from ..estimators.least_squares import linear_map
 from ..linalg import NEGLIGIBLE, Array, dot, eye_like, flatten, matvec, quadratic, ratio
 from .bestfit import Line, joint_moments
 

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from ..cells import Cells
-from ..estimators import moments
+from ..estimators import least_squares
 from ..linalg import Array, dot, flatten, lift, matmul, matvec, quadratic, ratio, vecmat
 from .bestfit import Line, by_cohort, joint_moments
 from .distributions import satterthwaite, t_pvalue
@@ -62,7 +62,7 @@ class ScoreStatistic:
         self.has_pairs = bool(self._dof.min() < 2)
         means, self._cov = joint_moments(cells)
         self._means = means - vecmat(self._weights, means) * cells.intercept
-        params, _ = moments.estimate(cells, lift(weights, cells.y_mean.ndim))
+        params, _ = least_squares.estimate(cells, lift(weights, cells.y_mean.ndim))
         slopes = flatten(cells.slopes(params), 1, cells.batch)
         contrast = flatten(cells.slopes(contrast), 1, cells.batch)
         length = np.sqrt(dot(contrast, contrast))

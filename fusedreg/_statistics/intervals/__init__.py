@@ -2,3 +2,17 @@
 
 Each turns an estimate into a distribution, and may import `estimators` and `inference`.
 """
+
+from .base import Interval
+from .bootstrap import Bootstrap
+from .delta import Delta
+from .naive import Naive
+from .score import Score
+
+#: The kinds of interval, by the user's ``cov_type``.
+INTERVALS: dict[str, type[Interval]] = {
+    "delta": Delta,
+    "bootstrap": Bootstrap,
+    "naive": Naive,
+    "score": Score,
+}

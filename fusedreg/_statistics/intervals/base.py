@@ -1,35 +1,72 @@
-"""From cells to a sampling distribution: the steps that every kind of fit shares."""
+"""What every kind of interval has."""
 
-import numpy as np
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 from ..cells import Cells
-from ..estimators import moments
-from ..estimators import sandwich as delta
-from ..estimators.base import Estimate
-from ..inference.distributions import Analytic, Distribution, Resampled
+from ..estimators.base import Estimate, Estimator
+from ..inference.distributions import Distribution
+from ..inference.inversion import ConfidenceCurve
 from ..linalg import Array
 
 
-def distribution(
-    cells: Cells, estimate: Estimate, cov_type: str, use_t: bool, draws: Array | None
-) -> tuple[Distribution, Array]:
-    """Return the estimate's distribution, and where it exists.
+@dataclass(frozen=True)
+class Interval(ABC):
+    """A kind of interval, with the user's choice of ``use_t``."""
 
-    The bootstrap's ``draws`` are given, since callers differ in how they seed it.
-    """
-    params, weights, valid = estimate.params, estimate.weights, estimate.valid
-    if cov_type == "bootstrap":
-        assert draws is not None
-        solved = np.count_nonzero(~np.isnan(draws[0]), axis=-1)
-        return Resampled(params, draws), valid & (solved > 1)
-    if cov_type == "naive":
-        cov = moments.naive_covariance(cells, weights, params)
-        dof = np.full((1,) * (cov.ndim - 1), float(cells.df_resid))
-        return Analytic(params, cov[None], dof), valid
-    if estimate.scale is None:
-        parts = delta.moment_parts(cells, weights, params)
-    else:
-        parts, regular = delta.wasserstein_parts(cells, weights, params, estimate.scale)
-        valid = valid & regular
-    dof = cells.dof if use_t else cells.dof + np.inf
-    return Analytic(params, parts, dof, cells.overlap), valid
+    use_t: bool = True
+
+    #: The user's ``cov_type``.
+    name: ClassVar[str]
+    #: Why `distribution` may not exist, with the remedy.
+    failure: ClassVar[str]
+    #: Whether it refuses ``use_t=False``, and whether it takes a bias correction.
+    needs_t: ClassVar[bool] = False
+    takes_correction: ClassVar[bool] = True
+    #: What it needs: variances within groups, more groups than coefficients, units.
+    needs_variances: ClassVar[bool] = True
+    needs_spare_groups: ClassVar[bool] = False
+    resamples: ClassVar[bool] = False
+    #: Whether the slopes' tests and intervals come from `curve`.
+    inverts: ClassVar[bool] = False
+    #: Whether it allows for an effect of each group, and so is the one to report.
+    allows_group_effects: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """What the summary calls it."""
+
+    @abstractmethod
+    def distribution(
+        self,
+        cells: Cells,
+        estimator: Estimator,
+        estimate: Estimate,
+        draws: Array | None,
+    ) -> tuple[Distribution, Array]:
+        """Return the estimate's distribution, and where it exists.
+
+        An interval that `resamples` is given its ``draws``, since callers differ in
+        how they seed them.
+        """
+
+    def curve(
+        self, cells: Cells, estimator: Estimator, contrast: Array, offset: float = 0.0
+    ) -> ConfidenceCurve:
+        """Return the test of the slope ``contrast @ params + offset``, to invert."""
+        raise TypeError(f"The {self.name} interval inverts no test.")
+
+    @property
+    def refers_to_t(self) -> bool:
+        """Whether its tests refer to Student's t."""
+        return True
+
+    def label(self, method: str) -> str:
+        """Return the name of a fit with this interval, such as ``moments-delta``."""
+        return f"{method}-{self.name}"
+
+    def suits_small_cells(self, estimator: type[Estimator]) -> bool:
+        """Whether it keeps its level with fewer than ten units in a cell."""
+        return True

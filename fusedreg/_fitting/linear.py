@@ -1,0 +1,192 @@
+"""The linear model's problem, and its fit as a chain of stages."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._layouts.dataset import Dataset
+from .._statistics.basis import standardize
+from .._statistics.cells import Cells
+from .._statistics.estimators import least_squares
+from .._statistics.estimators.base import Estimate, Estimator
+from .._statistics.inference import diagnostics
+from .._statistics.inference.association import association
+from .._statistics.inference.distributions import Distribution
+from .._statistics.inference.inversion import ConfidenceCurve
+from .._statistics.inference.resampling import bootstrap
+from .._statistics.linalg import Array
+from .._statistics.ties import untied
+from .._support.hypotheses import HypothesisTest
+from .._support.progress import progress_bar
+from ..exceptions import DataError, IdentificationError
+from . import checks
+from .options import DEFAULT, FitOptions
+from .problem import Fit, Problem
+
+_JACKKNIFE = "This estimator's bias correction leaves out one unit at a time"
+
+
+class LinearProblem(Problem):
+    """``data`` in the standard basis, with fixed ``weights`` of the kind ``weighting``.
+
+    The user's coefficients are ``matrix @ params + offset``.
+    """
+
+    def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
+        super().__init__(data)
+        self.weighting, self.weights = weighting, weights
+        checks.check_size(data)
+        self.cells, basis = standardize(data.cells, weights)
+        checks.check_identified(data, basis)
+        self.matrix = data.terms.arrangement @ basis.matrix
+        self.offset = data.terms.arrangement @ basis.offset
+        self.y_scale = float(basis.y_scale)
+
+    def estimator(self, options: FitOptions = DEFAULT) -> Estimator:
+        """Return a fit's estimator with this problem's weights."""
+        return options.estimator(self.weights, self.weighting == "optimal")
+
+    @cached_property
+    def tested_cells(self) -> Cells:
+        """The cells that tests use, in which ties do not pass for precision."""
+        return untied(self.cells)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why the variances within groups cannot be used, if they cannot."""
+        cells = self.cells
+        n_params = len(self.data.terms.names)
+        if lonely := checks.single_units(
+            self.data.groups, cells.x.n, cells.y.n, n_params
+        ):
+            return lonely
+        return (
+            None if self.estimator().first_variances(cells).any() else checks.NO_SPREAD
+        )
+
+    @cached_property
+    def separation(self) -> dict[str, float]:
+        """Each slope's F statistic; nothing where a group has a single X."""
+        if (self.cells.x.n < 2).any():
+            return {}
+        weights, _ = self.estimator().weigh(self.cells)
+        return {
+            term: float(
+                diagnostics.separation(
+                    self.cells, weights, self.matrix[self.slope_row(term)]
+                )
+            )
+            for term in self.data.terms.slopes
+        }
+
+    @cached_property
+    def lack_of_fit(self) -> HypothesisTest:
+        """The test that one line fits all the group means."""
+        null, reason = "one line fits all the group means", self.obstacle
+        if self.cells.df_resid == 0:
+            reason = f"{checks.SATURATED} to test it by."
+        elif not (reason or diagnostics.misfit_is_defined(self.tested_cells)):
+            reason = checks.NO_MISFIT
+        if reason:
+            return HypothesisTest(null, np.nan, np.nan, (), reason)
+        statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.tested_cells))
+        return HypothesisTest(null, statistic, pvalue, (self.cells.df_resid, df))
+
+    def association_test(self, term: str) -> HypothesisTest:
+        """Test that the group means of a term and of the response are uncorrelated."""
+        contrast, reason = self.matrix[self.slope_row(term)], self.obstacle
+        null = f"the group means of {term} and {self.data.yname} are uncorrelated"
+        if not reason:
+            tested = association(self.tested_cells, self.weights, contrast)
+            statistic, df, pvalue = map(float, tested)
+            if not np.isnan(pvalue):
+                return HypothesisTest(null, statistic, pvalue, (df,))
+        return HypothesisTest(null, np.nan, np.nan, (), reason or checks.NO_ASSOCIATION)
+
+    def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
+        """Return the test of ``row @ params`` that the fit's interval inverts."""
+        slope = row @ self.matrix, float(row @ self.offset)
+        return options.interval.curve(self.cells, self.estimator(options), *slope)
+
+    def fit(self, options: FitOptions, seed: int = 0) -> Fit:
+        """Check, estimate, find the distribution, and correct it if asked."""
+        self._check(options)
+        estimator = self.estimator(options)
+        estimate = self._estimate(estimator)
+        distribution = self._distribution(options, estimator, estimate, seed)
+        if options.bias_correction:
+            distribution = distribution.corrected(*self._corrected(estimator, estimate))
+        noise = estimate.scale
+        if noise is None:
+            noise = least_squares.noise_variance(self.cells, distribution.effect)
+        return Fit(
+            self,
+            options,
+            distribution,
+            self.matrix,
+            self.offset,
+            estimate.weights,
+            max(float(noise) * self.y_scale**2, 0.0),
+            bool(estimate.converged),
+        )
+
+    def _check(self, options: FitOptions) -> None:
+        """Refuse a fit that these data cannot support."""
+        cells, interval = self.cells, options.interval
+        if interval.needs_spare_groups and cells.df_resid == 0:
+            raise IdentificationError(checks.no_spare_groups(interval))
+        if interval.needs_variances or self.weighting == "optimal":
+            self.require_variances()
+        if cells.units is None and interval.resamples:
+            raise DataError(
+                "The bootstrap resamples individual units, and summary statistics do "
+                'not hold them. Use cov_type="delta", or fit the raw data.'
+            )
+        if not (options.bias_correction and options.estimator.jackknifed):
+            return
+        if cells.units is None:
+            raise DataError(
+                f"{_JACKKNIFE}, and summary statistics do not hold them. Use "
+                'method="moments", or fit the raw data.'
+            )
+        if (pairs := np.minimum(cells.x.n, cells.y.n) < 3).any():
+            raise IdentificationError(
+                f"{_JACKKNIFE}, so it needs 3 in each group and cohort, which "
+                f'{self.data.groups.describe(pairs)} lacks. Use method="moments".'
+            )
+
+    def _estimate(self, estimator: Estimator) -> Estimate:
+        estimate = estimator(self.cells, thorough=True)
+        if not estimate.valid:
+            exact = estimator.first_variances(self.cells) == 0
+            raise IdentificationError(
+                "Optimal weights are inverse variances, but "
+                f"{self.data.groups.describe(exact)} has no variance. Use "
+                'weights="equal".'
+            )
+        return estimate
+
+    def _distribution(
+        self, options: FitOptions, estimator: Estimator, estimate: Estimate, seed: int
+    ) -> Distribution:
+        draws, interval = None, options.interval
+        if interval.resamples:
+            with progress_bar(options.n_resamples, "resamples") as advance:
+                (draws,) = bootstrap(
+                    self.cells, [estimator], options.n_resamples, seed, advance
+                )
+        found, valid = interval.distribution(self.cells, estimator, estimate, draws)
+        if not valid:
+            raise IdentificationError(interval.failure)
+        return found
+
+    def _corrected(
+        self, estimator: Estimator, estimate: Estimate
+    ) -> tuple[Array, Array]:
+        params, gain = estimator.correct_bias(self.cells, estimate)
+        if np.isnan(params).any():
+            raise IdentificationError(
+                f"{_JACKKNIFE}, and without one of them the model cannot be fitted. "
+                "Fit without bias_correction."
+            )
+        return params, gain

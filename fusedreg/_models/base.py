@@ -1,0 +1,43 @@
+"""What every model class has: a checked problem, its names, and a saved state."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from .._fitting import storage
+from .._fitting.problem import Problem
+
+
+class Model(ABC):
+    """A model of one response, whose constructors all end in a `Problem`."""
+
+    _problem: Problem
+
+    @abstractmethod
+    def _state(self) -> dict[str, Any]:
+        """Return plain values and arrays from which `_restore` rebuilds the problem."""
+
+    @abstractmethod
+    def _restore(self, state: storage.State) -> Problem:
+        """Rebuild the problem from a state in today's format."""
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._problem.data.yname
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the coefficients."""
+        return list(self._problem.data.terms.names)
+
+    def __repr__(self) -> str:
+        data = self._problem.data
+        terms, by = " + ".join(data.terms.slopes), ", ".join(data.groups.names)
+        described = f"{data.yname} ~ {terms}, {len(data.groups)} groups by {by}"
+        return f"<{type(self).__name__}: {described}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.stamped(**self._state())
+
+    def __setstate__(self, state: storage.State) -> None:
+        self._problem = self._restore(storage.current(state))

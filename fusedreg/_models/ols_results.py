@@ -1,0 +1,157 @@
+"""The results of the linear model."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._fitting.contrasts import PredictionResults
+from .._fitting.linear import LinearProblem
+from .._fitting.notes import linear as notes
+from .._fitting.options import DEFAULT, NAIVE, FitOptions
+from .._fitting.problem import Fit
+from .._reporting.description import Description
+from .._statistics.inference.distributions import Resampled
+from .._support.text import Note, number
+from .base import Model
+from .results import Results
+
+
+class FusedResults(Results):
+    """The results of `FusedOLS.fit`.
+
+    Attributes
+    ----------
+    model : FusedOLS
+        The model that was fitted.
+    method, cov_type : str
+        The estimator, and the kind of interval.
+    use_t : bool
+        Whether tests refer to Student's t.
+    scale : float
+        The noise variance; 0 if it came out negative.
+    converged : bool
+        Whether the estimator's search converged.
+    nobs_x, nobs_y, nobs : int
+        The units used in each cohort, and their sum.
+    ngroups, df_model, df_resid : int
+        The number of groups, of slopes, and of groups less coefficients.
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+
+    def __init__(self, model: Model, fitted: Fit) -> None:
+        super().__init__(model, fitted)
+        assert isinstance(fitted.problem, LinearProblem)
+        self._problem, self.scale = fitted.problem, fitted.scale
+
+    def _remarks(self) -> list[Note]:
+        return notes.about_fit(self._problem, self._fit)
+
+    def _description(self) -> Description:
+        yname = self._data.yname
+        return Description(
+            "FusedOLS Regression Results",
+            f"a linear regression of {yname} by {self._fit.options.estimator.title}",
+            yname,
+            [("Weights:", self._problem.weighting)],
+            [("Noise variance:", number(self.scale))],
+            naive=self._problem.fit(NAIVE) if self.df_resid else None,
+        )
+
+    @property
+    def closed_form_variance(self) -> float:
+        """The paper's variance of the moment slope, on the scale of ``bse**2``.
+
+        It is ``sum w^2 (m - mean)^2 v / Var_w(m)^2``, the delta method's variance for
+        one predictor, whichever fit these results hold.
+        """
+        if self.df_model != 1:
+            raise ValueError(
+                "The closed form is for one predictor, and this model has "
+                f"{self.df_model}. Use cov_params()."
+            )
+        return float(self._refit(DEFAULT).bse[self._data.terms.slopes[0]] ** 2)
+
+    @property
+    def bootstrap_params(self) -> pd.DataFrame:
+        """The coefficients of each resample that could be solved."""
+        draws = self._fit.distribution.mapped(self._fit.matrix, self._fit.offset)
+        if not isinstance(draws, Resampled):
+            raise _NotResampled(
+                'There are no resamples: fit with cov_type="bootstrap".'
+            )
+        return pd.DataFrame(draws.solved.T, columns=self._names)
+
+    @cached_property
+    def naive(self) -> Self:
+        """The t-test on group means for the same model; it needs ``df_resid > 0``."""
+        return self._refit(NAIVE)
+
+    def _refit(self, options: FitOptions) -> Self:
+        return type(self)(self.model, self._problem.fit(options))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean response of each group."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series:
+        """Each group's mean response less its fitted value."""
+        return self._data.cells.y_mean - self.fittedvalues
+
+    @property
+    def group_table(self) -> pd.DataFrame:
+        """Each group's sizes, weight, means, standard deviations and fit."""
+        x, y = self._data.cells.x, self._data.cells.y
+        table = {
+            "n_x": x.n.astype(int),
+            "n_y": y.n.astype(int),
+            "weight": self._fit.weights,
+        }
+        suffixes = [f"[{term}]" for term in self._data.terms.slopes], [""]
+        for letter, cohort, columns in zip("xy", (x, y), suffixes, strict=True):
+            sd = np.where(cohort.n[:, None] > 1, np.sqrt(cohort.variance), np.nan)
+            for j, suffix in enumerate(columns):
+                table[f"{letter}_mean{suffix}"] = cohort.mean[:, j]
+                table[f"{letter}_sd{suffix}"] = sd[:, j]
+        table["fitted"] = self.fittedvalues.to_numpy()
+        table["resid"] = self.resid.to_numpy()
+        return pd.DataFrame(table, index=self._data.groups.index)
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """Return the mean response at new values of the predictors.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array, optional
+            The formula's columns; for a model built from arrays, the columns of its
+            ``exog``. By default, the group means.
+
+        Returns
+        -------
+        Series
+            Under the index of ``exog``, with NaN where a predictor is missing.
+        """
+        design, index = self._data.design(exog)
+        return pd.Series(design @ self._margins.effect, index=index)
+
+    def get_prediction(self, exog: Any = None) -> PredictionResults:
+        """Return predictions with their standard errors and intervals.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array, optional
+            As for `predict`.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        return PredictionResults(self._fit, *self._data.design(exog))
+
+
+class _NotResampled(AttributeError, ValueError):
+    """An attribute that only a bootstrap fit has."""

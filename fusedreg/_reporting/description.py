@@ -1,0 +1,35 @@
+"""What one kind of model tells the summary and the report about itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._fitting.problem import Fit
+
+
+@dataclass(frozen=True)
+class Description:
+    """The words and facts that differ between kinds of model.
+
+    Attributes
+    ----------
+    title : str
+        The summary's title.
+    model : str
+        For a methods section, to follow "We fitted": the model and its estimator.
+    response : str
+        What a slope changes, such as ``"the odds of death"``.
+    facts, counts : sequence of (str, str)
+        Labelled values for the left and the right of the summary's heading.
+    ratio : str or None
+        What the exponential of a slope is called, such as ``"odds ratio"``.
+    naive : Fit or None
+        The t-test on group means, to show beside the other tests.
+    """
+
+    title: str
+    model: str
+    response: str
+    facts: Sequence[tuple[str, str]] = ()
+    counts: Sequence[tuple[str, str]] = ()
+    ratio: str | None = None
+    naive: Fit | None = None
