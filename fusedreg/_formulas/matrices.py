@@ -13,11 +13,12 @@ import patsy
 from patsy.categorical import guess_categorical
 
 from .._statistics.linalg import Array
+from .._support.sizes import MAX_COLUMNS, check_columns, check_design
 from .._support.text import count, listing, literal
 from .._tables.frames import Table
 from .._tables.values import LARGEST, Column, Role, read_named
 from ..exceptions import DataError, FormulaError, IdentificationError
-from .parsing import HELPERS, Factor, Side
+from .parsing import HELPERS, OBSERVER, OPERAND, Factor, Side
 
 # Missing values are dealt with before patsy sees the data.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
@@ -42,6 +43,9 @@ class Evaluation:
     def __init__(self, side: Side, columns: Mapping[str, Column], rows: Any) -> None:
         self._side, self._rows = side, rows
         self._data = {a: c.series(side.uses[a][1]) for a, c in columns.items()}
+        for alias in side.operands:
+            self._data[alias + OPERAND] = columns[alias].operand(side.uses[alias][1])
+        self._widths: dict[Factor, int] = {}
         self._categories: dict[Factor, tuple[Array, Any]] = {}
         self._seen: set[Factor] = set()
         self._limit: int | None = None
@@ -54,9 +58,13 @@ class Evaluation:
         self._limit = n_groups
         environment = patsy.EvalEnvironment([self._side.outside])
         with self._watching():
+            for factor in self._side.factors:
+                self._spline_width(factor.tree)
             (info,) = patsy.design_matrix_builders(
                 [self._side.terms], lambda: iter([self._data]), environment, _KEEP_ROWS
             )
+        if n_groups is not None:
+            check_design(len(self._rows), len(info.column_names), n_groups)
         return info
 
     def matrix(self, info: patsy.DesignInfo) -> Array:
@@ -79,25 +87,45 @@ class Evaluation:
         except Exception as error:  # A formula may call any function.
             raise patsy.PatsyError(f"{type(error).__name__}: {error}") from error
 
+    def _spline_width(self, node: ast.AST) -> int:
+        """Return about how many columns a spline has, and refuse too many unbuilt."""
+        widths = [self._spline_width(child) for child in ast.iter_child_nodes(node)]
+        if not isinstance(node, ast.Call):
+            return max(widths, default=1)
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+        width = prod(widths) if name == "te" else max(widths)
+        if name in ("bs", "cr", "cc"):
+            given = dict(zip(("df", "knots", "degree"), node.args[1:], strict=False))
+            given |= {str(word.arg): word.value for word in node.keywords}
+            for key in given.keys() & {"df", "knots", "degree"}:
+                size = self._run(given[key])
+                if key == "knots":
+                    width = max(width, np.size(size))
+                elif isinstance(size, int | np.integer):
+                    width = max(width, int(size))
+        if self._limit is not None and width > MAX_COLUMNS:
+            check_columns(width, f"The term {self._unalias(ast.unparse(node))}")
+        return width
+
     @contextmanager
     def _watching(self) -> Iterator[None]:
         """Check each factor as patsy evaluates it, and explain patsy's errors."""
-        for factor in self._side.factors:
-            factor.observer = self._observe
+        token = OBSERVER.set(self._observe)
         try:
             with np.errstate(all="ignore"):
                 yield
-        except patsy.PatsyError as error:
+        except DataError:
+            raise
+        except Exception as error:  # patsy lets its transforms' own errors through.
             for factor in self._side.factors:
                 self._check_inside(factor)
             names = listing(factor.text for factor in self._side.factors)
-            reason = self._unalias(error.message)
+            reason = self._unalias(str(getattr(error, "message", error)))
             if "outermost knots" in reason:
                 reason = "A spline is defined only over the range of its training data."
             raise FormulaError(f"Cannot evaluate {names}. {reason}") from error
         finally:
-            for factor in self._side.factors:
-                factor.observer = None
+            OBSERVER.reset(token)
 
     def _observe(self, factor: Factor, value: Any) -> None:
         if factor in self._seen:
@@ -114,10 +142,18 @@ class Evaluation:
         if undefined.any():
             self._check_inside(factor)
             raise self._undefined_error(factor, factor.tree, undefined)
-        if levels is not None and self._limit is not None:
+        if self._limit is None:
+            return
+        if levels is None:
+            self._widths[factor] = prod(np.shape(value)[1:])
+        else:
             self._categories[factor] = codes, levels
-            for term in self._side.terms:
+            self._widths[factor] = len(levels)
+        for term in self._side.terms:
+            if factor in term.factors:
                 self._check_levels(term, self._limit)
+                width = prod(self._widths.get(f, 1) for f in term.factors)
+                check_columns(width, f"The term {term.name()}")
 
     def _check_levels(self, term: patsy.Term, limit: int) -> None:
         """Refuse a categorical term that is constant, too wide, or has empty cells."""
@@ -179,7 +215,7 @@ class Evaluation:
 
     def _unalias(self, text: str) -> str:
         for alias, (name, _) in self._side.uses.items():
-            text = text.replace(alias, name)
+            text = text.replace(alias + OPERAND, name).replace(alias, name)
         return text
 
 

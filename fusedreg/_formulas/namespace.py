@@ -1,6 +1,8 @@
 """The caller's names that a formula uses, and how they are saved."""
 
+import copy
 import importlib
+import io
 import pickle
 import sys
 from collections.abc import Mapping
@@ -37,12 +39,38 @@ def freeze(value: Any) -> tuple[str, Any]:
         return "module", value.__name__
     if isinstance(value, bool | int | float | str | np.number):
         return "value", value
-    if getattr(value, "__module__", None) != "__main__":
-        try:
-            return "pickle", pickle.dumps(value, protocol=4)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            pass
-    return _PYTHON, cloudpickle.dumps(value)
+    try:
+        return "pickle", _dumps(_ByName, value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return _PYTHON, _dumps(_ByCode, value)
+
+
+def _dumps(pickler: Any, value: Any) -> bytes:
+    file = io.BytesIO()
+    pickler(file, protocol=4).dump(value)
+    return file.getvalue()
+
+
+class _ByName(pickle.Pickler):
+    """Refuses what only this process can import, however deeply it is wrapped."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if getattr(value, "__module__", None) == "__main__":
+            raise pickle.PicklingError("It is defined in a script or a notebook.")
+        return NotImplemented
+
+
+class _ByCode(cloudpickle.Pickler):
+    """Saves code, without the caches of wrappers, which cannot be saved."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, np.vectorize) and getattr(value, "_ufunc", None):
+            bare = copy.copy(value)
+            vars(bare)["_ufunc"] = {}
+            return copy.copy, (bare,)
+        if hasattr(type(value), "cache_info") and hasattr(value, "__wrapped__"):
+            return copy.copy, (value.__wrapped__,)
+        return super().reducer_override(value)
 
 
 def thaw(name: str, frozen: tuple[str, Any]) -> Any:

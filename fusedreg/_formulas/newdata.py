@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ import patsy
 from .._statistics.linalg import Array
 from .._support.text import literal, quoted
 from .._tables.frames import Table, header_key
-from .._tables.values import Column, read_column, read_named
+from .._tables.values import Column, distinct_cells, read_column, read_named
 from ..exceptions import DataError, FormulaError
 from . import namespace
 from .matrices import Evaluation, complete_rows
@@ -88,7 +88,7 @@ class FormulaDesign:
         ``training`` holds the design of the training rows.
         """
         side, info = self._train()
-        self._check_rowwise(side, info, training)
+        self._check_rowwise(training)
         if isinstance(data, pd.Series) and all(n in data.index for n in self._names):
             data = data.to_frame().T
         elif not _is_table(data) and len(self._names) == 1:
@@ -102,27 +102,45 @@ class FormulaDesign:
         matrix = np.full((len(table), training.shape[1]), np.nan)
         if rows.size:
             matrix[rows] = _evaluate(side, info, columns, rows, table.frame.index)
+            if side.operands:
+                self._check_together(columns, rows, np.vstack([training, matrix[rows]]))
         return matrix, table.frame.index
 
-    def _check_rowwise(
-        self, side: Side, info: patsy.DesignInfo, training: Array
+    def _check_rowwise(self, training: Array) -> None:
+        """Require the most extreme training rows to keep their values when alone."""
+        side, _ = self._train()
+        ends = np.column_stack([training.argmax(axis=0), training.argmin(axis=0)])
+        extremes = ends[::-1].ravel()[:6].tolist() if side.operands else []
+        scale = np.abs(training).max(axis=0)
+        for row in dict.fromkeys([0, len(training) - 1, *extremes]):
+            self._require(self._by_alias(side), np.array([row]), training[row], scale)
+
+    def _check_together(
+        self, new: Mapping[str, Column], rows: Array, expected: Array
+    ) -> None:
+        """Require training and new rows to keep their values when in one table."""
+        joined = {
+            alias: replace(old, values=np.append(old.values, new[alias].values[rows]))
+            for alias, old in self._by_alias(self._train()[0]).items()
+        }
+        scale = np.maximum(np.abs(expected[: -len(rows)]).max(axis=0), np.abs(expected))
+        self._require(joined, np.arange(len(expected)), expected, scale)
+
+    def _require(
+        self, columns: Mapping[str, Column], rows: Array, expected: Array, scale: Array
     ) -> None:
         """Refuse a transform whose value for one row depends on the other rows."""
-        tolerance = 1e-9 * np.abs(training).max(axis=0)
-        for row in (0, len(training) - 1):
-            try:
-                alone = _evaluate(
-                    side, info, self._by_alias(side), np.array([row]), None
-                )
-            except DataError:
-                alone = np.full(1, np.nan)
-            if not np.all(np.abs(alone - training[row]) <= tolerance):
-                raise FormulaError(
-                    f"The formula {self.formula!r} cannot be applied to new data: it "
-                    "uses a whole column at once, as x - x.mean() does, or a variable "
-                    "that has changed. Use center(x) or standardize(x), which remember "
-                    "the training data."
-                )
+        try:
+            found = _evaluate(*self._train(), columns, rows, None)
+        except DataError:
+            found = np.full(1, np.nan)
+        if not np.all(np.abs(found - expected) <= 1e-9 * scale):
+            raise FormulaError(
+                f"The formula {self.formula!r} cannot be applied to new data: it uses "
+                "a whole column at once, as x - x.mean() or x.quantile(0.9) does, or a "
+                "variable that has changed. Write such a number into the formula, or "
+                "use center(x) or standardize(x), which remember the training data."
+            )
 
 
 def plain_matrix(data: Any, names: Sequence[str]) -> tuple[Array, pd.Index]:
@@ -183,9 +201,7 @@ def _evaluate(
     index: pd.Index | None,
 ) -> Array:
     # Unlike Column.take, this keeps every level, which patsy requires.
-    chosen = {
-        a: Column(c.values[rows], c.levels, c.boolean) for a, c in columns.items()
-    }
+    chosen = {a: replace(c, values=c.values[rows]) for a, c in columns.items()}
     return Evaluation(side, chosen, rows if index is None else index[rows]).matrix(info)
 
 
@@ -197,7 +213,9 @@ def _read_like(trained: Column, table: Table, name: str) -> Column:
         if trained.boolean and not np.all(np.isin(values, (0, 1)) | np.isnan(values)):
             raise DataError(f"{title} must hold True or False, as it did in the fit.")
         return Column(values, boolean=trained.boolean)
-    column = read_column(table.column(name).astype("category"), title, "label")
+    rows, cells = distinct_cells(table.column(name), title)
+    categories = pd.Categorical.from_codes(rows, pd.Index(cells, dtype=object))
+    column = read_column(pd.Series(categories, table.frame.index), title, "label")
     codes, distinct = pd.factorize(column.values)
     known = {header_key(level): float(i) for i, level in enumerate(trained.levels)}
     lookup = []
@@ -209,4 +227,4 @@ def _read_like(trained: Column, table: Table, name: str) -> Column:
                 f"of {quoted(trained.levels)}."
             )
         lookup.append(known[header_key(level)])
-    return Column(np.array([*lookup, np.nan])[codes], trained.levels)
+    return replace(trained, values=np.array([*lookup, np.nan])[codes])

@@ -10,7 +10,10 @@ import builtins
 import keyword
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
+from math import comb
+from tokenize import TokenError
 from types import ModuleType
 from typing import Any
 
@@ -20,12 +23,23 @@ import patsy
 import patsy.builtins
 from patsy.parse_formula import parse_formula
 
+from .._support.sizes import MAX_COLUMNS, USE_SCREEN
 from .._tables.frames import Table, header_key, spelling
 from ..exceptions import FormulaError
+from . import dialects
 
 HELPERS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _QUOTED = re.compile(r"\"(?:\\.|[^\"\\])*\"|'(?:\\.|[^'\\])*'")
 _ABSENT = object()
+#: Ends the alias of a column inside an expression; see `Column.operand`.
+OPERAND = "operand"
+#: Who is shown each factor's value. Threads share factors, but not this.
+OBSERVER: ContextVar[Callable[["Factor", Any], None]] = ContextVar("observer")
+_TOO_LONG = (
+    f"The formula is too long: the limit is {MAX_COLUMNS} terms, counting every "
+    "interaction that * or ** stands for. Use fewer, and compute a long sum as a "
+    f"column of the table. {USE_SCREEN}"
+)
 
 
 class Factor(patsy.EvalFactor):
@@ -34,7 +48,6 @@ class Factor(patsy.EvalFactor):
     def __init__(self, text: str, tree: ast.expr) -> None:
         self.text, self.tree = text, tree
         self.code, self.origin = ast.unparse(tree), None
-        self.observer: Callable[[Factor, Any], None] | None = None
 
     def name(self) -> str:
         """Return the factor as the user wrote it."""
@@ -43,8 +56,19 @@ class Factor(patsy.EvalFactor):
     def eval(self, memorize_state: Any, data: Any) -> Any:
         """Evaluate, and show the observer the value before patsy expands it."""
         value = super().eval(memorize_state, data)
-        if self.observer:
-            self.observer(self, value)
+        boxed = hasattr(value, "contrast")
+        inner = value.data if boxed else value
+        categorical = isinstance(getattr(inner, "dtype", None), pd.CategoricalDtype)
+        if categorical and not (boxed and value.levels is not None):
+            # Keep only the levels that the training data, which come first, use.
+            inner = pd.Series(inner)
+            if "levels" not in memorize_state:
+                used = inner.cat.remove_unused_categories()
+                memorize_state["levels"] = used.cat.categories
+            inner = inner.cat.set_categories(memorize_state["levels"])
+            value = patsy.builtins.C(inner, value.contrast) if boxed else inner
+        if observer := OBSERVER.get(None):
+            observer(self, value)
         return value
 
 
@@ -59,11 +83,14 @@ class Side:
         Each alias's column, and whether it is used as categories there.
     outside : dict
         The values of the names that come from the caller.
+    operands : set
+        The aliases that also stand inside an expression.
     """
 
     terms: list[patsy.Term] = field(default_factory=list)
     uses: dict[str, tuple[str, bool]] = field(default_factory=dict)
     outside: dict[str, Any] = field(default_factory=dict)
+    operands: set[str] = field(default_factory=set)
 
     @property
     def columns(self) -> list[str]:
@@ -80,16 +107,21 @@ def parse(formula: str, tables: Sequence[Table] = ()) -> patsy.ModelDesc:
     """Parse a formula, refusing what patsy would silently read another way."""
     if not isinstance(formula, str):
         raise TypeError(f'formula must be text such as "y ~ x", not {formula!r}.')
-    _check_bare_names(formula, tables)
-    if re.search(r"\(\s*[01]\s*\|", formula):
-        raise FormulaError(
-            "There are no random effects: name the shared column in groups=..., and "
-            "average units that are not independent."
-        )
+    unquoted = header_key(_QUOTED.sub('""', formula))
+    if len(re.findall(r"[-+*/:]", unquoted)) > 20 * MAX_COLUMNS:
+        raise FormulaError(_TOO_LONG)
+    _check_bare_names(unquoted, tables)
+    dialects.check_syntax(unquoted)
     try:
         tree = parse_formula(formula)
+        for node in _walk(tree):
+            if node.type == "PYTHON_EXPR":
+                dialects.check_bar(node.token.extra, tables)
+        _count_terms(tree)
         description = patsy.ModelDesc.from_formula(tree)
-    except (patsy.PatsyError, SyntaxError) as error:
+    except RecursionError:
+        raise FormulaError(_TOO_LONG) from None
+    except (patsy.PatsyError, SyntaxError, TokenError) as error:
         raise FormulaError(
             f"Cannot read the formula. A column name with spaces or signs must be "
             f'written as Q("name"), and arithmetic as I(...).\n{error}'
@@ -125,7 +157,10 @@ def bind(terms: Sequence[patsy.Term], table: Table, namespace: Any) -> Side:
     for term in terms:
         for factor in term.factors:
             if factor not in factors:
-                factors[factor] = _Binder(side, table, namespace).bind(factor.code)
+                try:
+                    factors[factor] = _Binder(side, table, namespace).bind(factor.code)
+                except RecursionError:
+                    raise FormulaError(_TOO_LONG) from None
         side.terms.append(patsy.Term([factors[factor] for factor in term.factors]))
     return side
 
@@ -136,6 +171,7 @@ class _Binder(ast.NodeTransformer):
     def __init__(self, side: Side, table: Table, namespace: Any) -> None:
         self._side, self._table, self._namespace = side, table, namespace
         self._labels: set[ast.AST] = set()
+        self._whole: set[ast.AST] = set()
         self._local: set[str] = set()
         self._borrowed: list[str] = []
         self._uses_column = False
@@ -157,6 +193,7 @@ class _Binder(ast.NodeTransformer):
                 raise FormulaError(
                     f"In {code!r}, ^ is not a power in Python. Write it as I(x**2)."
                 )
+        self._whole.add(tree)
         tree = self.visit(tree)
         if not self._uses_column:
             raise self._table.not_found([*self._borrowed, code][0], in_formula=True)
@@ -167,28 +204,38 @@ class _Binder(ast.NodeTransformer):
             return self.generic_visit(node)
         name = node.func.id
         if name == "Q" and len(node.args) == 1:
-            argument = node.args[0]
-            column = getattr(argument, "value", None)
-            if isinstance(argument, ast.Name):
-                column = self._namespace.get(argument.id, argument.id)
-                self._side.outside[argument.id] = column
-            return self._column(str(column), node)
+            return self._column(self._quoted_name(node.args[0]), node)
+        if name in ("C", "I") and node.args and (name == "C" or node in self._whole):
+            self._whole.add(node.args[0])
         if name == "C" and node.args:
             self._labels.add(node.args[0])
         value = self._namespace.get(name)
         if callable(value) and value is not HELPERS.get(name):
             self._side.outside[name] = value
         elif not (name in HELPERS or hasattr(builtins, name)):
-            known = "log" if name == "ln" else name
-            hint = (
-                f"np.{known}" if hasattr(np, known) else "a function you have defined"
-            )
-            raise FormulaError(
-                f"The formula calls {name!r}, which is unknown: use {hint}."
-            )
+            raise dialects.unknown_function(name)
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(argument) for argument in node.keywords]
         return node
+
+    def _quoted_name(self, argument: ast.expr) -> str:
+        """Evaluate the argument of Q. It is recorded under its code, to be saved."""
+        if isinstance(argument, ast.Constant):
+            return str(argument.value)
+        code = ast.unparse(argument)
+        name = self._namespace.get(code, _ABSENT)
+        if name is _ABSENT:
+            try:
+                name = eval(code, {}, self._namespace)
+            except Exception as error:  # It may be any expression.
+                if code not in self._table:
+                    raise FormulaError(
+                        f"Cannot evaluate Q({code}): {type(error).__name__}: {error}. "
+                        f"A column's name goes in quotes, as in {spelling(code)}."
+                    ) from error
+                name = code
+        self._side.outside[code] = name if isinstance(argument, ast.Name) else str(name)
+        return str(name)
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         operands = [node.left, *node.comparators]
@@ -207,7 +254,11 @@ class _Binder(ast.NodeTransformer):
             return node
         if isinstance(node.value, ast.Name) and name not in self._table:
             dotted = f"{name}.{node.attr}"
-            if name not in self._local and self._namespace.get(name) is None:
+            builtin = hasattr(getattr(builtins, name, None), node.attr)
+            if (
+                not (builtin or name in self._local)
+                and self._namespace.get(name) is None
+            ):
                 raise self._table.not_found(dotted, in_formula=True)
         return self.generic_visit(node)
 
@@ -241,22 +292,44 @@ class _Binder(ast.NodeTransformer):
         aliases = {known: alias for alias, known in self._side.uses.items()}
         alias = aliases.get(use, f"_column{len(aliases)}_")
         self._side.uses[alias] = use
+        if node not in self._whole:
+            self._side.operands.add(alias)
+            alias += OPERAND
         return ast.Name(alias, ast.Load())
 
 
-def _check_bare_names(formula: str, tables: Sequence[Table]) -> None:
+def _check_bare_names(unquoted: str, tables: Sequence[Table]) -> None:
     """Refuse a name such as ``IL-6``, which patsy would read as a subtraction."""
-    unquoted = header_key(_QUOTED.sub('""', formula))
-    names = {name for table in tables for name in table.headers if name in unquoted}
+    names = {
+        name
+        for table in tables
+        for name in table.headers
+        if (keyword.iskeyword(name) or not name.isidentifier()) and name in unquoted
+    }
     for name in sorted(names, key=len, reverse=True):
-        plain = name.isidentifier() and not keyword.iskeyword(name)
-        if plain or not re.search(r"[^\W\d]", name):
+        if not re.search(r"[^\W\d]", name):
             continue
         if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", unquoted):
             raise FormulaError(
                 f"A formula cannot hold the column name {name!r} as it stands. Write "
                 f"{spelling(name)} instead."
             )
+
+
+def _count_terms(node: Any) -> int:
+    """Bound the terms that ``node`` expands to, and refuse too many."""
+    if not node.args:
+        return int(node.type == "PYTHON_EXPR")
+    a, b = [*map(_count_terms, node.args), 0][:2]
+    sizes = {"+": a + b, "/": a + b, ":": a * b, "*": a + b + a * b, "~": max(a, b)}
+    size = sizes.get(node.type, a)
+    if node.type == "**":
+        power = node.args[1].origin.relevant_code()
+        highest = min(a, int(power)) if power.isdecimal() else 1
+        size = sum(comb(a, order + 1) for order in range(highest))
+    if size > MAX_COLUMNS:
+        raise FormulaError(_TOO_LONG)
+    return size
 
 
 def _check_operators(tree: Any, kept: set[str]) -> None:
@@ -279,6 +352,7 @@ def _check_operators(tree: Any, kept: set[str]) -> None:
 
 
 def _walk(node: Any) -> Iterator[Any]:
-    yield node
-    for argument in node.args:
-        yield from _walk(argument)
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(node.args)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._statistics.cells import Cells, Moments
 from .._statistics.linalg import Array
-from .._support.text import announce
+from .._support.text import announce, literal, quoted
 from .._tables.frames import Table, header_key
 from .._tables.labels import Groups, match_groups
 from .._tables.values import read_named
@@ -18,7 +18,7 @@ from .dataset import Dataset, Terms
 
 _STATISTICS = {name: name for name in ("n", "mean", "sd", "sem")}
 _STATISTICS |= {"count": "n", "std": "sd", "se": "sem"}
-_UNUSED = re.compile(r"min|max|median|var|\d+%", re.IGNORECASE)
+_UNUSED = re.compile(r"min|max|median|var|null_count|[\d.]+%", re.IGNORECASE)
 
 
 def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Dataset:
@@ -50,8 +50,32 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
 def _table(data: Any, title: str) -> Table:
     """Return the table with its statistics under our names, in whatever case."""
     frame = Table(data, title).frame
+    if isinstance(frame.columns, pd.MultiIndex):
+        variables = frame.columns.droplevel(-1).unique()
+        if len(variables) > 1:
+            raise DataError(
+                f"{title} summarises several variables: {quoted(variables)}. Pick one, "
+                f"as in {title}[{literal(variables[0])}]."
+            )
+        frame = frame.set_axis(frame.columns.get_level_values(-1), axis=1)
     names = [_STATISTICS.get(header_key(name).casefold(), name) for name in frame]
+    if "mean" not in names:
+        _check_not_transposed(frame, title)
     return Table(frame.set_axis(names, axis=1), title)
+
+
+def _check_not_transposed(frame: pd.DataFrame, title: str) -> None:
+    """Refuse statistics in rows: the columns may as well be variables as groups."""
+    steps = {".T": frame.index}
+    if frame.shape[1]:
+        steps[f".set_index({literal(frame.columns[0])}).T"] = frame.iloc[:, 0]
+    for step, labels in steps.items():
+        if "mean" in (header_key(label).casefold() for label in labels[:50]):
+            raise DataError(
+                f"{title} has its statistics in rows, as describe() gives them. If "
+                f"each column is a group, pass {title}{step}. If each is a variable, "
+                'summarise by group: df.groupby("time")["x"].describe().'
+            )
 
 
 def _labels(table: Table) -> list[pd.Series]:

@@ -149,3 +149,20 @@ def test_new_data_for_arrays_need_the_constant_only_by_position(lung):
     assert_allclose(res.predict({"IL6": [3]}), res.predict([1, 3]))
     with pytest.raises(DataError, match="constant at 1"):
         res.predict([3, 5])
+
+
+def test_summaries_in_another_shape_are_told_how_to_turn(lung):
+    x, y = summaries(lung)
+    expected = FusedOLS.from_summary(x, y).fit()
+    wide = lung[0].pivot(columns="time", values="IL6")
+    for table in (wide.describe(), wide.agg(["count", "mean", "sem"])):
+        with pytest.raises(DataError, match=r"pass x_summary\.T\."):
+            FusedOLS.from_summary(table, y)
+        assert_same_fit(FusedOLS.from_summary(table.T, y).fit(), expected)
+    described = pl.from_pandas(wide.rename(columns=str)).describe()
+    with pytest.raises(DataError, match=r"set_index\('statistic'\)\.T"):
+        FusedOLS.from_summary(described, y)
+    nested = lung[0].groupby("time")[["IL6", "TNF"]].describe()
+    with pytest.raises(DataError, match=r"Pick one, as in x_summary\['IL6'\]"):
+        FusedOLS.from_summary(nested, y)
+    assert_same_fit(FusedOLS.from_summary(nested[["IL6"]], y).fit(), expected)

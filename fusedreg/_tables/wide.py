@@ -1,0 +1,230 @@
+"""Reading a table with one column for each group, as Prism keeps data."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._statistics.linalg import Array
+from .._support.sizes import check_groups
+from .._support.text import Note, count, listing, literal, quoted
+from ..exceptions import DataError, DataWarning
+from .convert import as_frame, check_not_workbook
+from .frames import skip_advice, tidy
+from .labels import show
+from .values import NUMBER, as_text, read_column
+
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|None|<NA>|NaT|_duplicated_\d+|")
+_EXCLUDED = re.compile(r"([+\N{MINUS SIGN}-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?) ?\*")
+_UNIT = r"(mouse|animal|rat|subject|sample|well|rep|replicate|row)"
+_NOT_A_GROUP = re.compile(
+    rf"{_UNIT}([ _.]?(id|no\.?|number|#))?|id|index|no\.|#|cage|group|condition"
+    r"|treatment|(time|day|week|hour|dose)s?( ?[(\[]\D*[)\]])?",
+    re.IGNORECASE,
+)
+_REPLICATE = re.compile(r"(rep|replicate)[ _.#-]*\d+|(.*[: ])?Y\d+", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(mean|average|avg|median|sd|std|stdev|std\.? ?(dev|error)\w*|standard \w+|se|sem"
+    r"|count|total|sum)\.?:?",
+    re.IGNORECASE,
+)
+_LAYOUT = "Each column must be one group, and each row one replicate."
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """A wide table's ``values`` in one column, and the header of each in ``labels``."""
+
+    values: Array
+    labels: pd.Index
+    notes: list[Note]
+
+
+def read_wide_table(data: Any, title: str) -> Stacked:
+    """Stack the columns, without the blanks and the values that are marked ``*``."""
+    frame = _frame(data, title)
+    check_groups(frame.shape[1], title)
+    frame = frame.iloc[:, [not _is_blank(column) for _, column in frame.items()]]
+    frame, notes = _without_row_titles(frame, title)
+    if frame.empty:
+        raise DataError(f"{title} holds no values. {_LAYOUT}")
+    notes += _check_headers(frame, title)
+    _check_rows(frame, title)
+
+    columns, excluded = [], []
+    for header, column in frame.items():
+        values, marked = _read_group(column, f"Column {literal(header)} of {title}")
+        columns.append(values[~np.isnan(values)])
+        excluded += [f"{cell} in {show(header)}" for cell in marked]
+    if not any(map(len, columns)):
+        raise DataError(f"{title} holds only blank and excluded values.")
+    if excluded:
+        what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
+        notes.append(Note(f"Left out {what}: {listing(excluded)}."))
+    labels = frame.columns.repeat([len(values) for values in columns])
+    return Stacked(np.concatenate(columns), labels, notes)
+
+
+def _frame(data: Any, title: str) -> pd.DataFrame:
+    check_not_workbook(data, title)
+    if not isinstance(data, Mapping):
+        return as_frame(data, title)
+    for header, values in data.items():
+        if not types.is_list_like(values) or getattr(values, "ndim", 1) != 1:
+            raise DataError(f"{title}[{literal(header)}] must be a list of values.")
+    cells = (v.values() if isinstance(v, Mapping) else v for v in data.values())
+    frame = pd.DataFrame(
+        dict(enumerate(pd.Series(list(c), dtype=object) for c in cells))
+    )
+    return frame.set_axis(pd.Index(list(data), dtype=object), axis=1)
+
+
+def _filled(column: pd.Series) -> list[str]:
+    """Return the cells that are not blank, as text."""
+    cells = (c for c in column.tolist() if c is not None and c is not pd.NA)
+    return [text for text in map(as_text, cells) if text not in ("", "nan", "NaT")]
+
+
+def _is_blank(column: pd.Series) -> bool:
+    return column.isna().all() if column.dtype.kind in "fiub" else not _filled(column)
+
+
+def _parts(header: Any) -> list[str]:
+    return [
+        as_text(part) for part in (header if isinstance(header, tuple) else [header])
+    ]
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    """Whether a column is 1, 2, 3 and so on, or the same from 0."""
+    cells = [cell.removesuffix(".0") for cell in _filled(column)]
+    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+
+def _without_row_titles(
+    frame: pd.DataFrame, title: str
+) -> tuple[pd.DataFrame, list[Note]]:
+    """Make a first column with no header the index, as Prism's row titles are."""
+    unnamed = [any(map(_UNNAMED.fullmatch, _parts(header))) for header in frame]
+    if sum(unnamed) > 1 and not isinstance(frame.columns, pd.MultiIndex):
+        for depth, row in enumerate(frame.iloc[:500].to_numpy(dtype=object), 1):
+            cells = _filled(pd.Series(row, dtype=object))
+            if len(cells) >= len(row) - 1 and not all(map(_is_value, cells[1:])):
+                raise DataError(
+                    f"{title} has columns with no header. {skip_advice(frame, depth)}"
+                )
+    if unnamed[:1] == [True] and sum(unnamed) == 1:
+        first = frame.iloc[:, 0]
+        if _counts_rows(first) or not any(map(_is_value, _filled(first))):
+            note = f"The first column of {title} has no header, and was taken as the "
+            titles = pd.Index([as_text(cell) for cell in first.tolist()])
+            return frame.iloc[:, 1:].set_axis(titles), [Note(note + "rows' titles.")]
+    if any(unnamed):
+        raise DataError(
+            f"{title} has values under no header, in column "
+            f"{literal(frame.columns[unnamed.index(True)])}. {_LAYOUT} Skip a title "
+            "above the header with skiprows, read row titles with index_col=0, and "
+            "stack the subcolumns of a group in one column."
+        )
+    return frame, []
+
+
+def _is_value(text: str) -> bool:
+    return bool(NUMBER.fullmatch(text) or _EXCLUDED.fullmatch(text))
+
+
+def _check_headers(frame: pd.DataFrame, title: str) -> list[Note]:
+    """Refuse columns that would pass for groups, but are something else."""
+    headers = [_parts(header) for header in frame]
+    names = [", ".join(parts) for parts in headers]
+    first = frame.iloc[:, 0]
+    for i, name in enumerate(names):
+        numbers = i == 0 and len(frame) >= 5 and len(_filled(first)) == len(frame)
+        if _NOT_A_GROUP.fullmatch(name) or (numbers and _counts_rows(first)):
+            raise DataError(
+                f"Column {name!r} of {title} seems to label the rows, and not to be a "
+                f"group. {_LAYOUT} If it names replicates, use set_index({name!r}); if "
+                "it names groups, use FusedOLS.from_formula, or "
+                f"set_index({name!r}).T where each row is a group. If it is a group, "
+                "rename or move it."
+            )
+    if all(any(map(_REPLICATE.fullmatch, parts)) for parts in headers):
+        raise DataError(
+            f"The columns of {title} seem to be replicates: {quoted(names, 4)}. "
+            f"{_LAYOUT} If each row is a group, pass {title}.T; if the columns are "
+            "groups, rename them."
+        )
+    return _check_repeats(frame, names, title)
+
+
+def _check_repeats(frame: pd.DataFrame, names: list[str], title: str) -> list[Note]:
+    """Refuse a repeated header, which pandas reads as ``a`` and ``a.1``."""
+    known = set(names)
+    twins = list(pd.Index(names)[pd.Index(names).duplicated()])
+    doubtful: list[str] = []
+    for header, name in zip(frame, names, strict=True):
+        base = re.sub(r"(\.1|_duplicated_0)$", "", name)
+        if base != name and base in known and isinstance(header, str | tuple):
+            (doubtful if NUMBER.fullmatch(name) else twins).append(base)
+    # Doses of 0 and 0.1 are common, but 1, 1.1, 3 and 3.1 are not.
+    if twins or len(doubtful) > 1:
+        raise DataError(
+            f"{title} seems to have several columns headed {(twins or doubtful)[0]!r}; "
+            "pandas adds .1 to the second. If they are replicates, stack them in one "
+            "column; if they are different groups, give them other names."
+        )
+    return [
+        Note(
+            f"Columns {base!r} and '{base}.1' of {title} count as two groups. If the "
+            f"file has {base} twice, stack those columns in one.",
+            DataWarning,
+        )
+        for base in doubtful
+        if base != "0"
+    ]
+
+
+def _check_rows(frame: pd.DataFrame, title: str) -> None:
+    for label in frame.index:
+        if isinstance(label, str) and _STATISTIC.fullmatch(tidy(label)):
+            raise DataError(
+                f"Row {label!r} of {title} seems to be a statistic, and not a "
+                "replicate. Remove such rows, or use FusedOLS.from_summary."
+            )
+
+
+def _read_group(column: pd.Series, name: str) -> tuple[Array, list[str]]:
+    """Return a column's numbers, NaN where blank or excluded, and the excluded."""
+    marked = []
+    if column.dtype.kind not in "fiub":
+        cells = column.tolist()
+        starred = [
+            isinstance(c, str) and bool(_EXCLUDED.fullmatch(tidy(c))) for c in cells
+        ]
+        marked = [tidy(c) for c, star in zip(cells, starred, strict=True) if star]
+        column = column[~np.array(starred, dtype=bool)]
+    try:
+        return read_column(column, name, "number").values, marked
+    except DataError as error:
+        advice = ""
+        if any("," in cell for cell in marked):
+            advice = (
+                " pandas ignores that option in a column with a *: there, use "
+                'df.replace(",", ".", regex=True) for decimal commas.'
+            )
+        elif separator := re.search(r"[;\t|]", str(column.name)):
+            raise DataError(
+                f"{name} holds whole lines of the file. Read it with "
+                f'pd.read_csv(..., sep={separator[0]!r}), and decimal="," if it has '
+                "decimal commas."
+            ) from None
+        elif not any(re.match(r"\W*\d", cell) for cell in _filled(column)):
+            advice = (
+                " If the column names replicates, make it the index; if it names "
+                "groups, use FusedOLS.from_formula."
+            )
+        raise DataError(f"{error}{advice}") from None
