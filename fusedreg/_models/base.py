@@ -30,6 +30,17 @@ class Model(ABC):
         """The names of the coefficients."""
         return list(self._problem.data.terms.names)
 
+    @property
+    def formula(self) -> str:
+        """The formula as it was given. As in statsmodels, other models have none."""
+        design = self._problem.data.formula
+        if design is None:
+            raise AttributeError(
+                "This model was not built from a formula. Its terms are in "
+                "endog_names and exog_names."
+            )
+        return design.formula
+
     def __repr__(self) -> str:
         data = self._problem.data
         terms, by = " + ".join(data.terms.slopes), ", ".join(data.groups.names)

@@ -13,6 +13,7 @@ from .._layouts.dataset import Dataset
 from .._layouts.from_arrays import from_arrays
 from .._layouts.from_formula import from_formula
 from .._layouts.from_summary import from_summary
+from .._layouts.from_wide import from_wide
 from .._layouts.weights import read_weights
 from .._support.arguments import check_choice, draw_seed
 from .base import Model
@@ -77,10 +78,12 @@ class FusedOLS(Model):
     def from_formula(
         cls,
         formula: str,
-        x_df: Any,
+        x_df: Any = None,
         y_df: Any = None,
         *,
         groups: Any,
+        data: Any = None,
+        subset: Any = None,
         weights: Any = "equal",
         missing: str = "drop",
         ddof: int = 1,
@@ -97,6 +100,11 @@ class FusedOLS(Model):
             Without ``y_df``, one table holds both, blank where not measured.
         groups : str or list of str
             The column, or columns, that both cohorts share.
+        data : DataFrame, optional
+            statsmodels' name for ``x_df``.
+        subset : array_like, callable or pair, optional
+            The rows to use: booleans or index labels. For two tables, a pair of
+            those, or a function of a table such as ``lambda df: df["sex"] == "F"``.
         weights, missing, ddof
             As for `FusedOLS`.
         eval_env : int or dict
@@ -109,7 +117,46 @@ class FusedOLS(Model):
         """
         _check_options(missing, ddof)
         names = namespace.capture(eval_env)
-        data = from_formula(formula, x_df, y_df, groups, missing, ddof, names)
+        dataset = from_formula(
+            formula, x_df, y_df, groups, missing, ddof, names, data=data, subset=subset
+        )
+        return cls.__new__(cls)._prepare(dataset, weights)
+
+    @classmethod
+    def from_wide(
+        cls,
+        x_wide: Any,
+        y_wide: Any,
+        *,
+        xname: str = "x",
+        yname: str = "y",
+        weights: Any = "equal",
+    ) -> Self:
+        """Build a model with one predictor from tables laid out as in Prism.
+
+        Parameters
+        ----------
+        x_wide, y_wide : DataFrame or dict of lists
+            One column for each group, matched by header, and one row for each
+            replicate. Blanks are padding. Values marked as excluded, as in
+            ``"12.3*"``, are left out with a note.
+        xname, yname : str
+            The names of the predictor and of the response.
+        weights
+            As for `FusedOLS`.
+
+        Returns
+        -------
+        FusedOLS
+
+        Examples
+        --------
+        >>> x = {"sham": [1.0, 1.2, 0.8], "low": [2.1, 1.9], "high": [3.0, 3.2, 2.8]}
+        >>> y = {"high": [7.1, 6.9], "low": [5.2, 4.8, "9.9*"], "sham": [2.9, 3.1]}
+        >>> FusedOLS.from_wide(x, y, xname="IL6").fit().params.round(2).to_dict()
+        {'Intercept': 1.0, 'IL6': 2.0}
+        """
+        data = from_wide(x_wide, y_wide, str(xname), str(yname))
         return cls.__new__(cls)._prepare(data, weights)
 
     @classmethod
