@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formulas.names import plain_name
 from .._formulas.newdata import FormulaDesign, has_names, plain_matrix
 from .._statistics.cells import Cells
 from .._statistics.linalg import Array
@@ -68,6 +69,10 @@ class Dataset:
     formula: FormulaDesign | None = None
     #: The columns that form the clusters; `cells.units` has each unit's.
     cluster: tuple[str, ...] = ()
+
+    def plain(self, name: str) -> str:
+        """Return a term or the response as a reader would name it."""
+        return plain_name(name) if self.formula else name
 
     def design(self, data: Any) -> tuple[Array, pd.Index]:
         """Return the design of new ``data``, or else of the group means."""
