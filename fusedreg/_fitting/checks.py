@@ -1,5 +1,7 @@
 """Why a dataset cannot be fitted, in words that single fits and screens share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._layouts.dataset import Dataset
@@ -22,6 +24,14 @@ SATURATED = (
 NO_ASSOCIATION = (
     "This term's group means are a constant plus those of the other terms, so it has "
     "no association of its own. Fit the model with an intercept."
+)
+RANDOM_GROUPS = (
+    'With a single cage a group, fit with cov_type="random", which judges the slope by '
+    "how the groups scatter around the line."
+)
+MORE_CLUSTERS = (
+    "Measure two or more clusters in each group. Leaving cluster out gives a fit, but "
+    "its intervals are too narrow if units in one cluster are alike."
 )
 NO_MISFIT = (
     "In two or more groups neither X nor Y varies, so their distance from the line "
@@ -76,6 +86,32 @@ def single_units(groups: Groups, n_x: Array, n_y: Array, n_params: int) -> str |
             'Measure more units: dropping it or cov_type="naive" needs more groups.'
         )
     return f"A group with a single unit has no variance: {listing(places)}. {remedy}"
+
+
+def single_clusters(
+    groups: Groups,
+    x_alone: Array,
+    y_alone: Array,
+    cluster: Sequence[str],
+    remedy: str = RANDOM_GROUPS,
+) -> str | None:
+    """Name the groups whose units are all in one cluster, if any.
+
+    The masks ``(K,)`` mark those cells; `Moments.in_one_cluster` gives them.
+    """
+    places = [
+        f"{groups.describe(alone)} in the {cohort} cohort"
+        for cohort, alone in (("X", x_alone), ("Y", y_alone))
+        if alone.any()
+    ]
+    if not places:
+        return None
+    if x_alone.any() and np.array_equal(x_alone, y_alone):
+        places = [f"{groups.describe(x_alone)} in both cohorts"]
+    return (
+        f"A group whose units are all in one cluster (by {listing(cluster)}) does not "
+        f"show how clusters vary: {'; '.join(places)}. {remedy}"
+    )
 
 
 def check_size(data: Dataset) -> None:

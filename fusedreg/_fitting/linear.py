@@ -54,11 +54,13 @@ class LinearProblem(Problem):
     @cached_property
     def obstacle(self) -> str | None:
         """Why the variances within groups cannot be used, if they cannot."""
-        cells = self.cells
-        n_params = len(self.data.terms.names)
-        if lonely := checks.single_units(
-            self.data.groups, cells.x.n, cells.y.n, n_params
-        ):
+        cells, data = self.cells, self.data
+        alone = cells.x.in_one_cluster, cells.y.in_one_cluster
+        remedy = checks.RANDOM_GROUPS if cells.df_resid else checks.MORE_CLUSTERS
+        if lonely := checks.single_clusters(data.groups, *alone, data.cluster, remedy):
+            return lonely
+        n_params = len(data.terms.names)
+        if lonely := checks.single_units(data.groups, cells.x.n, cells.y.n, n_params):
             return lonely
         return (
             None if self.estimator().first_variances(cells).any() else checks.NO_SPREAD
@@ -67,7 +69,7 @@ class LinearProblem(Problem):
     @cached_property
     def separation(self) -> dict[str, float]:
         """Each slope's F statistic; nothing where a group has a single X."""
-        if (self.cells.x.n < 2).any():
+        if (self.cells.x.dof == 0).any():
             return {}
         weights, _ = self.estimator().weigh(self.cells)
         return {

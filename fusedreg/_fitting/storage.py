@@ -5,6 +5,7 @@ Files of every released version must keep opening. To change the layout, raise
 """
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,8 @@ import pandas as pd
 from .._formulas.newdata import FormulaDesign
 from .._layouts.dataset import Dataset, Terms
 from .._statistics.cells import Cells, Moments, Units
-from .._statistics.inference.distributions import Analytic, Resampled
+from .._statistics.clusters.links import Overlap
+from .._statistics.inference.distributions import Analytic, Distribution, Resampled
 from .._tables.labels import Groups
 from .linear import LinearProblem
 from .options import FitOptions
@@ -20,7 +22,7 @@ from .problem import Fit, Problem
 
 FORMAT_VERSION = 2
 #: What format 2 added to a model's state, with the values that format 1 implies.
-_ADDED_IN_2: dict[str, Any] = {}
+_ADDED_IN_2: dict[str, Any] = {"cluster": [], "cluster_codes": [None, None]}
 
 State = Mapping[str, Any]
 
@@ -60,6 +62,8 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
             {"n": m.n, "mean": m.mean, "cov": m.cov} for m in (cells.x, cells.y)
         ],
         "units": [{"values": u.values, "sizes": u.sizes} for u in cells.units or ()],
+        "cluster": list(data.cluster),
+        "cluster_codes": [clusters and clusters.codes for clusters in cells.clusters],
         "ddof": int(cells.x.ddof),
         "yname": data.yname,
         "xnames": list(data.terms.names),
@@ -81,33 +85,32 @@ def restore_dataset(state: State) -> Dataset:
     )
     units = [Units(u["values"], u["sizes"]) for u in state["units"]]
     intercept = state["constant"] is not None
+    cells = Cells(x, y, intercept, (units[0], units[1]) if units else None)
+    if state["cluster"]:
+        x_units, y_units = map(Units.clustered, units, state["cluster_codes"])
+        cells = Cells.from_units(x_units, y_units, intercept, state["ddof"])
     labels = tuple(tuple(map(_label, label)) for label in state["group_labels"])
     return Dataset(
-        Cells(x, y, intercept, (units[0], units[1]) if units else None),
+        cells,
         state["yname"],
         Terms(tuple(state["xnames"]), state["constant"], state["constant_level"]),
         Groups(tuple(state["group_names"]), labels),
         tuple(state["notes"]),
         state["formula"] and FormulaDesign.from_state(state["formula"]),
+        cluster=tuple(state["cluster"]),
     )
 
 
 def fit_state(fit: Fit) -> dict[str, Any]:
     """Describe a fit's numbers."""
     options, distribution = fit.options, fit.distribution
-    spread = (
-        {"draws": distribution.draws}
-        if isinstance(distribution, Resampled)
-        else {"parts": distribution.parts, "dof": distribution.dof}
-    )
     return {
         "method": str(options.method),
         "cov_type": str(options.cov_type),
         "use_t": bool(options.use_t),
         "bias_correction": bool(options.bias_correction),
         "n_resamples": int(options.n_resamples),
-        "params": distribution.effect,
-        **spread,
+        **_distribution_state(distribution),
         "matrix": fit.matrix,
         "offset": fit.offset,
         "weights": fit.weights,
@@ -122,14 +125,29 @@ def restore_fit(problem: Problem, state: State) -> Fit:
     return Fit(
         problem,
         FitOptions(**{name: state[name] for name in names}),
-        Resampled(state["params"], state["draws"])
-        if "draws" in state
-        else Analytic(state["params"], state["parts"], state["dof"]),
+        _restore_distribution(state),
         *(
             state[name]
             for name in ("matrix", "offset", "weights", "scale", "converged")
         ),
     )
+
+
+def _distribution_state(found: Distribution) -> dict[str, Any]:
+    if isinstance(found, Resampled):
+        return {"params": found.effect, "draws": found.draws}
+    state: dict[str, Any] = {"params": found.effect, "parts": found.parts}
+    return state | {
+        "dof": found.dof,
+        "overlap": found.overlap and asdict(found.overlap),
+    }
+
+
+def _restore_distribution(state: State) -> Distribution:
+    if "draws" in state:
+        return Resampled(state["params"], state["draws"])
+    overlap = Overlap(**state["overlap"]) if state.get("overlap") else None
+    return Analytic(state["params"], state["parts"], state["dof"], overlap)
 
 
 def _plain(label: Any) -> Any:

@@ -66,7 +66,8 @@ def from_formula(
     notes += (
         chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
     )
-    notes += unlike_cohorts(x, y, by)
+    cluster = tuple(clustering.names) if clustering else ()
+    notes += unlike_cohorts(x, y, [*by, *cluster])
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
@@ -75,7 +76,6 @@ def from_formula(
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     yname = left.factors[0].text
-    cluster = tuple(clustering.names) if clustering else ()
     return Dataset(
         cells, yname, terms, chosen.groups, announce(notes), design, cluster=cluster
     )

@@ -41,6 +41,9 @@ class FusedOLS(Model):
         What to do with incomplete rows. The summary counts dropped ones.
     ddof : {1, 0}
         Variances are divided by ``n - ddof``; 0 gives the paper's formulas.
+    endog_cluster, exog_cluster : array_like, optional
+        Each unit's cage, litter or animal, by position. Units that share a label are
+        dependent, within a cohort and across both. Either may be left out.
 
     Examples
     --------
@@ -64,11 +67,13 @@ class FusedOLS(Model):
         weights: Any = "equal",
         missing: str = "drop",
         ddof: int = 1,
+        endog_cluster: Any = None,
+        exog_cluster: Any = None,
     ) -> None:
         _check_options(missing, ddof)
-        self._prepare(
-            from_arrays(endog, exog, endog_groups, exog_groups, missing, ddof), weights
-        )
+        arrays = endog, exog, endog_groups, exog_groups
+        clusters = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
+        self._prepare(from_arrays(*arrays, missing, ddof, **clusters), weights)
 
     def _prepare(self, data: Dataset, weights: Any) -> Self:
         self._problem = LinearProblem(data, *read_weights(weights, data))
@@ -88,6 +93,7 @@ class FusedOLS(Model):
         missing: str = "drop",
         ddof: int = 1,
         eval_env: Any = 0,
+        cluster: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -110,6 +116,10 @@ class FusedOLS(Model):
         eval_env : int or dict
             Where the formula finds your functions: 0 is the calling scope, 1 its
             caller's. ``np`` is always there.
+        cluster : str or list of str, optional
+            The column that names each row's cage, litter or animal, or columns that
+            do so in combination. Rows that share a value are dependent, within a
+            table and across both. It may be in one table only.
 
         Returns
         -------
@@ -117,8 +127,9 @@ class FusedOLS(Model):
         """
         _check_options(missing, ddof)
         names = namespace.capture(eval_env)
+        rows = {"data": data, "subset": subset, "cluster": cluster}
         dataset = from_formula(
-            formula, x_df, y_df, groups, missing, ddof, names, data=data, subset=subset
+            formula, x_df, y_df, groups, missing, ddof, names, **rows
         )
         return cls.__new__(cls)._prepare(dataset, weights)
 

@@ -35,6 +35,8 @@ class FusedResults(Results):
         Whether the estimator's search converged.
     nobs_x, nobs_y, nobs : int
         The units used in each cohort, and their sum.
+    nclusters_x, nclusters_y : int or None
+        The clusters in each cohort; None where its units count as independent.
     ngroups, df_model, df_resid : int
         The number of groups, of slopes, and of groups less coefficients.
     """
@@ -111,6 +113,9 @@ class FusedResults(Results):
             "n_y": y.n.astype(int),
             "weight": self._fit.weights,
         }
+        for letter, clusters in zip("xy", self._data.cells.clusters, strict=True):
+            if clusters:
+                table[f"clusters_{letter}"] = clusters.per_group
         suffixes = [f"[{term}]" for term in self._data.terms.slopes], [""]
         for letter, cohort, columns in zip("xy", (x, y), suffixes, strict=True):
             sd = np.where(cohort.n[:, None] > 1, np.sqrt(cohort.variance), np.nan)

@@ -41,6 +41,7 @@ class Results(ABC):
         cells = self._data.cells
         self.nobs_x, self.nobs_y = int(cells.x.n.sum()), int(cells.y.n.sum())
         self.nobs, self.ngroups = self.nobs_x + self.nobs_y, len(self._data.groups)
+        self.nclusters_x, self.nclusters_y = (c and c.count for c in cells.clusters)
         self.df_model, self.df_resid = len(self._data.terms.slopes), cells.df_resid
 
     @abstractmethod

@@ -59,10 +59,17 @@ def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
         *description.facts,
         ("Grouped by:", ", ".join(data.groups.names)),
     ]
+    if data.cluster:
+        left.append(("Clustered by:", ", ".join(data.cluster)))
     right = [
         ("No. Groups:", f"{len(data.groups)}"),
         ("Units with X:", f"{data.cells.x.n.sum():.0f}"),
         ("Units with Y:", f"{data.cells.y.n.sum():.0f}"),
+        *(
+            (f"Clusters with {cohort}:", f"{clusters.count}" if clusters else "none")
+            for cohort, clusters in zip("XY", data.cells.clusters, strict=True)
+            if data.cluster
+        ),
         *description.counts,
         ("Resamples:", f"{options.n_resamples}")
         if options.interval.resamples

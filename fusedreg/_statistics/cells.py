@@ -73,6 +73,11 @@ class Moments:
         return self.independent.n - 1
 
     @property
+    def in_one_cluster(self) -> Array:
+        """Which cells ``(K, ...)`` have several units, but only one cluster."""
+        return (self.n > 1) & (self.dof == 0)
+
+    @property
     def variance(self) -> Array:
         """The variance of each column, ``(K, d, ...)``."""
         return np.einsum("kii...->ki...", self.cov)
@@ -226,6 +231,12 @@ class Cells:
     def is_clustered(self) -> bool:
         """Whether either cohort has clusters."""
         return bool(self.x.effective or self.y.effective)
+
+    @property
+    def clusters(self) -> tuple[Clusters | None, Clusters | None]:
+        """Each cohort's clusters; None where its units are independent."""
+        x, y = self.units or (None, None)
+        return x and x.clusters, y and y.clusters
 
     def slopes(self, params: Array) -> Array:
         """Return ``params`` without the intercept."""
