@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from .._statistics.estimators import ESTIMATORS, Estimator
 from .._statistics.intervals import INTERVALS, Interval
-from .._support.arguments import check_choice, check_whole
+from .._support.arguments import as_list, check_choice, check_whole
 from .._support.text import listing
 
 MAX_RESAMPLES = 1_000_000
@@ -71,6 +71,23 @@ DEFAULT, SCORE, NAIVE = (FitOptions(cov_type=k) for k in ("delta", "score", "nai
 
 def _either(names: Any) -> str:
     return listing((f'"{name}"' for name in names), last="or")
+
+
+def combinations(method: Any, cov_type: Any, n_resamples: int) -> list[FitOptions]:
+    """Return each of one or more methods with each kind of interval.
+
+    The naive test comes last, and only once.
+    """
+    methods, kinds = as_list("method", method), as_list("cov_type", cov_type)
+    for name in methods:
+        check_choice("method", name, list(ESTIMATORS))
+    pairs = [(name, kind) for name in methods for kind in kinds if kind != "naive"]
+    if "naive" in kinds:  # Asked for alone with another estimator, it is an error.
+        pairs.append(
+            ("moments" if pairs or "moments" in methods else methods[0], "naive")
+        )
+    fits = (FitOptions.of(*pair, n_resamples=n_resamples) for pair in pairs)
+    return list(dict.fromkeys(fits))
 
 
 def fit_name(method: str, cov_type: str) -> str:

@@ -41,7 +41,10 @@ def run_tasks(
     """Call ``function`` on each task, in order; ``sizes`` weighs them on the bar."""
     results = []
     with progress_bar(sum(sizes), unit, progress) as advance:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        try:
+            parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        except ValueError:  # Some backends, as multiprocessing, return all at once.
+            parallel = Parallel(n_jobs=n_jobs)
         calls = (delayed(function)(*task) for task in tasks)
         for result, size in zip(parallel(calls), sizes, strict=True):
             results.append(result)

@@ -18,6 +18,7 @@ NUMBERS, SURFACE = (
 )
 #: Defaults that are now None, which stands for them in every model of 0.1.0.
 INFERRED = {("model.fit", "method"), ("model.fit", "cov_type")}
+INFERRED |= {("fusedreg.screen", "cov_type")}
 REQUIRED = "<class 'inspect._empty'>"
 
 

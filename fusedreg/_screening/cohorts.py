@@ -1,0 +1,133 @@
+"""Both cohorts of a screen: the values, and each row's condition, group and cluster."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._layouts.cohorts import Source, group_codes, paired, sort_by_group, unlabelled
+from .._statistics.cells import Units
+from .._statistics.linalg import Array
+from .._support.text import Note, count, quoted
+from .._tables.frames import Table, cohort_tables
+from .._tables.labels import Groups
+from .._tables.values import read_named
+from ..exceptions import DataError, DataWarning
+from .expression import Expression, read_expression
+from .predictors import Predictors, from_columns
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Each row's condition and group, or -1, and its cluster if there are any."""
+
+    condition: Array
+    group: Array
+    cluster: Array | None = None
+
+    def within(self, condition: int, usable: Array | bool = True) -> "Labels":
+        """Take the group from rows of other conditions, and from those not usable."""
+        kept = (self.condition == condition) & usable
+        return replace(self, group=np.where(kept, self.group, -1))
+
+    def sizes(self, groups: int) -> Array:
+        """Return the number of rows in each of so many groups."""
+        return np.bincount(self.group + 1, minlength=groups + 1)[1:]
+
+    def units(self, values: Array, kept: Array) -> Units:
+        """Return the ``kept`` groups of ``values`` ``(rows, G)``; none may be empty."""
+        rows, sizes = sort_by_group(self.group, kept)
+        units = Units(values[rows, None], sizes)
+        return units if self.cluster is None else units.clustered(self.cluster[rows])
+
+
+@dataclass(frozen=True)
+class ScreenData:
+    """The predictors ``x``, the outcomes' values ``y`` ``(rows, O)``, and their labels.
+
+    Both cohorts' ``tables`` are one object if their rows are stacked. A matrix of
+    ``expression`` data has its sample sheet there.
+    """
+
+    x: Predictors
+    y: Array
+    outcomes: Sequence[Hashable]
+    labels: tuple[Labels, Labels]
+    conditions: Groups
+    groups: Groups
+    tables: tuple[Table, Table]
+    expression: Expression | None
+    notes: list[Note]
+
+
+def read_screen(
+    outcomes: Sequence[Hashable],
+    predictors: Any,
+    x_df: Any,
+    y_df: Any,
+    samples: Any,
+    group_names: Sequence[str],
+    by: Sequence[str],
+) -> ScreenData:
+    """Read the named variables. An unreadable predictor does not stop the rest."""
+    if both := [name for name in by if name in group_names]:
+        raise DataError(
+            f"{quoted(both)} is in both groups and by. Each condition of by gets a fit "
+            "of its own, across the groups: name each column once."
+        )
+    if expression := read_expression(predictors, x_df, samples):
+        x, y = expression.tables(None if y_df is x_df else y_df)
+        genes, notes = expression.genes, list(expression.notes)
+    else:
+        x, y = cohort_tables(x_df, y_df)
+        genes, notes = from_columns(predictors, x, y, outcomes), []
+    y_values = np.column_stack(
+        [read_named(y, name, "number").values for name in outcomes]
+    )
+
+    names = [*by, *group_names]
+    complete = genes.measured, ~np.isnan(y_values).all(axis=1)
+    sources = [
+        Source(table.title, [what], rows, [table.column(name) for name in names])
+        for table, what, rows in zip((x, y), "XY", complete, strict=True)
+    ]
+    # Rows with no measurement get their labels too, so that they can be counted.
+    rows = [np.ones(len(table), dtype=bool) for table in (x, y)]
+    if x is y:
+        rows = [complete[0] | ~complete[1], complete[1]]
+    if expression:
+        notes += _without_values(expression, rows[0])
+
+    def codes(part: slice) -> tuple[Groups, Array, Array]:
+        if not names[part]:
+            return Groups((), ((),)), rows[0] - 1, rows[1] - 1
+        x_part, y_part = (
+            replace(source, complete=chosen, labels=source.labels[part])
+            for source, chosen in zip(sources, rows, strict=True)
+        )
+        return group_codes(names[part], x_part, y_part)
+
+    conditions, x_condition, y_condition = codes(slice(len(by)))
+    groups, x_group, y_group = codes(slice(len(by), None))
+    if not conditions:
+        raise DataError(f"No row has a label in {quoted(by)}. Check that column.")
+    labelled = np.minimum(x_condition, x_group), np.minimum(y_condition, y_group)
+    notes += unlabelled(names, sources[0], sources[1], *labelled, "drop")
+    if x is y:
+        notes += paired(*sources)
+    labels = Labels(x_condition, x_group), Labels(y_condition, y_group)
+    return ScreenData(
+        genes, y_values, outcomes, labels, conditions, groups, (x, y), expression, notes
+    )
+
+
+def _without_values(expression: Expression, expected: Array) -> list[Note]:
+    """Name the samples that the matrix lacks, unless they are the Y cohort's."""
+    lacking = [name for row, name in expression.absent.items() if expected[row]]
+    text = (
+        f"Left out {count(len(lacking), 'row')} of samples that x_df has no column "
+        f"for: {quoted(lacking)}. Correct any id that is misspelt, and remove the "
+        "others from the sheet."
+    )
+    return [Note(text, DataWarning)] if lacking else []
