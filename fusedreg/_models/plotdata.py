@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._fitting.problem import Fit, Problem
+from .._reporting.pictures.picture import Picture, picture_of
 from .base import Model
 from .results import Results
 
@@ -19,4 +20,21 @@ def plot_data(source: Model | Results) -> PlotData:
     """Return the record of a model, or of its results."""
     if isinstance(source, Results):
         return PlotData(source._fit.problem, source._fit)
-    return PlotData(source._problem, None)
+    if isinstance(source, Model):
+        return PlotData(source._problem, None)
+    raise TypeError(f"Expected a model or its results, not {type(source).__name__}.")
+
+
+def fit_of(results: Results) -> Fit:
+    """Return the numbers behind results."""
+    if not isinstance(results, Results):
+        raise TypeError(
+            f"Expected the results of a model's fit(), not {type(results).__name__}."
+        )
+    return results._fit
+
+
+def picture(results: Results, term: str | None, alpha: float) -> Picture:
+    """Return all that the plot of a fit against ``term`` shows."""
+    fit_of(results)
+    return picture_of(results._response(), term, alpha)

@@ -18,6 +18,7 @@ from statsmodels.stats.contrast import ContrastResults
 from .._fitting import contrasts, storage
 from .._fitting.problem import Fit
 from .._reporting.description import Description
+from .._reporting.pictures.response import LinearResponse, Response
 from .._reporting.summary import summarize
 from .._statistics.inference.distributions import Margins
 from .._statistics.linalg import Array
@@ -51,6 +52,10 @@ class Results(ABC):
     @abstractmethod
     def _description(self) -> Description:
         """Return what the summary and the report say of this kind of model."""
+
+    def _response(self) -> Response:
+        """Return how plots show the response of this kind of model."""
+        return LinearResponse(self._fit)
 
     @cached_property
     def _notes(self) -> list[Note]:

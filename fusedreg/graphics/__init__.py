@@ -7,6 +7,7 @@ from ._data import plot_cohorts
 from ._forest import plot_forest
 from ._inference import plot_bootstrap, plot_score
 from ._lines import plot_fit, plot_lines
+from ._screen import plot_screen
 from ._studies import plot_power, plot_study, plot_widths
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "plot_lines",
     "plot_power",
     "plot_score",
+    "plot_screen",
     "plot_study",
     "plot_widths",
 ]

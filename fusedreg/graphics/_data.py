@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._layouts.dataset import Dataset
+from .._models.plotdata import plot_data
+from .._reporting.pictures.predictor import chosen_term
 from .._statistics.linalg import Array
-from ._canvas import BLUE, ORANGE, canvas, lines_in, slope, text
+from ._canvas import BLUE, RED, Canvas
+from ._text import factored, joined
 
 
 def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
@@ -15,7 +19,7 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    model : FusedOLS or FusedResults
+    model : model or results
     term : str, optional
         The predictor to show; by default, the first that is no category.
     ax : Axes or pair of Axes, optional
@@ -25,78 +29,88 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    problem, term = slope(model, term, fitted=False)
-    data, cells = problem.data, problem.data.cells
-    labels = [text(label, 32) for label in data.groups.labels]
-    upright = len(labels) * (max(map(len, labels)) + 2) <= 40
-    height = (
-        3.6
-        if upright
-        else max(3.0, 1.1 + len(labels) * (0.1 + 0.17 * lines_in(labels)))
-    )
-    figure, axes = canvas(ax, (8.5, height), 2)
-    columns = data.terms.slopes.index(term), 0
-    for i, (panel, cohort) in enumerate(zip(axes, (cells.x, cells.y), strict=True)):
-        color, name = (BLUE, ORANGE)[i], text((term, data.yname)[i], 36)
-        if cells.units is None:
-            spread = {"yerr" if upright else "xerr": np.sqrt(cohort.variance[:, 0])}
-            place = _oriented(np.arange(len(labels)), cohort.mean[:, 0], upright)
-            panel.errorbar(*place, fmt="o", color=color, capsize=3, **spread)
-            name += "\n(mean and SD)"
-        else:
-            units = cells.units[i]
-            _boxes(
-                panel,
-                np.split(units.values[:, columns[i]], units.starts[1:]),
-                color,
-                upright,
+    problem = plot_data(model).problem
+    data = problem.data
+    problem.slope_row(term := chosen_term(data, term))
+    labels, shared = factored([joined(label) for label in data.groups.labels], 16)
+    by = ", ".join(data.groups.names) + f" ({shared})" * bool(shared)
+    longest = max(map(len, labels))
+    upright = len(labels) * (longest + 2) <= 40
+    height = 1.2 + len(labels) * (0.06 + 0.16 * min(1 + longest // 40, 3))
+    canvas = Canvas(ax, (8.0, 3.6 if upright else np.clip(height, 3, 12)), 2)
+    # Upright panels need room between them, which only a layout will make.
+    upright &= canvas.figure.get_constrained_layout() or not canvas.is_split
+    upright &= len(labels) * (longest + 1) * 0.62 * canvas.small < canvas.width / 2 - 40
+
+    for cohort, column in enumerate((data.terms.slopes.index(term), 0)):
+        _draw_cohort(canvas, data, cohort, column, upright)
+    if upright:
+        for panel in canvas.axes:
+            panel.set_xticks(
+                range(len(labels)), [canvas.fit(n, 999, 1) for n in labels]
             )
-        groups, values = _oriented(panel.xaxis, panel.yaxis, upright)
-        labelled = upright or i == 0
-        groups.set_ticks(range(len(labels)), labels if labelled else [""] * len(labels))
-        groups.set_label_text(text(data.groups.names, 30) if labelled else "")
-        values.set_label_text(name)
-        limits = (-0.6, len(labels) - 0.4)
-        panel.set(**({"xlim": limits} if upright else {"ylim": limits[::-1]}))
-        panel.set_title(
-            f"{'XY'[i]} cohort, {cohort.n.sum():,.0f} units", fontsize="medium"
-        )
-    return figure
+            panel.set_xlim(-0.6, len(labels) - 0.4)
+    else:
+        canvas.rows(labels, by)
+    for i, moments in enumerate((data.cells.x, data.cells.y)):
+        name = data.plain((term, data.yname)[i])
+        name += " (mean ± SD)" * (data.cells.units is None)
+        title = [f"{'XY'[i]} cohort", f"{moments.n.sum():,.0f} units"]
+        canvas.name(*((by, name) if upright else (name, "")), title, i)
+        canvas.legend(panel=i)
+    return canvas.done()
 
 
 def _oriented(group: Any, value: Any, upright: bool) -> tuple[Any, Any]:
     return (group, value) if upright else (value, group)
 
 
-def _boxes(ax: Any, samples: list[Array], color: str, upright: bool) -> None:
-    """Draw quartiles and whiskers to the range, under the points."""
-    for position, values in enumerate(samples):
-        low, first, median, third, high = np.quantile(values, np.linspace(0, 1, 5))
-        left, right, gap = position - 0.3, position + 0.3, np.nan
-        outline = [
-            *[
-                (left, first),
-                (right, first),
-                (right, third),
-                (left, third),
-                (left, first),
-            ],
-            *[(gap, gap), (position, low), (position, first)],
-            *[(gap, gap), (position, third), (position, high)],
-        ]
-        across, along = np.transpose(outline)
-        ax.plot(*_oriented(across, along, upright), color="0.3", lw=0.9)
-        ax.plot(*_oriented([left, right], [median] * 2, upright), color="0.15", lw=1.8)
-        # Steps of the golden ratio spread the points evenly, with no random numbers.
-        jitter = (np.arange(len(values)) * 0.618 + 0.5) % 1 * 0.4 - 0.2
-        many = len(values) > 200
-        ax.plot(
-            *_oriented(position + jitter, values, upright),
-            "o",
-            color=color,
-            ms=1.5 if many else 4,
-            alpha=0.25 if many else 0.75,
-            mew=0,
-            rasterized=many,
-            zorder=1.5,
-        )
+def _draw_cohort(
+    canvas: Canvas, data: Dataset, cohort: int, column: int, upright: bool
+) -> None:
+    ax, color, cells = canvas.axes[cohort], (BLUE, RED)[cohort], data.cells
+    places = np.arange(len(data.groups))
+    size = min(0.8 * canvas.marker, max(1.2, 0.3 * canvas.height / len(places)))
+    if cells.units is None:
+        moments = (cells.x, cells.y)[cohort]
+        spread = {"yerr" if upright else "xerr": np.sqrt(moments.variance[:, column])}
+        means = _oriented(places, moments.mean[:, column], upright)
+        ax.errorbar(*means, fmt="o", color=color, ms=size, lw=size / 4, **spread)
+        return
+    units = cells.units[cohort]
+    values = units.values[:, column]
+    _boxes(ax, np.split(values, units.starts[1:]), size / 4.5, upright)
+    # Steps of the golden ratio spread the points evenly, with no random numbers.
+    rank = np.arange(len(values)) - np.repeat(units.starts, units.sizes)
+    across = np.repeat(places, units.sizes) + (rank * 0.618 + 0.5) % 1 * 0.44 - 0.22
+    many = units.sizes.max() > 200 or len(values) > 5000
+    ax.plot(
+        *_oriented(across, values, upright),
+        "o",
+        color=color,
+        ms=min(size, 1.5) if many else size,
+        alpha=0.25 if many else 0.8,
+        mew=0,
+        rasterized=many,
+        zorder=2.5 - many,
+    )
+
+
+def _boxes(ax: Any, samples: list[Array], width: float, upright: bool) -> None:
+    """Draw quartiles, and whiskers to the range."""
+    quantiles = [np.quantile(values, np.linspace(0, 1, 5)) for values in samples]
+    low, first, median, third, high = np.transpose(quantiles)
+    middle, gap = np.arange(len(samples)), np.full(len(samples), np.nan)
+    left, right = middle - 0.32, middle + 0.32
+    box = [(left, first), (right, first), (right, third), (left, third), (left, first)]
+    whiskers = [
+        (middle, low),
+        (middle, first),
+        (gap, gap),
+        (middle, third),
+        (middle, high),
+    ]
+    medians = [(left, median), (right, median)]
+    for path, weight in ((box, 1), (whiskers, 1), (medians, 2)):
+        across, along = np.transpose([*path, (gap, gap)], (1, 2, 0)).reshape(2, -1)
+        ax.plot(*_oriented(across, along, upright), color="0.3", lw=weight * width)

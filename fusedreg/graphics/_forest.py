@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from .._fitting.options import fit_name
+from .._formulas.names import plain_name
 from .._statistics.inference.diagnostics import WEAK
-from ._canvas import GREY, canvas, legend_below, lines_in, style, text
+from .._support.arguments import as_list, check_choice
+from ._canvas import GREY, Canvas, style
+from ._text import factored, joined
 
 MAX_ROWS = 200
 
 
-def plot_forest(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any:
     """Draw each row's estimate and interval.
 
     An unbounded set runs off the axis in an arrow. In a screen, a hollow marker means
@@ -23,6 +26,8 @@ def plot_forest(table: pd.DataFrame, *, ax: Any = None) -> Any:
     ----------
     table : DataFrame
         At most 200 rows from `FusedOLS.compare` or `screen`.
+    term : str or list of str, optional
+        The terms of a comparison, or the predictors of a screen, to keep.
     ax : Axes, optional
 
     Returns
@@ -35,16 +40,22 @@ def plot_forest(table: pd.DataFrame, *, ax: Any = None) -> Any:
         compared or {"outcome", "predictor", "method", "cov_type"} <= columns
     ):
         raise TypeError("table must come from compare or screen, with its columns.")
+    if term is not None:
+        table = _only(table, "term" if compared else "predictor", as_list("term", term))
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(
             f"A forest plot shows 1 to {MAX_ROWS} rows, not {len(table):,}. Choose "
-            'some, as in table.nsmallest(30, "pvalue").'
+            'some, as in table.nsmallest(30, "association_pvalue").'
         )
     keys, kinds, subject = _compare_rows(table) if compared else _screen_rows(table)
     rows, fits = list(dict.fromkeys(keys)), list(dict.fromkeys(kinds))
-    labels = [text(key, 36) for key in rows]
-    pitch = max(0.11 * len(fits), 0.17 * lines_in(labels)) + 0.12
-    figure, (ax,) = canvas(ax, (7.5, 1.5 + pitch * max(len(rows), 3)))
+    labels, shared = factored([joined(key) for key in rows], 30)
+    pitch = max(0.11 * len(fits), 0.17 * min(3, 1 + max(map(len, labels)) // 40)) + 0.1
+    canvas = Canvas(ax, (7.0, 1.5 + pitch * max(len(rows), 3)))
+    ax, size = (
+        canvas.ax,
+        min(canvas.marker, max(1.5, 0.45 * canvas.height / len(table))),
+    )
 
     sets = [_pieces(table, row) for row in table.itertuples()]
     finite = np.array(
@@ -55,52 +66,62 @@ def plot_forest(table: pd.DataFrame, *, ax: Any = None) -> Any:
         np.ptp(finite) or 1
     )
     weak = np.asarray(table.get("separation", np.full(len(table), np.inf)) < WEAK)
-    for key, kind, coef, pieces, hollow in zip(
-        keys, kinds, table["coef"], sets, weak, strict=True
+    # A comparison sets off the row to report; a screen tells its fits apart.
+    looks = [style(fits.index(kind)) for kind in kinds]
+    if compared and (reported := table["fit"] == "score").any():
+        looks = [style(0) if r else {"color": GREY, "marker": "s"} for r in reported]
+        ax.plot([], [], ms=canvas.marker, label="score set, to report", **style(0))
+    for key, kind, look, coef, pieces, hollow in zip(
+        keys, kinds, looks, table["coef"], sets, weak, strict=True
     ):
-        look = style(fits.index(kind))
         y = rows.index(key) + 0.7 * (fits.index(kind) - (len(fits) - 1) / 2) / len(fits)
         if np.isnan(coef):
-            ax.text(
-                0.01,
-                y,
-                "not fitted",
-                transform=ax.get_yaxis_transform(),
-                va="center",
-                fontsize=7,
-                color=look["color"],
-            )
+            font = {"fontsize": 1.6 * size, "color": look["color"], "va": "center"}
+            ax.text(0.01, y, "not fitted", transform=ax.get_yaxis_transform(), **font)
             continue
         for piece in pieces:
-            draw_interval(ax, piece, y, limits, look["color"])
-        ax.plot(coef, y, ms=5, mfc="white" if hollow else None, **look)
+            draw_interval(ax, piece, y, limits, look["color"], size)
+        ax.plot(coef, y, ms=size, mew=size / 5, mfc="white" if hollow else None, **look)
 
-    if not compared:
-        for i, kind in enumerate(fits):
-            ax.plot([], [], ms=5, label=kind, **style(i))
+    for i, kind in enumerate([] if compared else fits):
+        ax.plot([], [], ms=canvas.marker, label=kind, **style(i))
+    key_look = {"color": GREY, "ms": canvas.marker}
     if weak.any():
-        ax.plot([], [], "o", color=GREY, mfc="white", ms=5, label="weak separation")
+        ax.plot([], [], "o", mfc="white", label="weak separation", **key_look)
     if not np.isfinite([end for s in sets for piece in s for end in piece]).all():
-        ax.plot([], [], ">", color=GREY, ms=6, label="unbounded")
+        ax.plot([], [], ">", label="unbounded", **key_look)
     ax.axvline(0, color="0.6", lw=0.8, zorder=0)
     for i in range(1, len(rows), 2):
         ax.axhspan(i - 0.5, i + 0.5, color="0.95", lw=0, zorder=-1)
-    ax.set_yticks(range(len(rows)), labels)
-    ax.set(xlim=limits, ylim=(len(rows) - 0.5, -0.5), xlabel=text(subject, 50))
-    if ax.get_legend_handles_labels()[0]:
-        legend_below(ax, 2 if max(map(len, labels)) > 20 else 3)
-    return figure
+    ax.set_xlim(limits)
+    canvas.rows(labels, shared)
+    canvas.name(subject)
+    canvas.legend()
+    return canvas.done()
 
 
 def draw_interval(
-    ax: Any, ends: Sequence[float], y: float, limits: Any, color: str
+    ax: Any, ends: Sequence[float], y: float, limits: Any, color: str, size: float
 ) -> None:
-    """Draw a horizontal interval, with an arrowhead at an infinite end."""
+    """Draw a horizontal interval, with an arrowhead of ``size`` at an infinite end."""
     clipped = np.clip(ends, *limits)
-    ax.plot(clipped, [y, y], color=color, lw=1.5)
+    ax.plot(clipped, [y, y], color=color, lw=0.3 * size)
     for end, place, head in zip(ends, clipped, "<>", strict=True):
         if np.isinf(end):
-            ax.plot(place, y, head, color=color, ms=6, clip_on=False)
+            ax.plot(place, y, head, color=color, ms=1.2 * size, clip_on=False)
+
+
+def _only(table: pd.DataFrame, column: str, wanted: list[Any]) -> pd.DataFrame:
+    """Keep the rows of some terms, which may be named as the plot names them."""
+    names = list(table[column].unique())
+    if column == "term":
+        known = {plain_name(name): name for name in names} | {
+            name: name for name in names
+        }
+        wanted = [known.get(name, name) for name in wanted]
+    for name in wanted:
+        check_choice("term", name, names)
+    return table[table[column].isin(wanted)]
 
 
 def _pieces(table: pd.DataFrame, row: Any) -> Sequence[Sequence[float]]:
@@ -114,13 +135,10 @@ def _pieces(table: pd.DataFrame, row: Any) -> Sequence[Sequence[float]]:
 
 
 def _compare_rows(table: pd.DataFrame) -> tuple[list[Any], list[str], str]:
+    table = table.assign(term=table["term"].map(plain_name))
     single = table["term"].nunique() == 1
     keys = _keys(table, ["fit"] if single else ["term", "fit"])
-    return (
-        keys,
-        [""] * len(table),
-        f"slope of {table['term'].iloc[0]}" if single else "slope",
-    )
+    return keys, [""] * len(table), "slope" + f" of {table['term'].iloc[0]}" * single
 
 
 def _screen_rows(table: pd.DataFrame) -> tuple[list[Any], list[str], str]:

@@ -4,13 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from .._models.ols_results import FusedResults
+from .._fitting.problem import Fit
+from .._models.plotdata import fit_of
+from .._models.results import Results
+from .._reporting.pictures.predictor import chosen_term
+from .._reporting.pictures.verdict import level, worded_set, worded_test
 from .._support.arguments import check_fraction
-from ._canvas import BLUE, GREY, ORANGE, canvas, legend_below, level, slope, text
+from ._canvas import BLUE, GREY, RED, Canvas
+
+
+def _slope(res: Results, term: str | None) -> tuple[Fit, str, str]:
+    """Return the fit, the slope to draw, and the name of its axis."""
+    fit = fit_of(res)
+    fit.problem.slope_row(term := chosen_term(fit.problem.data, term))
+    return fit, term, f"slope of {fit.problem.data.plain(term)}"
 
 
 def plot_bootstrap(
-    res: FusedResults, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
+    res: Results, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """Draw the bootstrap distribution of a slope, with its percentile interval.
 
@@ -28,34 +39,38 @@ def plot_bootstrap(
     -------
     matplotlib.figure.Figure
     """
-    _, term = slope(res, term)
-    draws, estimate = res.bootstrap_params[term], res.params[term]
-    low, high = res.conf_int(alpha).loc[term]
-    figure, (ax,) = canvas(ax, (6.0, 4.0))
+    _, term, name = _slope(res, term)
+    if (resamples := getattr(res, "bootstrap_params", None)) is None:
+        raise ValueError(
+            "There are no resamples: they come from FusedOLS, fitted with "
+            'cov_type="bootstrap". For this fit, use plot_score.'
+        )
+    draws, (low, high) = resamples[term], res.conf_int(alpha).loc[term]
+    canvas = Canvas(ax, (6.0, 4.0))
     # A weakly separated slope has a few wild draws, which would flatten the rest.
     margin = 0.75 * (high - low)
     shown = draws[draws.between(low - margin, high + margin)]
-    ax.hist(shown, bins=50, color=BLUE, alpha=0.55)
-    ax.axvline(estimate, color="0.1", label="estimate")
-    ax.axvline(low, color=ORANGE, ls="--", label=f"{level(alpha)} interval")
-    ax.axvline(high, color=ORANGE, ls="--")
+    canvas.ax.hist(shown, bins=50, color=BLUE, alpha=0.45)
+    canvas.ax.axvline(res.params[term], color="0.1", lw=1.2, label="estimate")
+    for end in (low, high):
+        canvas.ax.axvline(end, c=RED, ls="--", lw=1.2, label=f"{level(alpha)} interval")
     title = f"{len(draws):,} resamples, {res.method} fit"
     if len(shown) < len(draws):
         title += f" ({len(draws) - len(shown):,} off the axis)"
-    ax.set(xlabel=text(f"slope of {term}", 60), ylabel="resamples")
-    ax.set_title(title, fontsize="medium")
-    legend_below(ax, 2)
-    return figure
+    canvas.name(name, "resamples", [title])
+    canvas.legend()
+    return canvas.done()
 
 
 def plot_score(
-    res: FusedResults, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
+    res: Results, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """Draw the score test's p-value at each slope, with the set that it accepts.
 
     Parameters
     ----------
-    res : FusedResults
+    res : results
+        Of any model's ``fit``.
     term, alpha, ax
         As for `plot_bootstrap`.
 
@@ -64,27 +79,29 @@ def plot_score(
     matplotlib.figure.Figure
     """
     check_fraction("alpha", alpha)
-    problem, term = slope(res, term)
-    curve, estimate = problem.score_curve(term), res.params[term]
-    found = problem.score_set(term, alpha)
-    ends = [end for piece in found.intervals for end in piece if np.isfinite(end)]
-    if not (found.is_bounded and ends):
-        ends += [estimate - 5 * res.bse[term], estimate + 5 * res.bse[term]]
-    low, high = min(estimate, *ends), max(estimate, *ends)
-    grid = np.linspace(1.4 * low - 0.4 * high, 1.4 * high - 0.4 * low, 400)
-    grid = np.union1d(grid, [estimate, *ends])
+    fit, term, name = _slope(res, term)
+    curve, found = fit.problem.score_curve(term), fit.problem.score_set(term, alpha)
+    estimate, error = res.params[term], res.bse[term]
+    marks = [estimate, *(end for piece in found.intervals for end in piece)]
+    if not (found.is_bounded and found.intervals):
+        marks += [0.0, estimate - 5 * error, estimate + 5 * error]
+    marks = [mark for mark in marks if np.isfinite(mark)]
+    margin = 0.4 * np.ptp(marks) or 1.0
+    grid = np.linspace(min(marks) - margin, max(marks) + margin, 400)
+    grid = np.union1d(grid, marks)
 
-    figure, (ax,) = canvas(ax, (6.0, 4.0))
+    canvas = Canvas(ax, (6.0, 4.0))
+    ax = canvas.ax
     ax.plot(grid, curve.test(grid[:, None])[2][:, 0], color=BLUE)
-    for i, piece in enumerate(found.intervals):
-        name = None if i else f"{level(alpha)} score set"
-        ax.axvspan(
-            *np.clip(piece, grid[0], grid[-1]), color=BLUE, alpha=0.12, lw=0, label=name
-        )
-    ax.axhline(alpha, color=ORANGE, ls="--", label=f"alpha = {alpha:g}")
-    ax.axvline(estimate, color=GREY, lw=1, label=f"{res.method} estimate")
+    for piece in found.intervals:
+        ends = np.clip(piece, grid[0], grid[-1])
+        ax.axvspan(*ends, color=BLUE, alpha=0.15, lw=0, label="score set")
+    ax.axhline(alpha, color=RED, ls="--", lw=1.2, label=f"p = {alpha:g}")
+    if np.isfinite(estimate):
+        ax.axvline(estimate, color=GREY, lw=1, label="estimate")
     ax.set(xlim=grid[[0, -1]], ylim=(0, 1.03))
-    ax.set(xlabel=text(f"slope of {term}", 60), ylabel="p-value of the score test")
-    ax.set_title(text(f"Score set {found}", 60), fontsize="medium")
-    legend_below(ax, 3)
-    return figure
+    tested = worded_test("association", fit.problem.association_test(term))
+    title = f"{level(alpha)} score set {worded_set(found)}"
+    canvas.name(name, "p-value of the score test", [title, tested])
+    canvas.legend()
+    return canvas.done()

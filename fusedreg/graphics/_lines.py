@@ -1,95 +1,116 @@
-"""Fitted lines through the group means."""
+"""Fitted lines and curves through the group means."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._fitting.contrasts import interval, margins
-from .._models.ols_results import FusedResults
-from .._models.plotdata import plot_data
-from .._statistics.linalg import Array, quadratic
-from ._canvas import BLUE, canvas, legend_below, level, lines_in, slope, style, text
-from ._labels import label_points
+from .._models.plotdata import fit_of
+from .._models.plotdata import picture as picture_of
+from .._models.results import Results
+from .._reporting.pictures.picture import Picture, Trace
+from .._reporting.pictures.verdict import level
+from .._statistics.linalg import Array
+from .._support.arguments import check_choice
+from .._support.text import quoted
+from .._tables.labels import Groups
+from ._canvas import COLORS, RED, Canvas, draw_limit, style
+from ._text import factored, joined, literal_text
 
-_WEAK = " (weak separation)"
+#: The most groups that get a label each, and the most conditions that get a band.
+MAX_LABELS, MAX_BANDS = 60, 6
 
 
 def plot_fit(
-    res: FusedResults, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
+    res: Results,
+    term: str | None = None,
+    *,
+    alpha: float = 0.05,
+    hue: Any = None,
+    labels: bool = True,
+    ax: Any = None,
 ) -> Any:
-    """Draw the group means with their standard errors, the line and its band.
+    """Draw the group means with their standard errors, the fit and its band.
 
-    With several predictors, the means of Y are adjusted to the average of the others.
-    Long labels are replaced by numbers, with a key.
+    The title gives the interval and p-value to report. Where the data cannot bound
+    the slope, the line is dashed and has no band. Several terms of one variable are
+    drawn as one curve, and its interaction with a condition as a curve for each. The
+    means of Y are adjusted to the average of any other predictors.
 
     Parameters
     ----------
-    res : FusedResults
+    res : results
+        Of any model's ``fit``.
     term : str, optional
-        The predictor on the x axis; by default, the first that is no category.
+        The slope, or the column behind it, on the x axis; by default, the first slope
+        that is no category.
     alpha : float
-        One less the band's confidence level.
+        One less the confidence level.
+    hue : str, dict or False, optional
+        What colours the groups: one of the ``groups`` columns, or each group's
+        condition by its label. By default, the first of several such columns that
+        has up to seven values.
+    labels : bool
+        Whether to label the groups, if there are up to 60. Long labels become numbers
+        in the order of the groups, with a key where there is room.
     ax : Axes, optional
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    problem, term = slope(res, term)
-    labels = [text(label, 34) for label in problem.data.groups.labels]
-    keyed = max(map(len, labels)) > (22 if len(labels) <= 8 else 8)
-    key = [
-        f"{i}: {label}".replace("\n", "\n     ") for i, label in enumerate(labels, 1)
-    ]
-    rows = sum(lines_in([entry]) for entry in key) * keyed
-    size = (7.0 if len(labels) > 8 else 5.6) + 2.5 * keyed, max(4.6, 1.2 + 0.14 * rows)
-    figure, (ax,) = canvas(ax, size)
+    check_choice("labels", labels, (True, False))
+    picture = picture_of(res, term, alpha)
+    groups, means = fit_of(res).problem.data.groups, picture.means
+    colours = _conditions(groups, hue, picture)
+    labels = labels and len(groups) <= MAX_LABELS
+    names, by, key = _point_names(groups, colours.column) if labels else ([], "", [])
+    canvas = Canvas(ax, (6.0 + (len(groups) > 12), 4.6 + len("".join(key)) / 420))
 
-    points, errors = _means(res, term)
-    ax.errorbar(
-        *points.T,
-        xerr=errors[:, 0],
-        yerr=errors[:, 1],
-        fmt="o",
-        color="0.1",
-        ecolor="0.5",
-        elinewidth=1,
-        ms=4.5,
-        label="group mean ± SE",
-    )
-    grid, fitted, band = _line(res, term, points[:, 0], errors[:, 0], alpha)
-    ax.plot(grid, fitted, color=BLUE, label=f"{res.method} fit")
-    name = f"{level(alpha)} band" + _WEAK * _weak(res, term)
-    ax.fill_between(grid, *band.T, color=BLUE, alpha=0.15, lw=0, label=name)
-    _name_axes(ax, [res], [term])
-    ax.set_title(
-        text(f"Labelled by {', '.join(problem.data.groups.names)}", 50),
-        fontsize="medium",
-    )
-    legend_below(ax, 3)
-    if keyed:
-        ax.text(1.03, 1, "\n".join(key), transform=ax.transAxes, va="top", fontsize=8)
-        labels = [str(i + 1) for i in range(len(labels))]
-    label_points(ax, points, errors, labels, np.column_stack([grid, fitted]))
+    entries = _draw_means(canvas, picture, colours)
+    for i, trace in enumerate(picture.traces):
+        colour, label = colours.of(trace), trace.sweep.label
+        if colour is None:
+            colour = style(i)["color"] if len(colours.names) == 1 else "0.3"
+        has_band = len(picture.traces) <= MAX_BANDS
+        handle = _draw_trace(canvas, trace, colour, picture.verdict.stands, has_band)
+        handle[0].set_label(f"{res.method} fit")
+        band = f", {level(alpha)} band" * (len(handle) > 1)
+        if not (label and label in colours.names) and np.isfinite(trace.fitted).any():
+            entries.append((handle, f"{label} fit".strip() + band))
+    canvas.name(picture.xname, means.name, picture.verdict.lines)
+    canvas.legend(entries)
+    if not canvas.caption(means.caption + f", labelled by {by}." * bool(by), *key):
+        canvas.caption(means.caption + ", numbered in order." * bool(key))
+    figure = canvas.done()
+    if names:
+        from ._labels import PointLabels
+
+        spots = np.hstack([(t.sweep.grid, t.fitted) for t in picture.traces]).T
+        texts = list(map(literal_text, names))
+        size = canvas.small * (0.9 if len(names) > 12 else 1)
+        PointLabels(canvas.ax, texts, size, means.points, means.errors, spots)
     return figure
 
 
 def plot_lines(
-    results: Mapping[Any, FusedResults],
+    results: Mapping[Any, Results],
     term: str | None = None,
     *,
     alpha: float = 0.05,
     ax: Any = None,
 ) -> Any:
-    """Draw one fitted line for each condition, over the range of its group means.
+    """Draw one fit for each condition, over the range of its groups.
 
-    Weakly separated fits are dashed. Bands are drawn for up to six conditions.
+    A fit whose slope the data cannot bound is dashed. The others have bands, for up
+    to six conditions.
 
     Parameters
     ----------
     results : dict
-        The `FusedResults` of each condition, by its label.
+        The results of each condition, by its label.
     term, alpha, ax
         As for `plot_fit`.
 
@@ -99,69 +120,140 @@ def plot_lines(
     """
     if not isinstance(results, Mapping) or not results:
         raise TypeError("results must be a dict of fits by condition: {label: res}.")
-    terms = [slope(res, term)[1] for res in results.values()]
-    labels = [
-        text(name, 30) + ("\n" + _WEAK.strip()) * _weak(res, each)
-        for (name, res), each in zip(results.items(), terms, strict=True)
-    ]
-    height = 0.8 + sum(0.06 + 0.145 * lines_in([label]) for label in labels)
-    figure, (ax,) = canvas(ax, (8.0, max(4.2, height)))
-    handles = []
-    for i, (res, each) in enumerate(zip(results.values(), terms, strict=True)):
-        points, errors = _means(res, each)
-        grid, fitted, band = _line(res, each, points[:, 0], errors[:, 0], alpha)
-        look = style(i)
-        (line,) = ax.plot(
-            grid, fitted, color=look["color"], ls="--" if _weak(res, each) else "-"
+    pictures = [picture_of(res, term, alpha) for res in results.values()]
+    names, shared = factored([joined(name) for name in results], 22)
+    canvas = Canvas(ax, (6.5, 4.4 + 0.1 * len(results)))
+    entries, has_band = [], len(results) <= MAX_BANDS
+    for i, (name, picture) in enumerate(zip(names, pictures, strict=True)):
+        look, stands = style(i), picture.verdict.stands
+        for trace in picture.traces:
+            line, *_ = _draw_trace(canvas, trace, look["color"], stands, has_band)
+        points = canvas.ax.plot(
+            *picture.means.points.T, ls="", ms=canvas.marker, **look
         )
-        handles.append((line, *ax.plot(*points.T, ls="", ms=5, **look)))
-        if len(results) <= 6:
-            ax.fill_between(grid, *band.T, color=look["color"], alpha=0.13, lw=0)
-    _name_axes(ax, list(results.values()), terms)
-    ax.legend(
-        handles,
-        labels,
-        loc="upper left",
-        bbox_to_anchor=(1.02, 1),
-        frameon=False,
-        fontsize="small",
-    )
-    return figure
+        entries.append(((line, *points), name))
+    xnames, ynames = zip(*((p.xname, p.means.name) for p in pictures), strict=True)
+    canvas.name(*(" / ".join(dict.fromkeys(each)) for each in (xnames, ynames)))
+    canvas.legend(entries)
+    remarks = [shared] * bool(shared)
+    if not all(picture.verdict.stands for picture in pictures):
+        remarks.append("Dashed: no slope to report")
+    if remarks:
+        canvas.caption(". ".join(remarks))
+    return canvas.done()
 
 
-def _weak(res: FusedResults, term: str) -> bool:
-    return term in plot_data(res).problem.weak_terms
+@dataclass(frozen=True)
+class _Conditions:
+    """Each group's place in ``names``, and the grouping ``column`` they come from."""
+
+    codes: Array
+    names: list[str]
+    column: str | None = None
+
+    def of(self, trace: Trace) -> str | None:
+        """Return the colour that a curve's groups share, if it is one of several."""
+        if not trace.sweep.label or len(self.names) == 1:
+            return None
+        codes = np.unique(self.codes[trace.sweep.groups])
+        return style(codes[0])["color"] if len(codes) == 1 else None
 
 
-def _name_axes(ax: Any, fits: list[FusedResults], terms: list[str]) -> None:
-    xname = " / ".join(dict.fromkeys(terms))
-    yname = " / ".join(dict.fromkeys(res.model.endog_names for res in fits))
-    yname += ", adjusted for the other terms" * any(res.df_model > 1 for res in fits)
-    ax.set(xlabel=text(xname, 60), ylabel=text(yname, 42))
+def _conditions(groups: Groups, hue: Any, picture: Picture) -> _Conditions:
+    """Read ``hue``. By default, groups with a curve of their own take its colour."""
+    columns = dict(zip(groups.names, zip(*groups.labels, strict=True), strict=True))
+    values = np.full(len(groups), "", dtype=object)
+    if hue is None and len(picture.traces) > 1:
+        for trace in picture.traces:
+            values[trace.sweep.groups] = trace.sweep.label
+        same = (n for n, c in columns.items() if list(map(joined, c)) == list(values))
+        hue = next(same, None)
+    elif hue is None and len(columns) > 1:
+        few = (n for n, c in columns.items() if 1 < len(set(c)) <= len(COLORS))
+        hue = next(few, None)
+    if isinstance(hue, Mapping | pd.Series):
+        keys, given = zip(*hue.items(), strict=True) if len(hue) else ((), ())
+        found = groups.locate(keys)
+        if (absent := np.array([not each for each in found])).any():
+            raise ValueError(f"hue has no condition for {groups.describe(absent)}.")
+        values[:], hue = [joined(given[each[0]]) for each in found], None
+    elif isinstance(hue, str) and hue in columns:
+        values[:] = [joined(value) for value in columns[hue]]
+    elif hue is not None and hue is not False:
+        raise ValueError(
+            f"hue must be one of the groups columns, {quoted(columns, last='or')}, or "
+            f"a dict of each group's condition by its label, not {hue!r}."
+        )
+    codes, names = pd.factorize(values)
+    if len(names) > 42:
+        raise ValueError(f"hue has {len(names)} conditions, too many to tell apart.")
+    if hue and not all(isinstance(value, str) for value in columns[hue]):
+        names = [f"{hue} {name}" for name in names]
+    return _Conditions(codes, list(names), hue or None)
 
 
-def _means(res: FusedResults, term: str) -> tuple[Array, Array]:
-    """Return the groups' points and their standard errors, each ``(K, 2)``."""
-    data = plot_data(res).problem.data
-    cells, j = data.cells, data.terms.slopes.index(term)
-    others = res.params[data.terms.slopes].to_numpy(copy=True)
-    others[j] = 0.0
-    y = cells.y_mean - (cells.x.mean - cells.x.mean.mean(axis=0)) @ others
-    y_var = cells.y.mean_cov[:, 0, 0] + quadratic(cells.x.mean_cov, others)
-    variances = np.column_stack([cells.x.mean_cov[:, j, j], y_var])
-    return np.column_stack([cells.x.mean[:, j], y]), np.sqrt(variances)
+def _point_names(
+    groups: Groups, coloured: str | None
+) -> tuple[list[str], str, list[str]]:
+    """Return short labels, what they stand for, and a key if they are only numbers."""
+    kept = [i for i, name in enumerate(groups.names) if name != coloured]
+    if not kept:
+        return [], "", []
+    longest = 16 if len(groups) <= 8 else 6
+    full = [joined(tuple(label[i] for i in kept)) for label in groups.labels]
+    names, shared = factored(full, longest)
+    by = ", ".join(groups.names[i] for i in kept) + f" ({shared})" * bool(shared)
+    if max(map(len, names)) <= longest:
+        return names, by, []
+    numbers = [str(i + 1) for i in range(len(names))]
+    return numbers, by, [f"({i}) {name}" for i, name in enumerate(names, 1)]
 
 
-def _line(
-    res: FusedResults, term: str, x: Array, errors: Array, alpha: float
-) -> tuple[Array, Array, Array]:
-    """Return a grid over ``x``, the line on it, and the band."""
-    grid = np.linspace((x - errors).min(), (x + errors).max(), 100)
-    rows = np.tile(
-        plot_data(res).problem.data.design(None)[0].mean(axis=0), (len(grid), 1)
-    )
-    rows[:, plot_data(res).problem.slope_row(term)] = grid
-    fit = plot_data(res).fit
-    assert fit is not None
-    described = margins(fit, rows)
-    return grid, described.effect, interval(described, alpha)
+def _draw_means(
+    canvas: Canvas, picture: Picture, colours: _Conditions
+) -> list[tuple[Any, str]]:
+    """Draw the points of each condition, and return their entries in the legend."""
+    ax, means, entries = canvas.ax, picture.means, []
+    crowded = len(means.points) > MAX_LABELS
+    size, layer = (0.4 * canvas.marker, 1.8) if crowded else (canvas.marker, 3)
+    for code, name in enumerate(colours.names):
+        chosen = colours.codes == code
+        (x, y), (x_error, y_error) = means.points[chosen].T, means.errors[chosen].T
+        look = style(code) if name else {"color": "0.1", "marker": "o"}
+        bars = ax.errorbar(
+            x,
+            y,
+            xerr=x_error,
+            yerr=np.abs(np.clip([y - y_error, y + y_error], *means.bounds) - y),
+            ls="",
+            ecolor=("0.5", 0.15 if crowded else 0.8),
+            elinewidth=0.09 * canvas.font,
+            ms=size,
+            zorder=layer,
+            **look,
+        )
+        entries += [(bars[0], name)] * bool(name)
+        if means.censored is not None:
+            hollow = means.points[chosen & means.censored].T
+            ax.plot(*hollow, ls="", mfc="white", ms=size, zorder=layer + 0.2, **look)
+    if means.censored is not None and means.censored.any():
+        (key,) = ax.plot([], [], "o", color="0.1", mfc="white", ms=canvas.marker)
+        entries.append((key, "has censored values"))
+    if limits := [draw_limit(canvas, ax, *limit) for limit in means.limits]:
+        entries.append((limits[0], "limit"))
+    if picture.expected is not None:
+        (marks,) = ax.plot(means.points[:, 0], picture.expected, "_", c=RED, zorder=4)
+        marks.set(ms=1.8 * size, mew=0.14 * canvas.font)
+        entries.append((marks, "fitted mean"))
+    return entries
+
+
+def _draw_trace(
+    canvas: Canvas, trace: Trace, color: str, stands: bool, has_band: bool
+) -> tuple[Any, ...]:
+    """Draw a curve, dashed unless it ``stands``, and return it with any band."""
+    ax, grid, dashes = canvas.ax, trace.sweep.grid, "-" if stands else "--"
+    drawn = ax.plot(grid, trace.fitted, dashes, c=color, lw=0.15 * canvas.font)
+    if has_band and trace.band is not None:
+        drawn += [ax.fill_between(grid, *trace.band.T, fc=color, alpha=0.15)]
+    return tuple(drawn)

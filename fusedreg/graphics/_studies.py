@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._support.arguments import as_list, check_choice, check_fraction
-from ._canvas import BLUE, GREY, ORANGE, canvas, legend_below, lines_in, text
+from ._canvas import BLUE, GREY, RED, SMALLEST, Canvas
 from ._forest import draw_interval
+from ._text import factored, joined
 
 _QUANTILES = ["width_q05", "width_q25", "median_width", "width_q75", "width_q95"]
 
@@ -19,7 +20,7 @@ def plot_study(
     *,
     ax: Any = None,
 ) -> Any:
-    """Draw heat maps of studies, with a row for each design and a column for each fit.
+    """Draw heat maps of studies, by fit and design; whichever are more make the rows.
 
     Parameters
     ----------
@@ -41,45 +42,57 @@ def plot_study(
         for measure in measures:
             check_choice("measure", measure, list(table.columns))
     fits = list(dict.fromkeys(fit for table in tables.values() for fit in table.index))
-    labels = [text(label, 26) for label in tables]
-    width = (
-        0.4
-        + 0.085 * min(26, max(map(len, labels)))
-        + len(measures) * (0.2 + 0.42 * len(fits))
+    designs, shared = factored([joined(label) for label in tables], 12)
+    by_design = len(designs) > len(fits)
+    rows, columns = (designs, fits) if by_design else (fits, designs)
+    width = 2.2 + len(measures) * (0.4 + 0.42 * len(columns))
+    canvas = Canvas(
+        ax, (width, 1.0 + 0.9 * any(columns) + 0.27 * len(rows)), len(measures)
     )
-    height = 1.9 + len(labels) * (0.15 + 0.17 * lines_in(labels))
-    figure, axes = canvas(ax, (width, height), len(measures))
-    for i, (panel, measure) in enumerate(zip(axes, measures, strict=True)):
-        values = np.array(
-            [t[measure].reindex(fits) for t in tables.values()], dtype=float
+    canvas.rows(rows, shared * by_design)
+    pitch = canvas.inner_width() / len(columns)
+    for panel, measure in zip(canvas.axes, measures, strict=True):
+        values = np.array([t[measure].reindex(fits) for t in tables.values()], float)
+        shades = _shades(values, measure)
+        if not by_design:
+            values, shades = values.T, shades.T
+        limits = panel.get_ylim()
+        panel.imshow(shades, cmap="Blues", vmin=-0.05, vmax=1.1, aspect="auto")
+        size = min(canvas.small, pitch / 2.8, 0.6 * canvas.height / len(rows))
+        if is_written := size >= 0.9 * SMALLEST:
+            _write_values(panel, values, shades, measure, size)
+        size = min(canvas.small, pitch / 1.1)
+        names = [canvas.fit(name, canvas.height / 3, 1, size) for name in columns]
+        panel.set_xticks(range(len(names)), names, rotation=90, fontsize=size)
+        panel.set_ylim(limits)
+        panel.tick_params(length=0)
+        panel.spines[:].set_visible(False)
+    for i, measure in enumerate(measures):
+        canvas.name(
+            shared * (not by_design), title=[measure.replace("_", " ")], panel=i
         )
-        _heat_map(panel, values, measure)
-        panel.set_xticks(range(len(fits)), fits, rotation=90)
-        panel.set_yticks(range(len(labels)), [""] * len(labels) if i else labels)
-        panel.set_title(measure.replace("_", " "), fontsize="medium")
-    return figure
+    if not is_written:
+        canvas.caption("Darker is higher")
+    return canvas.done()
 
 
-def _heat_map(ax: Any, values: Any, measure: str) -> None:
-    """Shade from pale to dark; widths relative to the widest of their own design."""
-    finite = np.isfinite(values)
-    shades = np.where(finite, np.abs(values), 0.0)
+def _shades(values: Any, measure: str) -> Any:
+    """Return 0 for pale to 1 for dark; widths relative to their design's widest."""
+    shades = np.where(np.isfinite(values), np.abs(values), 0.0)
     if measure == "coverage":
         shades = (shades - 0.8) / 0.2
     elif measure != "power":
         shades = shades / np.maximum(shades.max(axis=1, keepdims=True), 1e-300)
-    shades = np.where(np.isinf(values), 1.0, np.clip(shades, 0, 1))
-    ax.imshow(shades, cmap="Blues", vmin=-0.05, vmax=1.1, aspect="auto")
+    return np.where(np.isinf(values), 1.0, np.clip(shades, 0, 1))
+
+
+def _write_values(ax: Any, values: Any, shades: Any, measure: str, size: float) -> None:
     for (row, column), value in np.ndenumerate(values):
         label = f"{value:.2f}" if measure in ("coverage", "power") else f"{value:.3g}"
         label = {"inf": "∞", "nan": ""}.get(label, label)
         color = "white" if shades[row, column] > 0.65 else "black"
-        size = 8 if len(label) <= 5 else 5.5
-        ax.text(
-            column, row, label, ha="center", va="center", color=color, fontsize=size
-        )
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
+        font = {"color": color, "fontsize": size * min(1, 4.5 / max(len(label), 1))}
+        ax.text(column, row, label, ha="center", va="center", **font)
 
 
 def plot_widths(study: pd.DataFrame, *, ax: Any = None) -> Any:
@@ -97,10 +110,13 @@ def plot_widths(study: pd.DataFrame, *, ax: Any = None) -> Any:
     """
     _check(study, _QUANTILES, "Design.study")
     quantiles = study[_QUANTILES].to_numpy(dtype=float)
-    figure, (ax,) = canvas(ax, (6.5, 1.3 + 0.35 * len(study)))
+    canvas = Canvas(ax, (6.5, 1.3 + 0.35 * len(study)))
+    ax = canvas.ax
     limits = 0.0, 1.08 * quantiles[np.isfinite(quantiles)].max(initial=0.0) or 1.0
     for y, row in enumerate(quantiles):
-        draw_interval(ax, (min(row[0], limits[1]), row[4]), y, limits, GREY)
+        draw_interval(
+            ax, (min(row[0], limits[1]), row[4]), y, limits, GREY, canvas.marker
+        )
         first, median, third = np.minimum(row[1:4], limits[1])
         ax.barh(
             y, third - first, 0.55, first, color="#B3D5E8", edgecolor=BLUE, zorder=3
@@ -108,21 +124,22 @@ def plot_widths(study: pd.DataFrame, *, ax: Any = None) -> Any:
         if np.isfinite(row[2]):
             ax.plot([median] * 2, [y - 0.26, y + 0.26], color="0.1", lw=1.8, zorder=4)
     labels = [
-        f"{text(fit)}\n({1 - bounded:.1%} unbounded)" if bounded < 1 else text(fit)
+        f"{fit}" + f" ({1 - bounded:.1%} unbounded)" * (bounded < 1)
         for fit, bounded in study["bounded"].items()
     ]
-    ax.set_yticks(range(len(study)), labels, fontsize="small")
-    ax.set(xlim=limits, ylim=(len(study) - 0.5, -0.5), xlabel="width of the interval")
-    return figure
+    ax.set_xlim(limits)
+    canvas.rows(labels)
+    canvas.name("width of the interval")
+    return canvas.done()
 
 
 def plot_power(curve: pd.DataFrame, power: float = 0.8, *, ax: Any = None) -> Any:
-    """Draw power against the size of the groups.
+    """Draw power against the size of the groups, or against their split.
 
     Parameters
     ----------
     curve : DataFrame
-        A table from `Design.power_curve`.
+        A table from `Design.power_curve` or `Design.splits`.
     power : float
         The target to mark.
     ax : Axes, optional
@@ -131,17 +148,24 @@ def plot_power(curve: pd.DataFrame, power: float = 0.8, *, ax: Any = None) -> An
     -------
     matplotlib.figure.Figure
     """
-    _check(curve, ["power", "power_se"], "Design.power_curve")
+    _check(curve, ["power", "power_se"], "Design.power_curve or Design.splits")
     check_fraction("power", power, 0.8)
-    figure, (ax,) = canvas(ax, (6.0, 4.0))
-    ax.plot(
-        curve["power"].sort_index(), "o-", color=BLUE, ms=4, label="simulated power"
+    name = "animals in each group and cohort"
+    if {"n_x", "n_y"} <= set(curve.columns):
+        name = f"animals for X, of {(curve['n_x'] + curve['n_y']).max()} in each group"
+        curve = curve.set_index("n_x")
+    canvas = Canvas(ax, (6.0, 4.0))
+    ax, powers = canvas.ax, curve["power"].sort_index()
+    label = (
+        f"{curve.attrs['test']} test" if "test" in curve.attrs else "simulated power"
     )
-    ax.axhline(power, color=ORANGE, ls="--", label=f"target, {power:g}")
-    ax.set(xlabel="units in each group and cohort", ylabel="power", ylim=(0, 1.03))
+    ax.plot(powers, "o-", color=BLUE, ms=0.8 * canvas.marker, label=label)
+    ax.axhline(power, color=RED, ls="--", lw=1.2, label=f"target, {power:g}")
+    ax.set_ylim(0, 1.03)
     ax.locator_params(axis="x", integer=True)
-    legend_below(ax, 2)
-    return figure
+    canvas.name(name, "power")
+    canvas.legend()
+    return canvas.done()
 
 
 def _check(table: Any, columns: list[str], source: str) -> None:

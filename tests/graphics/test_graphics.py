@@ -28,6 +28,13 @@ def arguments():
         "plot_cohorts": model,
         **dict.fromkeys(["plot_fit", "plot_bootstrap", "plot_score"], res),
         "plot_forest": model.compare(rng=0),
+        "plot_screen": screen(
+            "septum",
+            ["IL6"],
+            *datasets.simulated_lung_study(),
+            groups="time",
+            by="condition",
+        ),
         "plot_lines": {"$a": res, "_b": model.fit("wasserstein")},
         **dict.fromkeys(["plot_study", "plot_widths"], study),
         "plot_power": S1.power_curve([3, 6], rng=0),

@@ -1,0 +1,127 @@
+"""The y axis of a fit's plot: what each kind of model supplies, and the linear one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._fitting.contrasts import interval, margins
+from ..._fitting.problem import Fit
+from ..._statistics.linalg import Array
+from .predictor import Predictor, at_average
+
+Ends = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Means:
+    """The groups' ``points`` and their standard ``errors``, each ``(K, 2)``.
+
+    Attributes
+    ----------
+    name : str
+        Of the y axis.
+    caption : str
+        What a point and its bars are.
+    censored : ndarray, optional
+        Which groups hold censored values. They are drawn hollow.
+    limits : sequence of (int, float)
+        Limits of detection to draw, each with its axis: 0 for x, 1 for y.
+    bounds : (float, float)
+        What the response cannot pass, as a share cannot pass 0 and 1.
+    """
+
+    name: str
+    points: Array
+    errors: Array
+    caption: str = "Means ± SE"
+    censored: Array | None = None
+    limits: Sequence[tuple[int, float]] = ()
+    bounds: Ends = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Response(ABC):
+    """How the ``fit`` of one kind of model is drawn against a predictor."""
+
+    fit: Fit
+
+    @abstractmethod
+    def means(self, predictor: Predictor) -> Means:
+        """Return what was seen in each group."""
+
+    @abstractmethod
+    def curve(self, rows: Array) -> Array:
+        """Return the fit for one unit at each of the design's ``rows``; NaN if none."""
+
+    @abstractmethod
+    def expected(self, predictor: Predictor) -> Array:
+        """Return what the fit expects of each group's point."""
+
+    def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
+        """Return the `curve`'s interval ``(G, 2)``, if there is one.
+
+        Where the ``rows`` differ in one column, ``slope`` is its interval to report.
+        """
+        return None
+
+
+class LinearResponse(Response):
+    """Means of Y, adjusted to the average of the terms that are not shown."""
+
+    def means(self, predictor: Predictor) -> Means:
+        """Return the means; their errors allow for clusters and the adjustment."""
+        data = self.fit.problem.data
+        cells, others = data.cells, self._others(predictor)
+        y = cells.y_mean - (cells.x.mean - cells.x.mean.mean(axis=0)) @ others
+        parts = cells.residual_variances(cells.padded(others[None])[0])
+        return Means(
+            data.plain(data.yname) + ", adjusted" * bool(others.any()),
+            np.column_stack([predictor.means, y]),
+            np.column_stack([predictor.errors, np.sqrt(sum(parts))]),
+        )
+
+    def curve(self, rows: Array) -> Array:
+        """Return ``rows @ params``."""
+        return rows @ margins(self.fit, np.eye(rows.shape[1])).effect
+
+    def expected(self, predictor: Predictor) -> Array:
+        """Return the fit at each group's mean design."""
+        data, shown = self.fit.problem.data, predictor.shown
+        return self.curve(at_average(data, shown, data.design(None)[0][:, shown]))
+
+    def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
+        """Return the band of `linear_band`."""
+        return linear_band(self.fit, rows, alpha, slope)
+
+    def _others(self, predictor: Predictor) -> Array:
+        """Return the slopes, with zeros for those that are shown."""
+        rows = self.fit.problem.slope_rows
+        return np.where(rows @ predictor.shown, 0.0, self.curve(rows))
+
+
+def linear_band(fit: Fit, rows: Array, alpha: float, slope: Ends | None) -> Array:
+    """Return an interval for ``rows @ params`` that opens as the ``slope``'s does.
+
+    At the pivot the line's height is uncorrelated with its slope, and has the fit's own
+    interval, of half-width ``h``. At a distance ``d`` from there, each edge lies
+    ``sqrt(h^2 + d^2 (end - b)^2)`` from the line of slope ``b``, with that end of the
+    slope's interval: the two margins add as independent errors do.
+    """
+    if slope is None:
+        return interval(margins(fit, rows), alpha)
+    column = np.ptp(rows, axis=0).argmax()
+    step = np.eye(rows.shape[1])[column] * np.ptp(rows[:, column])
+    below, middle, above = (
+        margins(fit, rows.mean(axis=0) + np.outer([-1, 0, 1], step)).se ** 2
+    )
+    bend = below + above - 2 * middle
+    pivot = rows.mean(axis=0) + step * ((below - above) / (2 * bend) if bend > 0 else 0)
+    height = margins(fit, pivot[None])
+    gaps = interval(height, alpha)[0] - height.effect
+    distance = rows[:, column] - pivot[column]
+    # With many groups, a biased estimate can lie outside its score set.
+    b = np.clip(margins(fit, np.eye(len(step))[[column]]).effect, *slope)
+    swings = np.sort(np.outer(distance, np.subtract(slope, b)), axis=1)
+    return (height.effect + b * distance)[:, None] + np.hypot(gaps, swings) * (-1, 1)
