@@ -1,0 +1,81 @@
+"""Links between a linear predictor and an expected value, and matching a level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..linalg import Array
+
+
+@dataclass(frozen=True)
+class Link:
+    """A monotone link.
+
+    Attributes
+    ----------
+    forward : callable
+        Takes a mean to its linear predictor.
+    inverse : callable
+        Takes a linear predictor to its mean, and to that mean's derivative.
+    saturates : bool
+        Whether the mean is bounded or exponential, so that a predictor that spreads
+        widely enough is as good as an infinite one.
+    positive : bool
+        Whether the linear predictor must be above zero.
+    """
+
+    forward: Callable[[Array], Array]
+    inverse: Callable[[Array], tuple[Array, Array]]
+    saturates: bool = True
+    positive: bool = False
+
+
+def _expit(eta: Array) -> tuple[Array, Array]:
+    mean = special.expit(eta)
+    return mean, mean * (1 - mean)
+
+
+def _survival(eta: Array) -> tuple[Array, Array]:
+    hazard = np.exp(np.clip(eta, -300.0, 6.0))
+    survival = np.exp(-hazard)
+    return survival, -hazard * survival
+
+
+LOGIT = Link(special.logit, _expit)
+#: ``S = exp(-exp(eta))``, where ``eta`` is the log of the cumulative hazard.
+HAZARD = Link(lambda survival: np.log(-np.log(survival)), _survival)
+
+
+def match_levels(
+    link: Link,
+    eta: Array,
+    target: Array,
+    pool: Callable[[Array], Array],
+    start: Array | None = None,
+) -> tuple[Array, Array, Array]:
+    """Find the ``a`` ``(B, J)`` at which ``pool(inverse(eta + a))`` is ``target``.
+
+    ``eta`` is ``(B, N)``, and ``pool`` averages ``(B, J, N)`` over the units. Newton's
+    method runs on the link's scale, inside a bracket. This returns ``a``, and the
+    link's inverse and its derivative there.
+    """
+    eta, goal = eta[:, None], link.forward(target)
+    low, high = goal - eta.max(axis=-1), goal - eta.min(axis=-1)
+    if link.positive:
+        low = np.maximum(low, high - goal)
+    level = goal - eta.mean(axis=-1) if start is None else start
+    level = np.where((low < level) & (level < high), level, (low + high) / 2)
+    for _ in range(100):
+        mean, slope = link.inverse(eta + level[..., None])
+        reached = link.forward(pool(mean))
+        excess = reached - goal
+        done = (np.abs(excess) <= 1e-10 * (1 + np.abs(goal))) | (high - low < 1e-12)
+        if done.all():
+            break
+        low, high = np.where(excess < 0, level, low), np.where(excess < 0, high, level)
+        newton = level - excess * link.inverse(reached)[1] / pool(slope)
+        inside = (low < newton) & (newton < high)
+        level = np.where(done, level, np.where(inside, newton, (low + high) / 2))
+    return level, mean, slope
