@@ -114,6 +114,25 @@ def single_clusters(
     )
 
 
+def not_plain_units(data: Dataset, weighting: str) -> str | None:
+    """Say why the likelihood cannot take a model's clusters or weights, if so."""
+    censored = data.censoring is not None
+    what = "A fit with limits or status" if censored else 'method="likelihood"'
+    if data.cells.is_clustered:
+        return f"{what} takes all units as independent, so it cannot have cluster. " + (
+            "Give one unit from each cluster; or leave cluster out, and expect "
+            "intervals that are too narrow if the units of a cluster are alike."
+            if censored
+            else 'Use method="moments", or give one mean for each cluster.'
+        )
+    if weighting != "equal":
+        return (
+            f"{what} weighs each group by what it tells of the slope, so it takes no "
+            "weights. Leave weights out."
+        )
+    return None
+
+
 def check_size(data: Dataset) -> None:
     """Refuse more coefficients than groups."""
     if data.cells.df_resid < 0:

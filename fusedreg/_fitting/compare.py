@@ -30,6 +30,8 @@ def compare(
     tables, cautions = {}, {}
     failures: dict[str, list[str]] = {}
     for options in standard_fits(n_resamples):
+        if problem.mismatch(options):
+            continue
         try:
             fitted = problem.fit(options, seed)
         except DataError as error:

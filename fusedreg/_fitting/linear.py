@@ -32,6 +32,9 @@ class LinearProblem(Problem):
     The user's coefficients are ``matrix @ params + offset``.
     """
 
+    #: The fit that is made when the user names none.
+    default = DEFAULT
+
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         super().__init__(data)
         self.weighting, self.weights = weighting, weights
@@ -115,6 +118,8 @@ class LinearProblem(Problem):
         self._check(options)
         estimator = self.estimator(options)
         estimate = self._estimate(estimator)
+        if not estimate.valid:  # No interval can do better than the estimator's own.
+            raise IdentificationError(FitOptions.of(options.method, None).interval.failure)
         distribution = self._distribution(options, estimator, estimate, seed)
         if options.bias_correction:
             distribution = distribution.corrected(*self._corrected(estimator, estimate))
@@ -132,8 +137,16 @@ class LinearProblem(Problem):
             bool(estimate.converged),
         )
 
+    def mismatch(self, options: FitOptions) -> str | None:
+        """Say why a kind of fit does not go with the model's own options, if so."""
+        if not options.estimator.models_the_units:
+            return None
+        return checks.not_plain_units(self.data, self.weighting)
+
     def _check(self, options: FitOptions) -> None:
         """Refuse a fit that these data cannot support."""
+        if reason := self.mismatch(options):
+            raise DataError(reason)
         cells, interval = self.cells, options.interval
         if interval.needs_spare_groups and cells.df_resid == 0:
             raise IdentificationError(checks.no_spare_groups(interval))
@@ -159,7 +172,7 @@ class LinearProblem(Problem):
 
     def _estimate(self, estimator: Estimator) -> Estimate:
         estimate = estimator(self.cells, thorough=True)
-        if not estimate.valid:
+        if not estimate.valid and estimator.optimal:
             exact = estimator.first_variances(self.cells) == 0
             raise IdentificationError(
                 "Optimal weights are inverse variances, but "

@@ -41,6 +41,11 @@ class FitOptions:
                 f"{kind} goes only with method={_either(methods)}. With "
                 f'method="{self.method}", use cov_type={_either(allowed)}.'
             )
+        if self.bias_correction and self.estimator.models_the_units:
+            raise ValueError(
+                f'method="{self.method}" takes no bias correction, since it already '
+                "allows for noise in the group means of X. Leave that out."
+            )
         if self.bias_correction and not self.interval.takes_correction:
             raise ValueError(
                 f"{kind} takes no bias correction. Leave that out, or use "
@@ -67,6 +72,7 @@ class FitOptions:
 
 #: The fits that the package makes unasked, beside the user's own.
 DEFAULT, SCORE, NAIVE = (FitOptions(cov_type=k) for k in ("delta", "score", "naive"))
+LIKELIHOOD = FitOptions("likelihood", "profile")
 
 
 def _either(names: Any) -> str:
@@ -103,6 +109,7 @@ def standard_fits(n_resamples: int) -> list[FitOptions]:
         ("moments", "bootstrap", True),
         ("wasserstein", "delta", True),
         ("wasserstein", "bootstrap", True),
+        ("likelihood", "profile", True),
         ("moments", "naive", True),
     ]
     return [FitOptions(*kind, n_resamples=n_resamples) for kind in kinds]

@@ -10,6 +10,7 @@ import pandas as pd
 from .._formulas.names import plain_name
 from .._formulas.newdata import FormulaDesign, has_names, plain_matrix
 from .._statistics.cells import Cells
+from .._statistics.likelihood.censored import Sides
 from .._statistics.linalg import Array
 from .._support.text import quoted
 from .._tables.labels import Groups
@@ -69,6 +70,8 @@ class Dataset:
     formula: FormulaDesign | None = None
     #: The columns that form the clusters; `cells.units` has each unit's.
     cluster: tuple[str, ...] = ()
+    #: With limits or a status, the censored units; `cells` has them at their limits.
+    censoring: Sides | None = None
 
     def plain(self, name: str) -> str:
         """Return a term or the response as a reader would name it."""

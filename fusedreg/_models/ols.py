@@ -7,7 +7,7 @@ import pandas as pd
 from .._fitting import storage
 from .._fitting.compare import compare
 from .._fitting.linear import LinearProblem
-from .._fitting.options import DEFAULT, FitOptions
+from .._fitting.options import FitOptions
 from .._formulas import namespace
 from .._layouts.dataset import Dataset
 from .._layouts.from_arrays import from_arrays
@@ -213,13 +213,15 @@ class FusedOLS(Model):
 
         Parameters
         ----------
-        method : {"moments", "wasserstein"}, optional
+        method : {"moments", "wasserstein", "likelihood"}, optional
             Match the groups' means (the default), or their means and standard
-            deviations.
-        cov_type : {"delta", "score", "bootstrap", "naive"}, optional
+            deviations; or maximise the likelihood of Gaussian groups, which is the
+            default and the only choice with ``limits`` or ``status``.
+        cov_type : {"delta", "score", "bootstrap", "naive", "profile"}, optional
             The delta method (the default); for slopes, the score test and the outer
             ends of its set; the stratified percentile bootstrap; or, for moments,
-            the t-test that takes the group means as data points.
+            the t-test that takes the group means as data points. The likelihood's
+            default is its profile, whose ends may be infinite.
         use_t : bool
             For the delta method: Student's t with Satterthwaite degrees of freedom,
             or the paper's normal intervals.
@@ -240,7 +242,7 @@ class FusedOLS(Model):
             If the groups differ too little in a predictor for its interval to hold.
         """
         options = FitOptions.of(
-            DEFAULT.method if method is None else method,
+            self._problem.default.method if method is None else method,
             cov_type,
             use_t=use_t,
             bias_correction=bias_correction,

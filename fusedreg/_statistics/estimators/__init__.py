@@ -1,9 +1,11 @@
 """The estimators of the linear model, one a file, and the table that names them.
 
-They import the shared modules of `_statistics`, and nothing of `inference`.
+They import the shared modules of `_statistics` and the search in `likelihood`, and
+nothing of `inference`.
 """
 
 from .base import Estimator
+from .likelihood import LikelihoodEstimator
 from .moments import MomentEstimator
 from .wasserstein import WassersteinEstimator
 
@@ -11,4 +13,5 @@ from .wasserstein import WassersteinEstimator
 ESTIMATORS: dict[str, type[Estimator]] = {
     "moments": MomentEstimator,
     "wasserstein": WassersteinEstimator,
+    "likelihood": LikelihoodEstimator,
 }

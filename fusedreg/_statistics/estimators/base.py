@@ -53,6 +53,9 @@ class Estimator(ABC):
     uses_spreads: ClassVar[bool] = True
     #: Whether `correct_bias` leaves out units, and so needs three in every cell.
     jackknifed: ClassVar[bool] = True
+    #: Whether it rests on a law for independent units. It then finds its own weights,
+    #: and takes neither clusters nor a bias correction, but allows for censoring.
+    models_the_units: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, cells: Cells, weights: Array, thorough: bool) -> Estimate:

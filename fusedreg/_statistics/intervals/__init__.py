@@ -7,6 +7,7 @@ from .base import Interval
 from .bootstrap import Bootstrap
 from .delta import Delta
 from .naive import Naive
+from .profile import Profile
 from .score import Score
 
 #: The kinds of interval, by the user's ``cov_type``.
@@ -15,4 +16,5 @@ INTERVALS: dict[str, type[Interval]] = {
     "bootstrap": Bootstrap,
     "naive": Naive,
     "score": Score,
+    "profile": Profile,
 }

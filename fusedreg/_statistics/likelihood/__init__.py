@@ -1,0 +1,7 @@
+"""The integrated likelihood: ``X ~ N(mu_k, G)`` and ``Y ~ N(b'mu_k, b'Gb + scale)``.
+
+`uncensored` and `censored` each give its deviance as a `surface.Surface`, with the
+group means profiled out. `maximum` searches any surface, and `profile` inverts the
+likelihood-ratio test on it. These import the shared modules of `_statistics` and
+`inference`, and nothing of `estimators` but least squares.
+"""

@@ -1,0 +1,344 @@
+"""The integrated likelihood of one problem with censored values in Y, in X, or both.
+
+One predictor ``c`` may be censored. Given the others' whitened deviations ``e`` from
+their cell's mean, it is ``N(alpha_k + gamma'e, omega^2)``: a `Tobit` model. The others
+enter Y through ``g = L b + b_c gamma``, where ``L`` takes slopes to the scale of ``e``.
+Their covariance and their true means then matter only along ``g``, as one variance
+``t = lambda |g|^2`` and one standard score ``u_k`` a group. So Y is a `Tobit` model with::
+
+    mean_k = b'm_k + b_c alpha_k + sqrt(t) u_k,    variance = t + (b_c omega)^2 + scale
+
+and the uncensored predictors add ``N_x (log lambda + 1/lambda) + sum n_x u_k^2``. The
+deviance is convex in each group's ``(alpha_k, u_k)``, which are profiled out by Newton's
+method, so that the cost is linear in the groups as well as the units.
+"""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..cells import Cells, Units
+from ..linalg import NEGLIGIBLE, Array, dot, gram, matmul, matvec, outer, vecmat
+from ..optimize import descend
+from .jet import Jet
+from .scores import completed
+from .surface import Surface, noise_root, starting_params
+from .tobit import Terms, Tobit
+
+#: A group whose values are all censored may have no finite mean. This penalty on a
+#: mean's square gives it one, where the likelihood is within rounding of its limit.
+RIDGE = 1e-12
+
+#: The model; the model without its bound on ``scale``; and that with free means of Y.
+Variant = Literal["model", "unbounded", "saturated"]
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Which units are censored: -1 below, 1 above and 0 if exact, in `Units`' order.
+
+    ``x`` concerns the predictor in ``column`` of the design, not counting a constant.
+    """
+
+    x: Array
+    y: Array
+    column: int | None = None
+
+
+class Relaxed(NamedTuple):
+    """The maximum of a wider model, with the group means ``(K,)`` that it fits.
+
+    ``x_shift`` is what the censored predictor's means exceed the recorded ones by, in
+    its own units. ``y_mean`` is in standard units.
+    """
+
+    deviance: float
+    converged: bool
+    x_shift: Array
+    y_mean: Array
+
+
+class Censored(Surface):
+    """The deviance at points ``(params, sqrt(scale), log lambda, gamma, log omega)``.
+
+    ``cells`` are in the standard basis, with censored units at their limits. ``raw``
+    holds the same predictors unmixed, and ``slopes`` ``(d, p)`` takes the coefficients
+    to their slopes. Without a censored predictor a point ends at ``log lambda``.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        raw: Units,
+        slopes: Array,
+        sides: Sides,
+    ) -> None:
+        assert cells.units is not None
+        self._variant: Variant = "model"
+        self._n_x = cells.x.n[:, None]
+        self._design = cells.design
+        self.n_params = p = cells.design.shape[1]
+        y = cells.units[1]
+        self._guess(replace(cells, y=completed(y, sides.y).moments(1)))
+        self.valid = np.array([cells.y_var.max() > NEGLIGIBLE])
+        self._y = Tobit(Units(y.values / self.unit, y.sizes), sides.y)
+
+        deviations, column = raw.centred()[1], sides.column
+        # Rounding leaves a column that is fixed within groups a trace of spread.
+        fixed = np.abs(deviations).max(axis=0) <= 1e-13 * np.abs(raw.values).max(axis=0)
+        others = ~fixed & (np.arange(len(slopes)) != column)
+        whitened = _whitened(deviations[:, others])
+        self._loadings = whitened.T @ deviations[:, others] @ slopes[others]
+        self._loadings /= len(whitened)
+        self._x, self._slope, counts = None, np.zeros(p), cells.x.n
+        self._rest, self._x_unit, separate = np.zeros(1), 0.0, True
+        if column is not None:
+            gamma = whitened.T @ deviations[:, column] / len(whitened)
+            omega = np.std(deviations[:, column] - whitened @ gamma)
+            separate = not fixed[column] and omega > 1e-6 * np.std(deviations[:, column])
+            self._x_unit = omega = float(omega) if separate else 1.0
+            values = np.column_stack([deviations[:, column] / omega, whitened])
+            self._x = Tobit(Units(values, raw.sizes), sides.x)
+            self._slope, counts = slopes[column] * omega, self._x.counts
+            self._rest = np.concatenate([[0.0], gamma / omega, [0.0]])
+        self.valid = self.valid & separate
+        self.counts = counts[:, None], self._y.counts[:, None]
+        # Each search keeps its last (alpha, u) here, to start the next from.
+        self.data = (np.zeros((2, len(counts), 1)),)
+
+    def _guess(self, cells: Cells) -> None:
+        """Fit the group means of rough ``cells``, for a unit and a start."""
+        n_x, n_y, design = cells.x.n, cells.y.n, cells.design
+        weights = 1 / (1 / n_y + 0.5 / n_x)
+        self._precision = gram(design, weights)
+        params = np.linalg.solve(self._precision, (weights * cells.y_mean) @ design)
+        squares = (n_y - cells.y.ddof) @ cells.y_var
+        variance = (squares + weights @ cells.residuals(params) ** 2) / n_y.sum()
+        self.unit = np.sqrt([variance if variance > NEGLIGIBLE else 1.0])
+        self._params = params / self.unit
+        self._slopes = cells.x.mean.shape[1]
+
+    def starts(self) -> tuple[Array, Array]:
+        """Return points ``(q, S, 1)`` to search from, all of which are wanted."""
+        p = self.n_params
+        like = np.concatenate([self._params, [1.0], self._rest])[:, None]
+        params = starting_params(
+            like[:p],
+            self._precision[..., None],
+            self.variances(like)[0],
+            np.ones(1),
+            min(self._slopes, 3),
+        )[..., 0]
+        params = params[:, np.sort(np.unique(params, axis=1, return_index=True)[1])]
+        points = np.repeat(like, params.shape[1], axis=1)
+        points[:p] = params
+        points[p] = noise_root(np.ones(1), self._explained(points))
+        return points[..., None], np.ones((params.shape[1], 1), dtype=bool)
+
+    def moved(self, point: Array, params: Array, *data: Array) -> Array:
+        """Return a start that is like ``point``, but has the coefficients ``params``."""
+        p = self.n_params
+        start = np.concatenate([params, point[p:]])
+        total = self._explained(point) + point[p] ** 2
+        exact = self._y.counts / self._y.counts.sum()
+        change = exact @ (self._design @ (params - point[:p])) ** 2
+        start[p] = noise_root(total + change / 2, self._explained(start))
+        return start
+
+    def variances(self, point: Array, *data: Array) -> tuple[Array, Array]:
+        """Return ``G`` and ``scale``."""
+        p = self.n_params
+        loadings = self._jacobian(point)[:, :p]
+        within = matmul(loadings.swapaxes(0, 1), loadings) * np.exp(point[p + 1])
+        if self._x:
+            within += np.outer(self._slope, self._slope)[..., None] * np.exp(2 * point[-1])
+        return within, point[p] ** 2
+
+    def deviance(self, point: Array, *data: Array) -> tuple[Array, Array, Array]:
+        """Return the deviance, its gradient and its Hessian."""
+        value, gradient, hessian = self._profiled(point, data[0], expected=False)
+        if self._variant == "saturated":  # The coefficients stay where they are.
+            p = self.n_params
+            gradient[:p], hessian[:p], hessian[:, :p] = 0.0, 0.0, 0.0
+            hessian[range(p), range(p)] = 1.0
+        return value, gradient, hessian
+
+    def relaxed(self, point: Array, variant: Variant) -> Relaxed:
+        """Maximise a wider model, starting from this one's maximum ``point``."""
+        wider, p = copy(self), self.n_params
+        wider._variant = variant
+        start, local = point.copy(), self.data[0].copy()
+        start[p] = np.sqrt(self._explained(point) + point[p] ** 2)
+        with np.errstate(all="ignore"):
+            point, _, converged = descend(wider.deviance, start, [local.copy()])
+            deviance = wider.deviance(point, local)[0]
+        slope, root, _ = wider._spreads(point)
+        y = self._design @ point[:p] + slope.value * local[0] + root.value * local[1]
+        return Relaxed(
+            deviance.item(),
+            bool(converged[0]),
+            local[0, :, 0] * self._x_unit,
+            y[:, 0] * self.unit,
+        )
+
+    def information(self, point: Array, *data: Array) -> Array:
+        """Return what the information on the coefficients is with the rest unknown."""
+        p = self.n_params
+        hessian = self._profiled(point, data[0].copy(), expected=True)[2][..., 0] / 2
+        rest = np.linalg.lstsq(hessian[p:, p:], hessian[p:, :p], rcond=None)[0]
+        return (hessian[:p, :p] - hessian[:p, p:] @ rest)[..., None]
+
+    def _explained(self, point: Array) -> Array:
+        params = point[: self.n_params]
+        return dot(params, matvec(self.variances(point)[0], params))
+
+    def _jacobian(self, point: Array) -> Array:
+        """Return the derivatives ``(r, q, L)`` of ``g``."""
+        p, r = self.n_params, len(self._loadings)
+        jacobian = np.zeros((r, *point.shape))
+        jacobian[:, :p] = self._loadings[..., None]
+        if self._x:
+            jacobian[:, :p] += point[p + 2 : -1, None] * self._slope[:, None]
+            jacobian[:, p + 2 : -1] = np.eye(r)[..., None] * (self._slope @ point[:p])
+        return jacobian
+
+    def _spreads(self, point: Array) -> tuple[Jet, Jet, Jet]:
+        """Return ``b_c``, ``sqrt(t)`` and the log of Y's standard deviation."""
+        p, q = self.n_params, len(point)
+        flat = np.zeros((q, *point.shape))
+        axes = np.broadcast_to(np.eye(q)[..., None], flat.shape)
+        slope = Jet(self._slope @ point[:p], vecmat(self._slope, axes[:p]), flat)
+        jacobian = self._jacobian(point)
+        g = matvec(jacobian[:, :p], point[:p])
+        t = Jet.square(g, jacobian)
+        variance = Jet.square(point[p : p + 1], axes[p : p + 1])
+        if self._x:
+            twist = 2 * outer(slope.gradient, vecmat(g, axes[p + 2 : -1]))
+            t.hessian[...] += twist + twist.swapaxes(0, 1)
+        t = t.times_exp(point, p + 1, 1)
+        if self._variant == "model":
+            variance = variance.plus(t)
+            if self._x:
+                own = Jet.square(slope.value[None], slope.gradient[None])
+                variance = variance.plus(own.times_exp(point, -1, 2))
+        root, s = np.sqrt(t.value + 1e-24), variance.value
+        log_sd = variance.through(np.log(s) / 2, 0.5 / s, -0.5 / s**2)
+        if self._variant == "saturated":
+            zero = Jet(0 * root, 0 * axes[0], flat)
+            return zero, zero._replace(value=np.ones_like(root)), log_sd
+        return slope, t.through(root, 0.5 / root, -0.25 / root**3), log_sd
+
+    @property
+    def _penalty(self) -> Array:
+        """The weight of each ``u_k^2``."""
+        return self._n_x if self._variant != "saturated" else np.full((1, 1), RIDGE)
+
+    def _profiled(
+        self, point: Array, local: Array, expected: bool
+    ) -> tuple[Array, Array, Array]:
+        """Return the deviance and its derivatives, at the best ``local`` parameters."""
+        p = self.n_params
+        slope, root, log_sd = self._spreads(point)
+        fitted = self._design @ point[:p]
+        self._settle(local, point, fitted, slope.value, root.value, log_sd.value)
+        alpha, u = local
+        means = fitted + slope.value * alpha + root.value * u
+        y = self._y.terms(means, point[:0], log_sd.value, expected)
+        x = self._x_terms(alpha, point, expected)
+
+        by_log_sd, by_root, pull = log_sd.gradient, root.gradient, y.by_mean
+        if expected:  # Y's spread is a parameter of its own.
+            by_log_sd, by_root = np.eye(len(point))[:, p, None], 0 * by_root
+            pull = 0 * pull
+        rows = alpha[:, None] * slope.gradient + u[:, None] * by_root
+        rows[:, :p] += self._design[..., None]
+        mixed = y.by_mean2[:, None] * rows + y.cross * by_log_sd
+        gradient = vecmat(pull, rows) + y.gradient * by_log_sd
+        hessian = matmul(rows.swapaxes(0, 1), mixed)
+        hessian += outer(by_log_sd, (y.cross * rows).sum(0) + y.hessian[0] * by_log_sd)
+        if not expected:
+            hessian += dot(pull, u) * root.hessian + y.gradient * log_sd.hessian
+        size, shrink = self._n_x.sum(), np.exp(-point[p + 1])
+        gradient[p + 1] += size * (1 - shrink)
+        hessian[p + 1, p + 1] += size * shrink
+        gradient[p + 2 :] += x.gradient
+        hessian[p + 2 :, p + 2 :] += x.hessian
+        value = y.value + x.value + size * (point[p + 1] + shrink - 1)
+        value += (RIDGE * alpha**2 + self._penalty * u**2).sum(axis=0)
+
+        # Let (alpha, u) follow the point: the Schur complement of their block.
+        with_alpha = slope.value * mixed + pull[:, None] * slope.gradient
+        with_alpha[:, p + 2 :] += x.cross
+        with_u = root.value * mixed + pull[:, None] * by_root
+        first, link, second = self._pivots(x.by_mean2, y.by_mean2, slope.value, root.value)
+        hessian -= gram(with_u, 1 / first)
+        hessian -= gram(with_alpha - link[:, None] * with_u, 1 / second)
+        return value, gradient, hessian
+
+    def _x_terms(self, alpha: Array, point: Array, expected: bool) -> Terms:
+        if self._x:
+            gamma = point[self.n_params + 2 : -1]
+            return self._x.terms(alpha, gamma, point[-1], expected)
+        zero = np.zeros(())
+        return Terms(zero, zero, zero, zero, zero, zero)
+
+    def _pivots(
+        self, in_x: Array, in_y: Array, slope: Array, root: Array
+    ) -> tuple[Array, Array, Array]:
+        """Factor each group's Hessian in ``(u, alpha)``: two pivots and a multiplier."""
+        first = 2 * self._penalty + root**2 * in_y
+        share = slope * in_y / first
+        return first, root * share, in_x + 2 * RIDGE + 2 * self._penalty * slope * share
+
+    def _settle(
+        self,
+        local: Array,
+        point: Array,
+        fitted: Array,
+        slope: Array,
+        root: Array,
+        log_sd: Array,
+    ) -> None:
+        """Move ``local``, which holds ``(alpha, u)``, to each group's minimum."""
+        gamma, penalty = point[self.n_params + 2 : -1], self._penalty
+
+        def newton(local: Array) -> tuple[Array, Array, Array]:
+            alpha, u = local
+            means = fitted + slope * alpha + root * u
+            value, pull, in_y = self._y.by_group(means, point[:0], log_sd)
+            value += RIDGE * alpha**2 + penalty * u**2
+            on_alpha, in_x = slope * pull + 2 * RIDGE * alpha, np.zeros(())
+            if self._x:
+                own, own_pull, in_x = self._x.by_group(alpha, gamma, point[-1])
+                value, on_alpha = value + own, on_alpha + own_pull
+            on_u = root * pull + 2 * penalty * u
+            first, link, second = self._pivots(in_x, in_y, slope, root)
+            for_alpha = (on_alpha - link * on_u) / second
+            for_u = on_u / first - link * for_alpha
+            gain = for_alpha * on_alpha + for_u * on_u
+            return value, np.array([for_alpha, for_u]), gain
+
+        value, step, gain = newton(local)
+        length = np.ones(value.shape)
+        for _ in range(100):
+            going = gain * length > 1e-11 * (1 + value)
+            if not going.any():
+                break
+            trial = local - length * step
+            new = newton(trial)
+            better = new[0] < value
+            for old, found in zip((local, value, step, gain), (trial, *new), strict=True):
+                np.copyto(old, found, where=better)
+            length = np.where(better, np.minimum(4 * length, 1.0), length / 4)
+        np.subtract(local, step, out=local, where=gain < 1e-9 * (1 + value))
+
+
+def _whitened(deviations: Array) -> Array:
+    """Return columns that span ``deviations`` and have unit covariance."""
+    if not deviations.size:
+        return deviations
+    scaled = deviations / np.abs(deviations).max(axis=0)
+    left, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    return left[:, sizes > 1e-10 * sizes[0]] * np.sqrt(len(left))
