@@ -10,9 +10,9 @@ from .._statistics.inference.inversion import outer_ends
 from .._support.arguments import check_fraction, draw_seed
 from .._support.text import listing, quoted, warn
 from ..exceptions import DataError, DataWarning
-from .contrasts import interval, margins
+from .contrasts import interval, tested
 from .linear import LinearProblem
-from .notes.linear import about_fit
+from .notes import likelihood, linear
 from .options import DEFAULT, standard_fits, with_score
 
 COLUMNS = ["term", "fit", "coef", "std_err", "ci_low", "ci_high", "pvalue"]
@@ -37,9 +37,10 @@ def compare(
         except DataError as error:
             failures.setdefault(str(error), []).append(options.name)
             continue
-        notes = about_fit(problem, fitted)
+        own = likelihood if options.estimator.models_the_units else linear
+        notes = own.about_fit(problem, fitted)
         cautions.update({note.text: note.category for note in notes if note.category})
-        one = margins(fitted, problem.slope_rows)
+        one = tested(fitted, problem.slope_rows)
         tables[options.name] = np.column_stack(
             [one.effect, one.se, interval(one, alpha), one.pvalue]
         )

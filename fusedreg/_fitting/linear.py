@@ -49,6 +49,11 @@ class LinearProblem(Problem):
         """Return a fit's estimator with this problem's weights."""
         return options.estimator(self.weights, self.weighting == "optimal")
 
+    @property
+    def described(self) -> Cells:
+        """The cells that tables and plots show, in the user's units."""
+        return self.data.cells
+
     @cached_property
     def tested_cells(self) -> Cells:
         """The cells that tests use, in which ties do not pass for precision."""
@@ -119,7 +124,9 @@ class LinearProblem(Problem):
         estimator = self.estimator(options)
         estimate = self._estimate(estimator)
         if not estimate.valid:  # No interval can do better than the estimator's own.
-            raise IdentificationError(FitOptions.of(options.method, None).interval.failure)
+            raise IdentificationError(
+                FitOptions.of(options.method, None).interval.failure
+            )
         distribution = self._distribution(options, estimator, estimate, seed)
         if options.bias_correction:
             distribution = distribution.corrected(*self._corrected(estimator, estimate))

@@ -15,14 +15,20 @@ from .._layouts.dataset import Dataset, Terms
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.clusters.links import Overlap
 from .._statistics.inference.distributions import Analytic, Distribution, Resampled
+from .._statistics.likelihood.censored import Sides
 from .._tables.labels import Groups
+from .censored import linear_problem
 from .linear import LinearProblem
 from .options import FitOptions
 from .problem import Fit, Problem
 
 FORMAT_VERSION = 2
 #: What format 2 added to a model's state, with the values that format 1 implies.
-_ADDED_IN_2: dict[str, Any] = {"cluster": [], "cluster_codes": [None, None]}
+_ADDED_IN_2: dict[str, Any] = {
+    "cluster": [],
+    "cluster_codes": [None, None],
+    "censoring": None,
+}
 
 State = Mapping[str, Any]
 
@@ -51,7 +57,7 @@ def linear_state(problem: LinearProblem) -> dict[str, Any]:
 
 def restore_linear(state: State) -> LinearProblem:
     """Rebuild what `linear_state` described."""
-    return LinearProblem(restore_dataset(state), state["weighting"], state["weights"])
+    return linear_problem(restore_dataset(state), state["weighting"], state["weights"])
 
 
 def dataset_state(data: Dataset) -> dict[str, Any]:
@@ -75,6 +81,7 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         ],
         "notes": list(data.notes),
         "formula": data.formula and data.formula.state(),
+        "censoring": data.censoring and asdict(data.censoring),
     }
 
 
@@ -98,6 +105,7 @@ def restore_dataset(state: State) -> Dataset:
         tuple(state["notes"]),
         state["formula"] and FormulaDesign.from_state(state["formula"]),
         cluster=tuple(state["cluster"]),
+        censoring=state["censoring"] and Sides(**state["censoring"]),
     )
 
 

@@ -80,6 +80,14 @@ class Evaluation:
             self._observe(factor, value)
         return np.asarray(value)
 
+    def unchecked(self, factor: Factor) -> Array | None:
+        """Return a factor's value, finite or not; None if it cannot be computed."""
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(self._run(factor.tree))
+        except patsy.PatsyError:
+            return None
+
     def _run(self, node: ast.AST) -> Any:
         names = {**HELPERS, **self._side.outside, **self._data}
         try:

@@ -65,7 +65,11 @@ def directions(
     # Skewed data crowd into a corner of their range, so try their quantiles too.
     inside = np.union1d(low + span * steps, np.quantile(values, steps))
     inside = inside[np.diff(inside, prepend=-np.inf) > 1e-9 * np.abs(inside)]
-    parts = below[: STEPS * past[0]], inside, (low + span * (1 + steps[1:]))[: STEPS * past[1]]
+    parts = (
+        below[: STEPS * past[0]],
+        inside,
+        (low + span * (1 + steps[1:]))[: STEPS * past[1]],
+    )
     alone = aliases(side, factor) == {alias}
     found = values_at(
         side, factor, columns, alias, rows[:1] if alone else rows, np.concatenate(parts)

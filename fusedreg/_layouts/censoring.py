@@ -10,13 +10,14 @@ import patsy
 from .._formulas.matrices import read_columns
 from .._formulas.monotone import aliases, directions, values_at
 from .._formulas.parsing import Factor, Side
+from .._statistics.likelihood.censored import Sides
 from .._statistics.linalg import Array
 from .._support.text import Note, count, hint, listing, quoted
 from .._tables.frames import Table, header_key
 from .._tables.limits import Limits, check_limits, piles, read_limited
 from .._tables.status import read_status
 from .._tables.values import Column, Role, read_named
-from ..exceptions import DataError, FormulaError, IdentificationError
+from ..exceptions import DataError, DataWarning, FormulaError, IdentificationError
 
 _NO_LIMITS = (-np.inf, np.inf)
 
@@ -36,6 +37,7 @@ class CensoredCohort:
     notes: list[Note] = field(default_factory=list)
     _raw: dict[str, Array] = field(default_factory=dict)
     _events: Array | None = None
+    _kept: dict[str, Column] = field(default_factory=dict)
 
     @property
     def needs(self) -> list[str]:
@@ -52,14 +54,18 @@ class CensoredCohort:
         columns = {}
         for alias, (name, as_label) in self.side.uses.items():
             if name not in self.limits:
-                columns[alias] = read_named(self.table, name, "label" if as_label else role)
+                columns[alias] = read_named(
+                    self.table, name, "label" if as_label else role
+                )
             elif as_label:
                 raise FormulaError(
                     f"The formula uses {name!r} as categories, which have no limits of "
                     "detection. Remove it from limits, or use it as a number."
                 )
             else:
-                values, self._raw[alias] = read_limited(self.table, name, self.limits[name])
+                values, self._raw[alias] = read_limited(
+                    self.table, name, self.limits[name]
+                )
                 columns[alias] = Column(values)
         if self.status is not None:
             self._read_status(columns)
@@ -78,14 +84,21 @@ class CensoredCohort:
         if ((below < 0) & (events == 0)).any():
             raise DataError(
                 f"Some values of {self.side.columns[0]!r} are both at its lower limit "
-                "and censored by status, so nothing is known of them. Remove those rows."
+                "and censored by status, so they tell nothing. Remove those rows."
             )
+        if untimed := int((np.isnan(column.values) & (events == 0)).sum()):
+            text = (
+                f"{self.side.columns[0]} is blank in {count(untimed, 'row')} that "
+                "status marks as censored. Leaving them out biases the slope: give "
+                "each the time at which it was last seen."
+            )
+            self.notes.append(Note(text, DataWarning))
         self._raw[alias], self._events = np.where(events == 0, 1, below), events
         columns[alias] = Column(np.where(np.isnan(events), np.nan, column.values))
 
     def keep(self, columns: Mapping[str, Column], rows: Array) -> dict[str, Column]:
         """Return the columns in the chosen ``rows``."""
-        kept = {alias: column.take(rows) for alias, column in columns.items()}
+        kept = self._kept = {alias: c.take(rows) for alias, c in columns.items()}
         self._raw = {alias: sides[rows] for alias, sides in self._raw.items()}
         for alias, sides in self._raw.items():
             if sides.all():
@@ -103,7 +116,9 @@ class CensoredCohort:
             else "Check that its limits are (lower, upper), in the column's own units "
             "and not those of a transform in the formula."
         )
-        return f"Every value of {name!r} is censored, so nothing can be fitted. {remedy}"
+        return (
+            f"Every value of {name!r} is censored, so nothing can be fitted. {remedy}"
+        )
 
     def _lift_zeros(self, columns: dict[str, Column]) -> None:
         """Let a unit that was censored at time zero stay in a model of the log time."""
@@ -112,17 +127,21 @@ class CensoredCohort:
         if not zeros.any() or not (positive := column.values[column.values > 0]).size:
             return
         factor, early = self.side.factors[0], positive.min() / 1000
-        ends = values_at(self.side, factor, columns, alias, np.zeros(1, int), np.zeros(1))
+        ends = values_at(
+            self.side, factor, columns, alias, np.zeros(1, int), np.zeros(1)
+        )
         if ends is not None and np.isinf(ends).all():
             columns[alias] = Column(np.where(zeros, early, column.values))
             text = (
-                f"{factor.text} is infinite in {count(int(zeros.sum()), 'row')} censored "
-                f"at time 0. Such a row tells nothing, and is held as censored at {early:g}."
+                f"{factor.text} is infinite in {count(int(zeros.sum()), 'row')} "
+                "censored at time 0. Such a row tells nothing, and is held as censored "
+                f"at {early:g}."
             )
             self.notes.append(Note(text, caveat=""))
 
-    def sides(self, columns: Mapping[str, Column]) -> tuple[Array, Factor | None]:
+    def sides(self) -> tuple[Array, Factor | None]:
         """Return which units are censored (-1 below, 1 above), and in which factor."""
+        columns = self._kept
         size = len(next(iter(columns.values())).values)
         sides, censored = np.zeros(size, dtype=np.int8), {}
         for alias, raw in self._raw.items():
@@ -133,10 +152,10 @@ class CensoredCohort:
             rising = directions(self.side, factor, columns, alias, tried, past)
             if not rising.all():
                 raise FormulaError(
-                    f"{factor.text} is not monotone in {self.side.uses[alias][0]!r}: it "
-                    "is not one number that always rises or always falls with it, so a "
-                    "censored value sets no bound on it. Use the column as it is, or a "
-                    "transform such as np.log10 or np.sqrt."
+                    f"{factor.text} is not monotone in {self.side.uses[alias][0]!r}: "
+                    "it is not one number that always rises or always falls with it, "
+                    "so a censored value sets no bound on it. Use the column as it is, "
+                    "or a transform such as np.log10 or np.sqrt."
                 )
             self.notes.append(self._counted(alias, columns[alias].values, raw))
             if rows.size:
@@ -160,31 +179,38 @@ class CensoredCohort:
             raise FormulaError(
                 f"{self.side.uses[alias][0]!r} has limits, so it can enter the formula "
                 "only once, as a monotone term of its own, but it is in "
-                f"{listing(term.name() for term in terms)}. Keep one such term, and fit "
-                "any categories separately."
+                f"{listing(term.name() for term in terms)}. Keep one such term, and "
+                "fit any categories separately."
             )
         return terms[0].factors[0]
 
     def _counted(self, alias: str, values: Array, raw: Array) -> Note:
         name = self.side.uses[alias][0]
-        timed = np.zeros(len(raw), dtype=bool) if self._events is None else self._events == 0
+        timed = (
+            np.zeros(len(raw), dtype=bool)
+            if self._events is None
+            else self._events == 0
+        )
         parts = [f"{timed.sum():,} by status"] * bool(timed.any())
         for sign, word in ((-1, "below"), (1, "above")):
             if (bounds := values[(raw == sign) & ~timed]).size:
                 where = f"{bounds[0]:g}" if np.ptp(bounds) == 0 else "their limits"
                 parts.append(f"{len(bounds):,} at or {word} {where}")
         if not parts:
-            return Note(f"None of the {len(raw):,} values of {name} is censored.", caveat="")
+            return Note(
+                f"None of the {len(raw):,} values of {name} is censored.", caveat=""
+            )
         number = np.count_nonzero(raw)
+        how = f": {listing(parts)}" if parts[1:] else f" {parts[0].split(' ', 1)[1]}"
         return Note(
             f"Of the {len(raw):,} values of {name}, {number:,} "
-            f"{'is' if number == 1 else 'are'} censored: {listing(parts)}."
+            f"{'is' if number == 1 else 'are'} censored{how}."
         )
 
-    def unexplained_piles(self, columns: Mapping[str, Column], sizes: Array) -> list[Note]:
+    def piles(self, sizes: Array) -> list[Note]:
         """Suggest ``limits`` for columns whose values pile up at an end."""
         notes = []
-        for alias, column in columns.items():
+        for alias, column in self._kept.items():
             name, as_label = self.side.uses[alias]
             if column.levels is None and not as_label:
                 notes += pile_notes(name, column.values, sizes, self._raw.get(alias))
@@ -201,17 +227,24 @@ def censored_cohorts(
         if name not in used:
             raise DataError(
                 f"limits names {name!r}, which is not a column that the formula uses; "
-                f"those are {quoted(dict.fromkeys(used))}. Name the column itself, not a "
-                "term, and give its limits in its own units." + hint(name, used)
+                f"those are {quoted(dict.fromkeys(used))}. Name the column itself, not "
+                "a term, and give its limits in its own units." + hint(name, used)
             )
     own = [{n: checked[n] for n in s.columns if n in checked} for s in (right, left)]
     return CensoredCohort(right, x, own[0]), CensoredCohort(left, y, own[1], status)
 
 
-def design_column(info: patsy.DesignInfo, factor: Factor, constant: int | None) -> int:
-    """Return where a factor's term is in the design, not counting a constant."""
-    position = info.term_slices[patsy.Term([factor])].start
-    return int(position - (constant is not None and constant < position))
+def censored_sides(
+    x: CensoredCohort, y: CensoredCohort, info: patsy.DesignInfo, constant: int | None
+) -> Sides | None:
+    """Return the censored units of a model that has limits or a status."""
+    if not (x.limits or y.limits or y.status is not None):
+        return None
+    (in_x, factor), (in_y, _) = x.sides(), y.sides()
+    if factor is None:
+        return Sides(in_x, in_y)
+    position = int(info.term_slices[patsy.Term([factor])].start)
+    return Sides(in_x, in_y, position - (constant is not None and constant < position))
 
 
 def pile_notes(
@@ -225,17 +258,25 @@ def pile_notes(
         return []
     ends = {"minimum": float(values.min()), "maximum": float(values.max())}
     heaps = listing(
-        f"{found[end]:,} equal its {word}, {end:g}" for word, end in ends.items() if end in found
+        f"{found[end]:,} equal its {word} ({end:g})"
+        for word, end in ends.items()
+        if end in found
     )
-    low, high = (repr(end).removesuffix(".0") if end in found else None for end in ends.values())
+    low, high = (
+        repr(end).removesuffix(".0") if end in found else None for end in ends.values()
+    )
     if low == "0":
         low = "<the least value that the assay detects>"
-    fact = f"Of the {len(values):,} values of {name}, {heaps}, and they are taken as exact"
+    fact = (
+        f"Of the {len(values):,} values of {name}, {heaps}, and they are taken as exact"
+    )
     return [
         Note(
             f"{fact}. If that is a limit of detection, the slope is biased and no "
-            f"interval here allows for it: give from_formula limits={{{name!r}: ({low}, "
-            f"{high})}}." + " For times that were cut short, give status." * (low is None),
+            f"interval here allows for it: give from_formula "
+            f"limits={{{name!r}: ({low}, {high})}}."
+            + " For times that were cut short, give status."
+            * (low is None),
             caveat=f"{fact}, though they may lie at a limit of detection.",
         )
     ]

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._formulas.matrices import Evaluation, complete_rows, read_columns
+from .._formulas.matrices import Evaluation, complete_rows
 from .._formulas.newdata import FormulaDesign
 from .._formulas.parsing import Side, bind, mentioned, parse
 from .._statistics.linalg import Array
 from .._support.text import Note, announce, listing, quoted
-from .._tables.frames import Table, check_not_swapped, column_names, y_only
+from .._tables.frames import check_not_swapped, column_names, y_only
 from .._tables.subset import chosen_tables
 from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
 from .alike import unlike_cohorts
+from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
@@ -33,6 +34,9 @@ def from_formula(
     data: Any = None,
     subset: Any = None,
     cluster: Any = None,
+    limits: Any = None,
+    status: Any = None,
+    suggest_limits: bool = False,
 ) -> Dataset:
     """Evaluate the right side on the X cohort and the left on the Y cohort."""
     x, y, notes = chosen_tables(x_df, y_df, data, subset)
@@ -43,10 +47,8 @@ def from_formula(
     if all(names):
         check_not_swapped(x, y, *names)
     right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
-    x_columns, y_columns = (
-        read_columns(right, x, "any"),
-        read_columns(left, y, "number"),
-    )
+    x_cohort, y_cohort = censored_cohorts(right, left, x, y, limits, status)
+    x_columns, y_columns = x_cohort.read("any"), y_cohort.read("number")
     if x is y:
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 
@@ -54,15 +56,15 @@ def from_formula(
     clustering = Clustering.of(cluster, x, y)
     chosen = select(
         by,
-        _source(x, right, x_columns, by),
-        _source(y, left, y_columns, by),
+        _source(x_cohort, x_columns, by),
+        _source(y_cohort, y_columns, by),
         x is y,
         missing,
         clustering,
     )
     x_rows, y_rows = chosen.rows
-    x_columns = {alias: column.take(x_rows) for alias, column in x_columns.items()}
-    y_columns = {alias: column.take(y_rows) for alias, column in y_columns.items()}
+    x_columns = x_cohort.keep(x_columns, x_rows)
+    y_columns = y_cohort.keep(y_columns, y_rows)
     notes += (
         chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
     )
@@ -73,19 +75,22 @@ def from_formula(
     info = evaluation.train(len(chosen.groups))
     endog = _response(left, Evaluation(left, y_columns, y.frame.index[y_rows]))
     cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
+    censoring = censored_sides(x_cohort, y_cohort, info, terms.constant)
+    for cohort, sizes in zip((x_cohort, y_cohort), chosen.sizes, strict=True):
+        notes += cohort.notes + (cohort.piles(sizes) if suggest_limits else [])
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     yname = left.factors[0].text
     return Dataset(
-        cells, yname, terms, chosen.groups, announce(notes), design, cluster=cluster
+        cells, yname, terms, chosen.groups, announce(notes), design, cluster, censoring
     )
 
 
 def _source(
-    table: Table, side: Side, columns: Mapping[str, Column], by: Sequence[str]
+    cohort: CensoredCohort, columns: Mapping[str, Column], by: Sequence[str]
 ) -> Source:
-    labels = [table.column(name) for name in by]
-    return Source(table.title, side.columns, complete_rows(columns), labels)
+    labels = [cohort.table.column(name) for name in by]
+    return Source(cohort.table.title, cohort.needs, complete_rows(columns), labels)
 
 
 def _check_in_x_cohort(side: Side, columns: Mapping[str, Column], has_y: Array) -> None:

@@ -5,6 +5,7 @@ from typing import Any, Self
 import pandas as pd
 
 from .._fitting import storage
+from .._fitting.censored import linear_problem
 from .._fitting.compare import compare
 from .._fitting.linear import LinearProblem
 from .._fitting.options import FitOptions
@@ -76,7 +77,7 @@ class FusedOLS(Model):
         self._prepare(from_arrays(*arrays, missing, ddof, **clusters), weights)
 
     def _prepare(self, data: Dataset, weights: Any) -> Self:
-        self._problem = LinearProblem(data, *read_weights(weights, data))
+        self._problem = linear_problem(data, *read_weights(weights, data))
         return self
 
     @classmethod
@@ -89,6 +90,8 @@ class FusedOLS(Model):
         groups: Any,
         data: Any = None,
         subset: Any = None,
+        limits: Any = None,
+        status: Any = None,
         weights: Any = "equal",
         missing: str = "drop",
         ddof: int = 1,
@@ -111,6 +114,14 @@ class FusedOLS(Model):
         subset : array_like, callable or pair, optional
             The rows to use: booleans or index labels. For two tables, a pair of
             those, or a function of a table such as ``lambda df: df["sex"] == "F"``.
+        limits : dict, optional
+            Each column's lower and upper limits of detection, in its own units, as in
+            ``{"IL6": (0.5, None)}``. A value at or past a limit is censored there, and
+            so is a cell such as ``"<0.5"``.
+        status : str, optional
+            A column of the Y cohort: 1 for an event, and 0 for a censored time. With
+            the log of the time as the response, this is the log-normal accelerated
+            failure time model.
         weights, missing, ddof
             As for `FusedOLS`.
         eval_env : int or dict
@@ -128,8 +139,9 @@ class FusedOLS(Model):
         _check_options(missing, ddof)
         names = namespace.capture(eval_env)
         rows = {"data": data, "subset": subset, "cluster": cluster}
+        censoring = {"limits": limits, "status": status, "suggest_limits": True}
         dataset = from_formula(
-            formula, x_df, y_df, groups, missing, ddof, names, **rows
+            formula, x_df, y_df, groups, missing, ddof, names, **rows, **censoring
         )
         return cls.__new__(cls)._prepare(dataset, weights)
 

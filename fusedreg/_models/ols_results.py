@@ -6,13 +6,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._fitting.censored import CensoredProblem
 from .._fitting.contrasts import PredictionResults
 from .._fitting.linear import LinearProblem
-from .._fitting.notes import linear as notes
+from .._fitting.notes import likelihood, linear
 from .._fitting.options import DEFAULT, NAIVE, FitOptions
 from .._fitting.problem import Fit
 from .._reporting.description import Description
 from .._statistics.inference.distributions import Resampled
+from .._statistics.linalg import Array
 from .._support.text import Note, number
 from .base import Model
 from .results import Results
@@ -49,17 +51,23 @@ class FusedResults(Results):
         self._problem, self.scale = fitted.problem, fitted.scale
 
     def _remarks(self) -> list[Note]:
+        notes = likelihood if self._fit.options.estimator.models_the_units else linear
         return notes.about_fit(self._problem, self._fit)
 
     def _description(self) -> Description:
-        yname = self._data.yname
+        yname, problem = self._data.yname, self._problem
+        own_weights = self._fit.options.estimator.models_the_units
+        counts = [("Noise variance:", number(self.scale))]
+        if sides := self._data.censoring:
+            censored = np.count_nonzero(sides.x), np.count_nonzero(sides.y)
+            counts.insert(0, ("Censored X, Y:", "{}, {}".format(*censored)))
         return Description(
             "FusedOLS Regression Results",
             f"a linear regression of {yname} by {self._fit.options.estimator.title}",
             yname,
-            [("Weights:", self._problem.weighting)],
-            [("Noise variance:", number(self.scale))],
-            naive=self._problem.fit(NAIVE) if self.df_resid else None,
+            [("Weights:", "by likelihood" if own_weights else problem.weighting)],
+            counts,
+            naive=problem.fit(NAIVE) if self.df_resid and not sides else None,
         )
 
     @property
@@ -102,17 +110,24 @@ class FusedResults(Results):
     @property
     def resid(self) -> pd.Series:
         """Each group's mean response less its fitted value."""
-        return self._data.cells.y_mean - self.fittedvalues
+        return self._problem.described.y_mean - self.fittedvalues
 
     @property
     def group_table(self) -> pd.DataFrame:
-        """Each group's sizes, weight, means, standard deviations and fit."""
-        x, y = self._data.cells.x, self._data.cells.y
+        """Each group's sizes, weight, means, standard deviations and fit.
+
+        A censored fit has counts of censored values in place of weights. Its means
+        allow for the censoring, and what cannot be known of a group is NaN.
+        """
+        x, y = self._problem.described.x, self._problem.described.y
         table = {
             "n_x": x.n.astype(int),
             "n_y": y.n.astype(int),
-            "weight": self._fit.weights,
         }
+        if isinstance(self._problem, CensoredProblem):
+            table["censored_x"], table["censored_y"] = self._problem.counts
+        else:
+            table["weight"] = self._fit.weights
         for letter, clusters in zip("xy", self._data.cells.clusters, strict=True):
             if clusters:
                 table[f"clusters_{letter}"] = clusters.per_group
@@ -140,7 +155,7 @@ class FusedResults(Results):
         Series
             Under the index of ``exog``, with NaN where a predictor is missing.
         """
-        design, index = self._data.design(exog)
+        design, index = self._design(exog)
         return pd.Series(design @ self._margins.effect, index=index)
 
     def get_prediction(self, exog: Any = None) -> PredictionResults:
@@ -155,7 +170,13 @@ class FusedResults(Results):
         -------
         PredictionResults
         """
-        return PredictionResults(self._fit, *self._data.design(exog))
+        return PredictionResults(self._fit, *self._design(exog))
+
+    def _design(self, exog: Any) -> tuple[Array, pd.Index]:
+        if exog is not None:
+            return self._data.design(exog)
+        means = self._problem.described.x.mean
+        return self._data.terms.with_constant(means), self._data.groups.index
 
 
 class _NotResampled(AttributeError, ValueError):

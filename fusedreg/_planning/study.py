@@ -132,7 +132,7 @@ def _resample(
 ) -> dict[str, Array]:
     """Bootstrap each experiment from a seed of its own, to keep them independent."""
     assert cells.units is not None
-    needed = estimators(cells, fits)
+    needed = estimators(cells, [fit for fit in fits if fit.interval.resamples])
     draws = []
     for i in range(cells.batch[0]):
         x, y = (Units(units.values[..., i], units.sizes) for units in cells.units)

@@ -134,9 +134,11 @@ def _other_tests(
     absent = ["n/a"] * 3
     rows = [["", "other tests", "t", "P>|t|", f"{100 * (1 - alpha):g}% confidence set"]]
     notes = []
-    if problem.obstacle:
+    if problem.data.censoring:
+        notes.append(f"There is no score test or naive t-test. {problem.obstacle}")
+    elif problem.obstacle:
         notes.append(f"There is no score or lack-of-fit test. {problem.obstacle}")
-    if naive is None:
+    if not problem.data.cells.df_resid:
         notes.append(
             f"{checks.SATURATED} for the naive t-test or the lack-of-fit test."
         )

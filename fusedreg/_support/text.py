@@ -15,6 +15,7 @@ class Note:
 
     text: str
     category: type[FusedWarning] | None = None
+    caveat: str | None = None
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:

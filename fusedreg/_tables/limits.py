@@ -20,7 +20,9 @@ from .values import NUMBER, as_text, distinct_cells, read_column
 Limits = tuple[float, float]
 
 _EXAMPLE = 'such as limits={"IL6": (0.5, None)} for a lower limit of 0.5'
-_BOUND = re.compile(rf"([<>≤≥])=? ?(?:({NUMBER.pattern})|[LU]{{0,2}}O[DQ])", re.IGNORECASE)
+_BOUND = re.compile(
+    rf"([<>≤≥])=? ?(?:({NUMBER.pattern})|[LU]{{0,2}}O[DQ])", re.IGNORECASE
+)
 
 
 def check_limits(limits: Any) -> dict[str, Limits]:
@@ -36,7 +38,8 @@ def _pair(name: Hashable, pair: Any) -> Limits:
     about = f"The limits of {literal(name)}"
     ends = list(pair) if isinstance(pair, tuple | list | np.ndarray | pd.Series) else []
     if len(ends) != 2 or not all(
-        end is None or (isinstance(end, Real) and not isinstance(end, bool) and end == end)
+        end is None
+        or (isinstance(end, Real) and not isinstance(end, bool) and end == end)
         for end in ends
     ):
         raise TypeError(
@@ -89,7 +92,7 @@ def read_limited(table: Table, name: Hashable, limits: Limits) -> tuple[Array, A
 
 
 def _bound(cell: Any, limits: Limits, title: str) -> tuple[Any, int]:
-    """Return a cell such as ``"<0.5"`` as its number and side, and others as they are."""
+    """Return a cell such as ``"<0.5"`` as its number and side; others as they are."""
     text = as_text(cell).replace("\N{MINUS SIGN}", "-")
     if not (match := _BOUND.fullmatch(text)):
         return cell, 0

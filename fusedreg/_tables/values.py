@@ -251,11 +251,19 @@ def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str
             f"{name} holds {offender(words[0])}, which is not a number but two. Give "
             "one number in each cell."
         )
+    if bounds := [word for word in words if word[0] in "<>≤≥"]:
+        return (
+            f"{name} holds {offender(bounds[0])}, a bound and not a number. If "
+            "that is a detection limit, give FusedOLS.from_formula the column's "
+            'lower and upper limits, as in limits={"IL6": (0.5, None)}, and such cells '
+            "are read as censored. Leaving them out would bias their group's mean."
+        )
     return (
         f"{name} holds {offender(words[0])}, which is text and not a number. Replace "
         "it with a number or, if it was not measured, with a blank: "
         f"pd.read_csv(..., na_values=[{words[0]!r}]). Leaving out values below a "
-        "detection limit biases their group's mean."
+        "detection limit biases their group's mean: write those as '<LOD', and give "
+        "FusedOLS.from_formula limits=."
     ) + " If the column holds categories, wrap it in C(...)." * (role == "any")
 
 

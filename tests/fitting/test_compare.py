@@ -44,6 +44,7 @@ def test_rows_equal_the_single_fits():
         "moments-bootstrap": numbers(model.fit(**resampled))[2],
         "wasserstein-delta": numbers(model.fit("wasserstein"))[2],
         "wasserstein-bootstrap": numbers(model.fit("wasserstein", **resampled))[2],
+        "likelihood-profile": numbers(model.fit("likelihood"))[2],
         "score": [
             res.params["x2"],
             np.nan,

@@ -115,7 +115,7 @@ def test_a_study_equals_single_fits_of_its_experiments():
         }
     ).groupby(fits["fit"].to_numpy())
     rows = table.loc[list(expected.groups)]
-    assert len(table) == 8 and len(rows) == 6
+    assert len(table) == 9 and len(rows) == 7
     assert_allclose(rows[["coverage", "width", "power", "bias"]], expected.mean())
     assert_allclose(rows["median_width"], expected["width"].median())
     assert_allclose(rows["bias_se"], expected["bias"].sem())

@@ -113,7 +113,8 @@ def shrinkage(
 
     ``slopes`` describes the fit's slopes. Weak ones have their own note.
     """
-    if options.bias_correction or problem.obstacle:
+    allowed_for = options.bias_correction or options.estimator.models_the_units
+    if allowed_for or problem.obstacle:
         return []
     estimate = problem.estimator()(problem.cells)
     gain = moments.correction(problem.cells, estimate.weights)

@@ -41,4 +41,6 @@ class LikelihoodEstimator(Estimator):
         """Return the inverse information, as a single part."""
         assert isinstance(estimate, LikelihoodEstimate)
         covariance = estimate.maximum.covariance
-        return covariance.reshape(1, *covariance.shape[:2], *cells.batch), estimate.valid
+        return covariance.reshape(
+            1, *covariance.shape[:2], *cells.batch
+        ), estimate.valid

@@ -4,13 +4,13 @@ One predictor ``c`` may be censored. Given the others' whitened deviations ``e``
 their cell's mean, it is ``N(alpha_k + gamma'e, omega^2)``: a `Tobit` model. The others
 enter Y through ``g = L b + b_c gamma``, where ``L`` takes slopes to the scale of ``e``.
 Their covariance and their true means then matter only along ``g``, as one variance
-``t = lambda |g|^2`` and one standard score ``u_k`` a group. So Y is a `Tobit` model with::
+``t = lambda |g|^2`` and one standard score ``u_k`` a group. So Y is `Tobit` with::
 
     mean_k = b'm_k + b_c alpha_k + sqrt(t) u_k,    variance = t + (b_c omega)^2 + scale
 
 and the uncensored predictors add ``N_x (log lambda + 1/lambda) + sum n_x u_k^2``. The
-deviance is convex in each group's ``(alpha_k, u_k)``, which are profiled out by Newton's
-method, so that the cost is linear in the groups as well as the units.
+deviance is convex in each group's ``(alpha_k, u_k)``, which Newton's method profiles
+out, so that the cost is linear in the groups as well as the units.
 """
 
 from copy import copy
@@ -82,7 +82,6 @@ class Censored(Surface):
         self.n_params = p = cells.design.shape[1]
         y = cells.units[1]
         self._guess(replace(cells, y=completed(y, sides.y).moments(1)))
-        self.valid = np.array([cells.y_var.max() > NEGLIGIBLE])
         self._y = Tobit(Units(y.values / self.unit, y.sizes), sides.y)
 
         deviations, column = raw.centred()[1], sides.column
@@ -97,13 +96,17 @@ class Censored(Surface):
         if column is not None:
             gamma = whitened.T @ deviations[:, column] / len(whitened)
             omega = np.std(deviations[:, column] - whitened @ gamma)
-            separate = not fixed[column] and omega > 1e-6 * np.std(deviations[:, column])
+            separate = not fixed[column] and omega > 1e-6 * np.std(
+                deviations[:, column]
+            )
             self._x_unit = omega = float(omega) if separate else 1.0
             values = np.column_stack([deviations[:, column] / omega, whitened])
             self._x = Tobit(Units(values, raw.sizes), sides.x)
             self._slope, counts = slopes[column] * omega, self._x.counts
             self._rest = np.concatenate([[0.0], gamma / omega, [0.0]])
-        self.valid = self.valid & separate
+        self.y_varies = self._y.is_bounded
+        separate = separate and (self._x is None or self._x.is_bounded)
+        self.valid = np.array([self.y_varies and separate and cells.x.n.max() > 1])
         self.counts = counts[:, None], self._y.counts[:, None]
         # Each search keeps its last (alpha, u) here, to start the next from.
         self.data = (np.zeros((2, len(counts), 1)),)
@@ -138,7 +141,7 @@ class Censored(Surface):
         return points[..., None], np.ones((params.shape[1], 1), dtype=bool)
 
     def moved(self, point: Array, params: Array, *data: Array) -> Array:
-        """Return a start that is like ``point``, but has the coefficients ``params``."""
+        """Return a start like ``point``, but with the coefficients ``params``."""
         p = self.n_params
         start = np.concatenate([params, point[p:]])
         total = self._explained(point) + point[p] ** 2
@@ -153,7 +156,9 @@ class Censored(Surface):
         loadings = self._jacobian(point)[:, :p]
         within = matmul(loadings.swapaxes(0, 1), loadings) * np.exp(point[p + 1])
         if self._x:
-            within += np.outer(self._slope, self._slope)[..., None] * np.exp(2 * point[-1])
+            within += np.outer(self._slope, self._slope)[..., None] * np.exp(
+                2 * point[-1]
+            )
         return within, point[p] ** 2
 
     def deviance(self, point: Array, *data: Array) -> tuple[Array, Array, Array]:
@@ -272,7 +277,9 @@ class Censored(Surface):
         with_alpha = slope.value * mixed + pull[:, None] * slope.gradient
         with_alpha[:, p + 2 :] += x.cross
         with_u = root.value * mixed + pull[:, None] * by_root
-        first, link, second = self._pivots(x.by_mean2, y.by_mean2, slope.value, root.value)
+        first, link, second = self._pivots(
+            x.by_mean2, y.by_mean2, slope.value, root.value
+        )
         hessian -= gram(with_u, 1 / first)
         hessian -= gram(with_alpha - link[:, None] * with_u, 1 / second)
         return value, gradient, hessian
@@ -287,7 +294,7 @@ class Censored(Surface):
     def _pivots(
         self, in_x: Array, in_y: Array, slope: Array, root: Array
     ) -> tuple[Array, Array, Array]:
-        """Factor each group's Hessian in ``(u, alpha)``: two pivots and a multiplier."""
+        """Factor each group's Hessian in ``(u, alpha)``: pivot, multiplier, pivot."""
         first = 2 * self._penalty + root**2 * in_y
         share = slope * in_y / first
         return first, root * share, in_x + 2 * RIDGE + 2 * self._penalty * slope * share
@@ -329,7 +336,9 @@ class Censored(Surface):
             trial = local - length * step
             new = newton(trial)
             better = new[0] < value
-            for old, found in zip((local, value, step, gain), (trial, *new), strict=True):
+            for old, found in zip(
+                (local, value, step, gain), (trial, *new), strict=True
+            ):
                 np.copyto(old, found, where=better)
             length = np.where(better, np.minimum(4 * length, 1.0), length / 4)
         np.subtract(local, step, out=local, where=gain < 1e-9 * (1 + value))

@@ -94,7 +94,9 @@ class ProfileCurve:
 
         found = np.full(present.shape, np.inf)
         with np.errstate(all="ignore"):
-            start = surface.moved(point, point[:p] + shift * self._path[:, owner], *data)
+            start = surface.moved(
+                point, point[:p] + shift * self._path[:, owner], *data
+            )
             found[peak, case] = descend(restricted, start, [row, held, *data])[1]
         return self._statistic(np.fmin.reduce(found, axis=0), problems)
 
@@ -185,7 +187,9 @@ def _gaps(excess: Excess, peaks: _Probes) -> tuple[_Probes, _Probes]:
         problems = troughs.problem
 
         def depth(grid: Array) -> Array:
-            return -excess(grid.ravel(), np.tile(problems, len(grid))).reshape(grid.shape)
+            return -excess(grid.ravel(), np.tile(problems, len(grid))).reshape(
+                grid.shape
+            )
 
         position = zoom(depth, troughs.position, peaks.position[left + 1])
         troughs = _Probes(problems, position, excess(position, problems))

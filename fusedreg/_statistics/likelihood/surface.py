@@ -48,7 +48,7 @@ class Surface(ABC):
 
     @abstractmethod
     def moved(self, point: Array, params: Array, *data: Array) -> Array:
-        """Return a start that is like ``point``, but has the coefficients ``params``."""
+        """Return a start like ``point``, but with the coefficients ``params``."""
 
     @abstractmethod
     def variances(self, point: Array, *data: Array) -> tuple[Array, Array]:
@@ -88,7 +88,9 @@ def starting_params(
     axes = matmul(root, np.moveaxis(vectors, 0, -1)).swapaxes(0, 1)
     explained = dot(params, matvec(within, params))
     starts = [params]
-    for axis, spread in zip(axes[: -directions - 1 : -1], spreads.T[::-1], strict=False):
+    for axis, spread in zip(
+        axes[: -directions - 1 : -1], spreads.T[::-1], strict=False
+    ):
         along = dot(axis, matvec(precision, params))
         room = np.maximum(variance - explained + spread * along**2, variance / 4)
         length = np.sqrt(ratio(room, spread * (spread > 1e-12)))

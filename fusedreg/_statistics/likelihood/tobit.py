@@ -17,8 +17,8 @@ def mills(z: Array) -> Array:
 class Terms(NamedTuple):
     """A deviance ``(L,)`` and its derivatives in the group means and shared parameters.
 
-    ``by_mean`` and ``by_mean2`` are ``(K, L)``, ``cross`` is ``(K, m, L)``, ``gradient``
-    is ``(m, L)`` and ``hessian`` is ``(m, m, L)``.
+    ``by_mean`` and ``by_mean2`` are ``(K, L)``, ``cross`` is ``(K, m, L)``,
+    ``gradient`` is ``(m, L)`` and ``hessian`` is ``(m, m, L)``.
     """
 
     value: Array
@@ -47,6 +47,10 @@ class Tobit:
         self.counts = units.sums(exact * 1.0)
         means = ratio(units.sums(units.values * exact[:, None]), self.counts[:, None])
         deviations = (units.values - means[group])[exact]
+        past = side * (units.values - means[group])[:, 0] * (self.counts[group] > 0)
+        #: Whether the likelihood is bounded as the spread shrinks to nothing: some
+        #: value must be off the mean of its group's exact values.
+        self.is_bounded = bool(max(deviations[:, 0].max(), past.max()) > 1e-10)
         spreads, axes = np.linalg.eigh(deviations.T @ deviations)
         scatter = (axes * np.sqrt(np.maximum(spreads, 0.0))).T
         censored, repeats = np.unique(
@@ -77,7 +81,11 @@ class Tobit:
         """Return each group's deviance, less ``log_sd``'s, and its two derivatives."""
         _, value, first, second = self._rows(means, slopes, log_sd)
         level = self._has_mean * np.exp(-log_sd)
-        return self._sums(value), -self._sums(first * level), self._sums(second * level**2)
+        return (
+            self._sums(value),
+            -self._sums(first * level),
+            self._sums(second * level**2),
+        )
 
     def terms(
         self, means: Array, slopes: Array, log_sd: Array, expected: bool = False
@@ -90,8 +98,13 @@ class Tobit:
         z, value, first, second = self._rows(means, slopes, log_sd)
         precision, size = np.exp(-log_sd), self.counts.sum()
         level = self._has_mean * precision
-        shared = np.concatenate([self._covariates[..., None] * precision, z[:, None]], 1)
-        by_mean, gradient = -self._sums(first * level), -(first[:, None] * shared).sum(0)
+        shared = np.concatenate(
+            [self._covariates[..., None] * precision, z[:, None]], 1
+        )
+        by_mean, gradient = (
+            -self._sums(first * level),
+            -(first[:, None] * shared).sum(0),
+        )
         weighted = second[:, None] * shared
         cross = self._sums(weighted * level[:, None])
         hessian = matmul(weighted.swapaxes(0, 1), shared)
@@ -107,7 +120,7 @@ class Tobit:
         return Terms(value, by_mean, by_mean2, cross, gradient, hessian)
 
     def _rows(self, means: Array, slopes: Array, log_sd: Array) -> tuple[Array, ...]:
-        """Return each row's ``z``, its deviance, and two derivatives of that in ``z``."""
+        """Return each row's ``z``, its deviance, and that one's two derivatives."""
         z = self._values - self._has_mean * means[self._group]
         if len(slopes):
             z -= self._covariates @ slopes

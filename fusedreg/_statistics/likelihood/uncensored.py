@@ -80,7 +80,7 @@ class Uncensored(Surface):
         dtotal[:-1] -= 2 * vecmat(pull, design)
         dtotal /= total
 
-        # The Hessian of the total, less that of u, is drho (x) mixed plus its transpose.
+        # The Hessian of the total, less that of u, is drho (x) mixed, symmetrised.
         mixed = dot(weights * shift, shift) * drho - by_rho * du
         mixed[:-1] += 2 * vecmat(weights * shift, design)
         gain = size / total
@@ -114,7 +114,7 @@ class Uncensored(Surface):
         return points, values < values.min(axis=0) + 20 + (size_x + size_y) / 4
 
     def moved(self, point: Array, params: Array, *data: Array) -> Array:
-        """Return a start that is like ``point``, but has the coefficients ``params``."""
+        """Return a start like ``point``, but with the coefficients ``params``."""
         before, after = self._spreads(point[:-1], *data), self._spreads(params, *data)
         u = (before[0] + point[-1] ** 2) * after[1] / before[1]
         return np.concatenate([params, noise_root(u, after[0])[None]])

@@ -1,0 +1,234 @@
+"""The linear model's problem where some values are known only to lie past a limit."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._layouts.dataset import Dataset
+from .._statistics.basis import standardize
+from .._statistics.cells import Cells
+from .._statistics.inference import diagnostics
+from .._statistics.inference.association import association
+from .._statistics.inference.distributions import Analytic
+from .._statistics.inference.inversion import ConfidenceCurve
+from .._statistics.likelihood.censored import Censored, Relaxed
+from .._statistics.likelihood.maximum import Maximum
+from .._statistics.likelihood.profile import ProfileCurve
+from .._statistics.likelihood.scores import completed
+from .._statistics.linalg import Array
+from .._statistics.ties import untied
+from .._support.hypotheses import ConfidenceSet, HypothesisTest
+from ..exceptions import DataError, IdentificationError
+from . import checks
+from .linear import LinearProblem
+from .options import LIKELIHOOD, FitOptions
+from .problem import Fit
+
+_NO_SCORE = (
+    "It takes each value as exact, so in a model with limits or status the likelihood "
+    "ratio stands in for it: see conf_int(), conf_set() and t_test()."
+)
+_NO_SPREAD = (
+    "The values of {} that are not censored are all equal within each group, so there "
+    "is no spread from which to tell how far past a limit the others lie. If the "
+    "column is set by design, such as a dose, it needs no limits; for grades, use "
+    "FusedOrderedModel."
+)
+
+
+class CensoredProblem(LinearProblem):
+    """A linear problem whose ``data`` have limits or a status.
+
+    Its `cells` hold the censored units at their limits, and serve only as a basis.
+    """
+
+    default = LIKELIHOOD
+
+    def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
+        if reason := checks.not_plain_units(data, weighting):
+            raise DataError(reason)
+        super().__init__(data, weighting, weights)
+        assert data.censoring is not None
+        assert data.cells.units is not None
+        self.sides, self._units = data.censoring, data.cells.units
+
+    @property
+    def obstacle(self) -> str:
+        """Why there is no score test."""
+        return _NO_SCORE
+
+    def require_variances(self) -> None:
+        """Refuse whatever would take the censored values as exact."""
+        raise IdentificationError(f"There is no score test. {_NO_SCORE}")
+
+    def mismatch(self, options: FitOptions) -> str | None:
+        """Refuse every fit but the likelihood with its profile."""
+        if options.name == LIKELIHOOD.name:
+            return None
+        return (
+            f"The {options.name} fit would take censored values as exact. A model with "
+            'limits or status has only method="likelihood" and cov_type="profile": '
+            "call fit() with neither argument."
+        )
+
+    @cached_property
+    def _surface(self) -> Censored:
+        slopes = self.slope_rows @ self.matrix / self.y_scale
+        return Censored(self.cells, self._units[0], slopes, self.sides)
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The search of the censored likelihood."""
+        if not self._surface.valid.all():
+            column, data = self.sides.column, self.data
+            if (self.cells.x.n < 2).all():
+                raise IdentificationError(LIKELIHOOD.interval.failure)
+            in_x = column is not None and self._surface.y_varies
+            name = data.terms.slopes[column or 0] if in_x else data.yname
+            raise IdentificationError(_NO_SPREAD.format(name))
+        return Maximum(self._surface)
+
+    def fit(self, options: FitOptions, seed: int = 0) -> Fit:
+        """Maximise the likelihood."""
+        if reason := self.mismatch(options):
+            raise DataError(reason)
+        found = self.maximum
+        return Fit(
+            self,
+            options,
+            Analytic(found.params[:, 0], found.covariance[None, ..., 0], found.law[1]),
+            self.matrix,
+            self.offset,
+            self.weights,
+            found.scale.item() * self.y_scale**2,
+            bool(found.converged.item()),
+        )
+
+    def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
+        """Return the likelihood-ratio test of ``row @ params``."""
+        return ProfileCurve(self.maximum, row @ self.matrix, float(row @ self.offset))
+
+    def profile(self, term: str) -> ConfidenceCurve:
+        """Return the likelihood-ratio test of a slope."""
+        row = np.eye(len(self.offset))[self.slope_row(term)]
+        return self.curve(row, LIKELIHOOD)
+
+    def score_set(self, term: str, alpha: float) -> ConfidenceSet:
+        """Return the profile set, which stands in for the score set."""
+        return ConfidenceSet(self.profile(term).intervals(alpha)[0])
+
+    @cached_property
+    def _scores(self) -> tuple[Cells, Array]:
+        """Cells of the `completed` values, and the map from their coefficients."""
+        (x, y), sides = self._units, self.sides
+        x, y = completed(x, sides.x, sides.column or 0), completed(y, sides.y)
+        cells = Cells.from_units(x, y, self.cells.intercept)
+        cells, basis = standardize(cells, self.weights)
+        return untied(cells), self.data.terms.arrangement @ basis.matrix
+
+    @cached_property
+    def separation(self) -> dict[str, float]:
+        """Each slope's F statistic, with scores in place of censored values."""
+        if (self.cells.x.n < 2).any():
+            return {}
+        cells, matrix = (
+            self._scores if self.sides.x.any() else (self.cells, self.matrix)
+        )
+        return {
+            term: float(diagnostics.separation(cells, self.weights, row @ matrix))
+            for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
+        }
+
+    def association_test(self, term: str) -> HypothesisTest:
+        """Test that the groups' mean scores in a term and the response are unrelated.
+
+        Scores are not linear in the true means, so other terms cannot be partialled out
+        of them exactly. With other terms, the likelihood ratio must therefore reject
+        too, and the weaker of the two tests is returned.
+        """
+        (cells, matrix), row = self._scores, self.slope_row(term)
+        null = f"the group means of {term} and {self.data.yname} are uncorrelated"
+        if (lonely := np.minimum(cells.x.n, cells.y.n) < 2).any():
+            reason = (
+                "It needs two units in each group and cohort, which "
+                f"{self.data.groups.describe(lonely)} lacks."
+            )
+            return HypothesisTest(null, np.nan, np.nan, (), reason)
+        tests = [association(cells, self.weights, matrix[row])]
+        if np.isnan(tests[0][2]):
+            return HypothesisTest(null, np.nan, np.nan, (), checks.NO_ASSOCIATION)
+        if len(self.data.terms.slopes) > 1:
+            tests.append(self.profile(term).test(np.zeros((1, 1))))
+        statistic, df, pvalue = (
+            a.item() for a in max(tests, key=lambda t: t[2].item())
+        )
+        return HypothesisTest(null, statistic, pvalue, (df,))
+
+    @cached_property
+    def _unbounded(self) -> Relaxed:
+        return self._surface.relaxed(self.maximum.point, "unbounded")
+
+    @cached_property
+    def _saturated(self) -> Relaxed:
+        return self._surface.relaxed(self.maximum.point, "saturated")
+
+    @cached_property
+    def lack_of_fit(self) -> HypothesisTest:
+        """The likelihood-ratio test of the line against a free mean for each group."""
+        null, spare = "one line fits all the group means", self.cells.df_resid
+        if spare == 0:
+            reason = f"{checks.SATURATED} to test it by."
+            return HypothesisTest(null, np.nan, np.nan, (), reason)
+        size, df = (array.item() for array in self.maximum.law_with(None))
+        least = min(self._unbounded.deviance, self.maximum.deviance.item())
+        gain = max(least - self._saturated.deviance, 0.0)
+        statistic = df / spare * float(np.expm1(min(gain / size, 500)))
+        pvalue = float(special.fdtrc(spare, df, statistic))
+        return HypothesisTest(null, statistic, pvalue, (spare, df))
+
+    @cached_property
+    def excess_spread(self) -> float:
+        """The one-sided p-value of X varying too much for Y: ``b'Gb > Var(Y)``."""
+        if self.maximum.scale.item() > 0:
+            return 1.0
+        gain = max(self.maximum.deviance.item() - self._unbounded.deviance, 0.0)
+        size, df = (array.item() for array in self.maximum.law)
+        return float(special.stdtr(df, -np.sqrt(df * np.expm1(min(gain / size, 500)))))
+
+    @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        """The censored units in each group of the X cohort, and of the Y cohort."""
+        (x, y), sides = self._units, self.sides
+        return x.sums((sides.x != 0) * 1), y.sums((sides.y != 0) * 1)
+
+    @cached_property
+    def described(self) -> Cells:
+        """The cells in the user's units, with means that allow for the censoring.
+
+        A cell with censored values has no standard deviation of its own, and one with
+        no other values has no mean: those are NaN.
+        """
+        cells, free = self.data.cells, self._saturated
+        level = np.mean(cells.y_mean - self.cells.y_mean * self.y_scale)
+        column = self.sides.column or 0
+        means = (
+            cells.x.mean[:, column] + free.x_shift,
+            free.y_mean * self.y_scale + level,
+        )
+        cohorts = []
+        for cohort, j, fitted, count in zip(
+            (cells.x, cells.y), (column, 0), means, self.counts, strict=True
+        ):
+            mean, cov, some = cohort.mean.copy(), cohort.cov.copy(), count > 0
+            mean[some, j] = np.where(count < cohort.n, fitted, np.nan)[some]
+            cov[some, j] = cov[some, :, j] = np.nan
+            cohorts.append(replace(cohort, mean=mean, cov=cov))
+        return replace(cells, x=cohorts[0], y=cohorts[1])
+
+
+def linear_problem(data: Dataset, weighting: str, weights: Array) -> LinearProblem:
+    """Return the kind of problem that suits the data."""
+    kind = LinearProblem if data.censoring is None else CensoredProblem
+    return kind(data, weighting, weights)
