@@ -1,14 +1,25 @@
-"""Linear algebra on small matrices with trailing batch axes."""
+"""Linear algebra on small matrices with trailing batch axes.
 
+Tiny matrices are fastest with the batch as the inner loop. From `LARGE` columns on,
+a batch with one axis goes to BLAS and LAPACK instead, and results are in Fortran
+order, so that each problem's entries lie together. An axis of length one broadcasts:
+data that the whole batch shares need not be repeated.
+"""
+
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 Array = NDArray[Any]
 
 #: A variance below this, in the standard basis, is rounding error.
 NEGLIGIBLE = 1e-22
+
+#: The number of columns from which BLAS and LAPACK are the faster.
+LARGE = 6
 
 
 def dot(u: Array, v: Array) -> Array:
@@ -18,6 +29,10 @@ def dot(u: Array, v: Array) -> Array:
 
 def matvec(matrix: Array, vector: Array) -> Array:
     """Multiply ``(i, j, ...)`` by ``(j, ...)``."""
+    if _is_large(matrix, 2) and vector.ndim == 2:
+        if matrix.shape[2] == 1:
+            return (vector.T @ matrix[..., 0].T).T
+        return (vector.T[:, None] @ _stacked(matrix))[:, 0].T
     return np.einsum("ij...,j...->i...", matrix, vector)
 
 
@@ -28,6 +43,8 @@ def vecmat(vector: Array, matrix: Array) -> Array:
 
 def matmul(left: Array, right: Array) -> Array:
     """Multiply ``(i, j, ...)`` by ``(j, l, ...)``."""
+    if _is_large(left, 2) and right.ndim == 3:
+        return (_stacked(right) @ _stacked(left)).T
     return np.einsum("ij...,jl...->il...", left, right)
 
 
@@ -38,16 +55,33 @@ def outer(u: Array, v: Array) -> Array:
 
 def gram(rows: Array, weights: Array) -> Array:
     """Sum the weighted outer products of ``rows``, of shape ``(K, d, ...)``."""
-    return np.einsum("ki...,kj...->ij...", rows * weights[:, None], rows)
+    weighted = rows * weights[:, None]
+    if _is_large(rows, 2):
+        return (_stacked(weighted) @ _stacked(rows).swapaxes(1, 2)).T
+    return np.einsum("ki...,kj...->ij...", weighted, rows)
+
+
+def weighted_sum(matrices: Array, weights: Array) -> Array:
+    """Sum ``(K, d, d, ...)`` over the first axis, with ``weights`` ``(K, ...)``."""
+    if _is_shared(matrices, weights):
+        columns = matrices.T.reshape(-1, len(matrices))
+        return (weights.T @ columns.T).reshape(-1, *matrices.T.shape[1:3]).T
+    return dot(weights[:, None, None], matrices)
 
 
 def each_matvec(matrices: Array, vector: Array) -> Array:
     """Multiply each of ``(K, i, j, ...)`` by one vector ``(j, ...)``."""
+    if _is_shared(matrices, vector):
+        product = vector.T @ matrices.T.reshape(len(vector), -1)
+        return product.reshape(-1, *matrices.T.shape[2:]).T
     return np.einsum("kij...,j...->ki...", matrices, vector)
 
 
 def quadratic(matrices: Array, vector: Array) -> Array:
     """Return ``v'Mv`` for each semidefinite ``M`` of ``(K, d, d, ...)``."""
+    if _is_shared(matrices, vector):
+        squares = outer(vector, vector).reshape(len(vector) ** 2, -1)
+        return np.maximum(squares.T @ matrices.T.reshape(len(squares), -1), 0.0).T
     return np.maximum(matvec(each_matvec(matrices, vector), vector), 0.0)
 
 
@@ -61,6 +95,26 @@ def congruences(matrices: Array, maps: Array) -> Array:
     """Return each ``JMJ'``, from ``(K, d, d, ...)`` and ``(K, m, d, ...)``."""
     half = np.einsum("kia...,kab...->kib...", maps, matrices)
     return np.einsum("kib...,kjb...->kij...", half, maps)
+
+
+def projected(matrix: Array, transform: Array) -> Array:
+    """Return ``T'MT`` for one symmetric ``M`` ``(d, d, ...)``."""
+    if _is_large(matrix, 2) and transform.ndim == 3:
+        stack = _stacked(transform)
+        return (stack @ _stacked(matrix) @ stack.swapaxes(1, 2)).T
+    return congruence(matrix[None], transform)[0]
+
+
+def take(array: Array, problems: Array) -> Array:
+    """Select along the last axis, keeping the order in memory."""
+    if array.flags.f_contiguous:
+        return array.T.take(problems, axis=0).T
+    return array.take(problems, axis=-1)
+
+
+def take_unshared(array: Array, problems: Array) -> Array:
+    """Like `take`, but leave an array that all the problems share to broadcast."""
+    return array if array.shape[-1] == 1 and problems.size else take(array, problems)
 
 
 def lift(array: Array, ndim: int) -> Array:
@@ -85,6 +139,8 @@ def whitener(matrix: Array) -> tuple[Array, Array]:
     Where the symmetric ``matrix`` is not positive definite, ``T`` is finite but
     means nothing.
     """
+    if _suits_lapack(matrix):
+        return _whiten_each(matrix)
     root = np.zeros(matrix.shape)
     valid = np.ones(matrix.shape[2:], dtype=bool)
     for j in range(len(matrix)):
@@ -99,6 +155,27 @@ def whitener(matrix: Array) -> tuple[Array, Array]:
     return root, valid
 
 
+def span_whitener(matrix: Array) -> Array:
+    """Return ``T`` ``(f, f - 1, B)`` with ``T'MT = I``, for ``M`` of rank ``f - 1``.
+
+    This is Cholesky's method with pivoting. Columns beyond the rank are zero.
+    """
+    if _suits_lapack(matrix):
+        return _span_each(matrix)
+    columns, each = [], np.arange(matrix.shape[2])
+    transform = eye_like(matrix) + np.zeros_like(matrix)
+    for _ in range(len(matrix) - 1):
+        diagonal = np.einsum("iib->ib", matrix)
+        pick = diagonal.argmax(axis=0)
+        factor = np.sqrt(ratio(np.ones(1), diagonal[pick, each]))
+        column = transform[:, pick, each] * factor
+        overlap = matrix[:, pick, each] * factor
+        matrix = matrix - outer(overlap, overlap)
+        transform = transform - outer(column, overlap)
+        columns.append(column)
+    return np.stack(columns, axis=1)
+
+
 def inverse(matrix: Array) -> tuple[Array, Array]:
     """Invert a positive definite matrix; also return where it is one."""
     root, valid = whitener(matrix)
@@ -107,6 +184,8 @@ def inverse(matrix: Array) -> tuple[Array, Array]:
 
 def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
     """Solve a positive definite system; also return where it is one."""
+    if _suits_lapack(matrix) and vector.shape == matrix.shape[1:]:
+        return _solve_each(matrix, vector)
     root, valid = whitener(matrix)
     return matvec(root, vecmat(vector, root)), valid
 
@@ -117,3 +196,71 @@ def ratio(top: Array, bottom: Array, default: float = 0.0) -> Array:
     if positive.all():
         return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), default)
+
+
+def _is_large(array: Array, leading: int) -> bool:
+    return array.ndim == leading + 1 and array.shape[1] >= LARGE
+
+
+def _suits_lapack(matrix: Array) -> bool:
+    """Say whether a call for each problem beats a loop over the columns."""
+    return _is_large(matrix, 2) and matrix.shape[2] < len(matrix) ** 3
+
+
+def _is_shared(matrices: Array, other: Array) -> bool:
+    """Say whether a batch of vectors shares one set of large matrices."""
+    return _is_large(matrices, 3) and matrices.shape[3] == 1 and other.ndim == 2
+
+
+def _stacked(matrix: Array) -> Array:
+    """Return the transposes of ``(i, j, B)`` as BLAS takes them: ``(B, j, i)``."""
+    return np.ascontiguousarray(matrix.T)
+
+
+def _solve_each(matrix: Array, vector: Array) -> tuple[Array, Array]:
+    """Solve by LAPACK's Cholesky routine.
+
+    NumPy's batched routines raise if any one matrix is not positive definite.
+    """
+    factors, solutions = (np.array(a.T, float, order="C") for a in (matrix, vector))
+    failures = [
+        lapack.dposv(factor, solution, 1, 1, 1)[2]  # Lower triangle, both in place.
+        for factor, solution in zip(factors.swapaxes(1, 2), solutions, strict=True)
+    ]
+    valid = _has_pivots(matrix, factors, failures)
+    return np.where(valid, solutions.T, 0.0), valid
+
+
+def _whiten_each(matrix: Array) -> tuple[Array, Array]:
+    """Invert LAPACK's Cholesky factor of each matrix."""
+    factors = np.array(matrix.T, float, order="C")
+    each = factors.swapaxes(1, 2)  # In Fortran order, which LAPACK works on in place.
+    failures = [lapack.dpotrf(factor, overwrite_a=1)[1] for factor in each]
+    valid = _has_pivots(matrix, factors, failures)
+    factors[~valid] = np.eye(len(matrix))
+    for factor in each:
+        lapack.dtrtri(factor, overwrite_c=1)
+    return factors.T, valid
+
+
+def _span_each(matrix: Array) -> Array:
+    """Invert the leading part of LAPACK's pivoted Cholesky factor of each matrix."""
+    size = len(matrix)
+    transforms = np.zeros((size, size - 1, matrix.shape[2]), order="F")
+    for one, transform in zip(matrix.T, transforms.T, strict=True):
+        factor, order, rank, _ = lapack.dpstrf(one, tol=0.0, lower=1)
+        if rank := min(rank, size - 1):
+            root, _ = lapack.dtrtri(factor[:rank, :rank], lower=1)
+            transform[:rank, order[:rank] - 1] = root * _lower(rank)
+    return transforms
+
+
+@cache
+def _lower(size: int) -> Array:
+    return np.tri(size)
+
+
+def _has_pivots(matrix: Array, factors: Array, failures: list[int]) -> Array:
+    """Say where the Cholesky ``factors`` ``(B, d, d)`` are more than rounding error."""
+    floor = np.maximum(1e-14 * matrix.diagonal(), NEGLIGIBLE)
+    return (factors.T.diagonal() ** 2 > floor).all(axis=1) & np.equal(failures, 0)

@@ -9,9 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from .linalg import Array, dot, eye_like, ratio, solve
+from .linalg import Array, dot, ratio, solve, take
 
 MAX_ITERATIONS = 200
+
+#: A search that needs more damping than this has met a NaN or a kink, and gives up.
+_HOPELESS = 1e40
 
 
 def find_root(
@@ -19,15 +22,18 @@ def find_root(
     bracket: tuple[Array, Array],
     values: tuple[Array, Array],
     data: Sequence[Array],
+    jump: float = 0.0,
 ) -> Array:
     """Find a root in each bracket, by Chandrupatla's method.
 
     ``values`` holds the function at the two ends, with opposite signs. The ends
-    should be of order one, since the tolerance is absolute.
+    should be of order one, since the tolerance is absolute. Where the function jumps
+    over zero instead, the search may end at a bracket of width ``jump``.
     """
     (a, b), (fa, fb) = bracket, values
     roots = np.empty(len(a))
-    active = np.arange(len(a))
+    active, gap = np.arange(len(a)), 1e-3 * np.abs(fa - fb)
+    small = np.nan_to_num(1e-11 * np.minimum(np.abs(fa), np.abs(fb)), posinf=0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         share = np.clip(np.nan_to_num(fa / (fa - fb)), 0.01, 0.99)
         while active.size:
@@ -45,7 +51,9 @@ def find_root(
             share = np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), share, 0.5)
             margin = 1e-14 / np.abs(b - a)
             share = np.minimum(np.maximum(share, margin), 1 - margin)
-            going = (margin < 0.5) & (fa != 0)
+            going = (margin < 0.5) & (np.abs(fa) > small[active])
+            if jump:
+                going &= (margin * jump < 1e-14) | (np.abs(fa - fb) < gap[active])
             if not going.all():
                 roots[active] = np.where(np.abs(fa) < np.abs(fb), a, b)
                 keep = np.flatnonzero(going)
@@ -84,22 +92,29 @@ def descend(
     converged = np.zeros(value.shape, dtype=bool)
     active, damping = np.arange(len(value)), np.zeros(len(value))
     for _ in range(MAX_ITERATIONS):
-        # A ridge of the gradient's length keeps a step to about unit length.
-        ridge = damping * (np.sqrt(dot(gradient, gradient)) + 1e-9)
-        step, convex = solve(hessian + ridge * eye_like(hessian), gradient)
+        step, ridge, convex = _newton_step(gradient, hessian, damping)
         # Once the gain is lost in rounding, trust the step and make it the last.
         spent = convex & (dot(step, gradient) < 1e-13 * (1 + np.abs(value)))
         last = spent & (ridge < 1e-3)
-        trial = point - step * convex
-        new = (trial, *function(trial, *data))
-        better = last | (convex & (new[1] < value))
-        point, value, gradient, hessian = (
-            np.where(better, *pair)
-            for pair in zip(new, (point, value, gradient, hessian), strict=True)
-        )
+        trial = point - step
+        if last.any():
+            done = active[last]
+            solution[:, done], converged[done] = trial[:, last], True
+            if last.all():
+                break
+            state = active, damping, spent, trial, point, value, gradient, hessian
+            active, damping, spent, trial, point, value, gradient, hessian, *data = (
+                _take(np.flatnonzero(~last), *state, *data)
+            )
+        new: tuple[Array, ...] = (trial, *function(trial, *data))
+        better = new[1] < value
+        if not better.all():
+            pairs = zip(new, (point, value, gradient, hessian), strict=True)
+            new = tuple(np.where(better, *pair) for pair in pairs)
+        point, value, gradient, hessian = new
         damping = np.where(better, damping / 4, np.maximum(damping * 5, 0.5))
-        solution[:, active], minimum[active], converged[active] = point, value, last
-        going = ~last & (better | ~spent)
+        solution[:, active], minimum[active] = point, value
+        going = (better | ~spent) & (damping < _HOPELESS)
         if not going.any():
             break
         if not going.all():
@@ -110,18 +125,51 @@ def descend(
     return solution, minimum, converged
 
 
+def _newton_step(
+    gradient: Array, hessian: Array, damping: Array
+) -> tuple[Array, Array, Array]:
+    """Return Levenberg's step ``(H + ridge I)^-1 g``, the ridge, and where it exists.
+
+    ``damping`` is raised, in place, until the matrix is positive definite.
+    """
+    # A ridge of the gradient's length keeps a step to about unit length.
+    length = np.sqrt(dot(gradient, gradient)) + 1e-9
+
+    def attempt(hessian: Array, gradient: Array, ridge: Array) -> tuple[Array, Array]:
+        damped = hessian.copy(order="K")
+        np.einsum("iib->ib", damped)[...] += ridge
+        return solve(damped, gradient)
+
+    step, convex = attempt(hessian, gradient, damping * length)
+    while (again := np.flatnonzero(~convex & (damping < _HOPELESS))).size:
+        damping[again] = np.maximum(damping[again] * 5, 0.5)
+        step[:, again], convex[again] = attempt(
+            *_take(again, hessian, gradient, damping * length)
+        )
+    return step * convex, damping * length, convex
+
+
 def descend_from_each(
     function: Callable[..., tuple[Array, Array, Array]],
     starts: Array,
     data: Sequence[Array],
+    wanted: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Return the best minimiser from ``starts`` ``(q, S, B)``, and its convergence."""
-    q, count, size = starts.shape
-    repeated = [np.tile(array, count) for array in data]
-    points, values, converged = descend(function, starts.reshape(q, -1), repeated)
+    """Return the best minimiser from ``starts`` ``(q, S, B)``, and its convergence.
+
+    ``wanted`` ``(S, B)`` marks the starts to use, at least one for each problem.
+    """
+    if wanted is None:
+        wanted = np.ones(starts.shape[1:], dtype=bool)
+    start, problem = np.nonzero(wanted)
+    if start.any():
+        data = _take(problem, *data)
+    first = take(starts.reshape(len(starts), -1), np.flatnonzero(wanted))
+    points, values, converged = descend(function, first, data)
     # Among searches that tie, prefer one that converged.
-    values = (values - 1e-12 * converged).reshape(count, size)
-    best = values.argmin(axis=0) * size + np.arange(size)
+    table, search = np.full(wanted.shape, np.inf), np.zeros(wanted.shape, dtype=int)
+    table[wanted], search[wanted] = values - 1e-12 * converged, np.arange(len(start))
+    best = search[table.argmin(axis=0), np.arange(wanted.shape[1])]
     return points[:, best], converged[best]
 
 
@@ -141,4 +189,4 @@ def directions(dimension: int, count: int) -> Array:
 
 
 def _take(keep: Array, *arrays: Array) -> list[Array]:
-    return [array.take(keep, axis=-1) for array in arrays]
+    return [take(array, keep) for array in arrays]

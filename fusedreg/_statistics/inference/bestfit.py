@@ -20,8 +20,8 @@ from scipy import special
 
 from ..cells import Cells
 from ..linalg import (
+    LARGE,
     Array,
-    congruence,
     dot,
     each_matvec,
     eye_like,
@@ -30,10 +30,13 @@ from ..linalg import (
     matmul,
     matvec,
     outer,
+    projected,
     quadratic,
-    ratio,
     solve,
+    span_whitener,
+    take_unshared,
     vecmat,
+    weighted_sum,
     whitener,
 )
 from ..optimize import descend_from_each, directions
@@ -42,6 +45,9 @@ from .distributions import satterthwaite
 #: The 13 axes of symmetry of a cube, which a change of sign maps onto themselves.
 _MIXTURES = np.array([v for v in product((-1, 0, 1), repeat=3) if v > (0, 0, 0)])
 _MIXTURES = _MIXTURES / np.linalg.norm(_MIXTURES, axis=1, keepdims=True)
+
+#: The number of values in a work array that stays in the cache.
+BLOCK = 2**17
 
 
 def joint_moments(cells: Cells) -> tuple[Array, Array]:
@@ -57,6 +63,8 @@ def joint_moments(cells: Cells) -> tuple[Array, Array]:
     cov[:, 1:, 1:] = flatten(cells.x.mean_cov, 3, batch)
     variances = np.einsum("kiib->kib", cov)
     np.maximum(variances, 1e-11 * variances.mean(axis=0) + 1e-20, out=variances)
+    if q >= LARGE:
+        return np.asfortranarray(means), np.asfortranarray(cov)
     return means, cov
 
 
@@ -87,13 +95,14 @@ class Line:
 
     @classmethod
     def fit(cls, means: Array, cov: Array, free: Array, intercept: bool) -> Self:
-        """Minimise ``Q`` over the directions in the span of ``free``."""
+        """Minimise ``Q`` over the directions in the span of ``free``.
+
+        ``means`` ``(K, q, B)`` and ``cov`` ``(K, q, q, B)`` may have a last axis of
+        length one, if all the problems share them.
+        """
         direction = free[:, 0]
         if free.shape[1] > 1:
-            within = _best_direction(
-                matmul(means, free), congruence(cov, free), intercept
-            )
-            direction = matvec(free, within)
+            direction = _best_direction(means, cov, free, intercept)
         cross_cov = each_matvec(cov, direction)
         residuals, variances = _residuals(
             matvec(means, direction), matvec(cross_cov, direction), intercept
@@ -124,28 +133,36 @@ class Line:
         axes = self.free[:, :0]
         if self.free.shape[1] > 1:
             spanned = gram(matmul(centred, self.free), weights)
-            axes = matmul(self.free, _span_whitener(spanned))
+            # Adjusted means lie exactly on their line, which costs them one rank.
+            axes = matmul(self.free, span_whitener(spanned))
             leverage = leverage + weights * (matmul(centred, axes) ** 2).sum(axis=1)
         return centred, axes, leverage
 
     def welch_test(self, dof: Array) -> tuple[Array, Array, Array]:
-        """Test the overidentifying restrictions: Welch's F, its second df, the p-value.
+        """Test the overidentifying restrictions by `welch_f`.
 
-        With ``m`` restrictions, leverages ``h_k``, Satterthwaite's ``f_k`` for ``v_k``
-        and ``A = sum (1 - h_k)^2 / f_k``, ``F = Q / (m + 2A (m - 1) / (m + 2))`` on
-        ``m`` and ``m (m + 2) / 3A`` degrees of freedom. ``dof`` ``(2K, B)`` holds the
-        cells' degrees of freedom.
+        Its ``A = sum (1 - h_k)^2 / f_k``, with leverages ``h_k`` and Satterthwaite's
+        ``f_k`` for ``v_k``. ``dof`` ``(2K, B)`` holds the cells' degrees of freedom.
         """
         precisions = 1 / self.variances
         _, axes, leverage = self.regressors(precisions / precisions.sum(axis=0))
         cell_df = satterthwaite(self.parts, dof.reshape(2, len(leverage), -1))
         correction = np.maximum(((1 - leverage) ** 2 / cell_df).sum(axis=0), 1e-12)
         count = len(leverage) - self.intercept - axes.shape[1]
-        statistic = self.criterion / (
-            count + 2 * correction * (count - 1) / (count + 2)
-        )
-        df = count * (count + 2) / (3 * correction)
-        return statistic, df, special.fdtrc(count, df, statistic)
+        return welch_f(self.criterion, count, correction)
+
+
+def welch_f(
+    criterion: Array, count: int, correction: Array
+) -> tuple[Array, Array, Array]:
+    """Return the Welch-James F, its second degrees of freedom, and its p-value.
+
+    With ``m`` restrictions and the ``correction`` ``A`` for estimated variances,
+    ``F = Q / (m + 2A (m - 1) / (m + 2))`` on ``m`` and ``m (m + 2) / 3A`` df.
+    """
+    statistic = criterion / (count + 2 * correction * (count - 1) / (count + 2))
+    df = count * (count + 2) / (3 * correction)
+    return statistic, df, special.fdtrc(count, df, statistic)
 
 
 def by_cohort(terms: Array) -> Array:
@@ -153,63 +170,40 @@ def by_cohort(terms: Array) -> Array:
     return np.array([terms[:, 1:].sum(axis=1), terms[:, 0]])
 
 
-def _span_whitener(matrix: Array) -> Array:
-    """Return ``T`` ``(f, f - 1, B)`` with ``T'MT = I``, for ``M`` of rank ``f - 1``.
+def _best_direction(means: Array, cov: Array, free: Array, intercept: bool) -> Array:
+    """Return the direction ``(q, B)`` in the span of ``free`` that minimises ``Q``.
 
-    This is Cholesky's method with pivoting. Adjusted means lie exactly on their
-    line, which is what costs their Gram matrix one rank.
-    """
-    columns = []
-    transform = eye_like(matrix) + np.zeros_like(matrix)
-    for _ in range(len(matrix) - 1):
-        diagonal = np.einsum("iib->ib", matrix)
-        pick = diagonal.argmax(axis=0)[None, None]
-        factor = np.sqrt(ratio(np.ones(1), diagonal.max(axis=0)))
-        column = np.take_along_axis(transform, pick, 1)[:, 0] * factor
-        overlap = np.take_along_axis(matrix, pick, 1)[:, 0] * factor
-        matrix = matrix - outer(overlap, overlap)
-        transform = transform - outer(column, overlap)
-        columns.append(column)
-    return np.stack(columns, axis=1)
-
-
-def _best_direction(means: Array, cov: Array, intercept: bool) -> Array:
-    """Return the direction ``(q, B)`` that minimises ``Q``, with a first entry >= 0.
-
+    Its coordinates along ``free`` have unit length, and the first is not negative.
     Newton's method starts from the best of the least-squares line and `_candidates`;
     with more than two coordinates, from each of the best three.
     """
-    groups, q, size = means.shape
+    groups = len(means)
     if intercept:
         means = means - means.mean(axis=0)
-    between = gram(means, np.full((groups, 1), 1 / groups))
-    total = between + cov.mean(axis=0)
+    between = projected(gram(means, np.full((groups, 1), 1 / groups)), free)
+    total = between + projected(cov.mean(axis=0), free)
     total = total * (1 + 1e-12 * eye_like(total))
     root, _ = whitener(total)
+    basis = matmul(free, root)
     slopes, _ = solve(between[1:, 1:], between[1:, 0])
-    start = vecmat(matvec(total, np.vstack([np.ones(size), -slopes])), root)
-    means, cov = matmul(means, root), congruence(cov, root)
-
-    start = start + 1e-30
+    start = np.vstack([np.ones(slopes.shape[1]), -slopes])
+    start = vecmat(matvec(total, start), root) + 1e-30
     start /= np.sqrt(dot(start, start))
-    starts = np.hstack(
-        [start[:, None], _candidates(congruence(between[None], root)[0])]
-    )
-    residuals, variances = _residuals(
-        matvec(means[:, :, None], starts),
-        quadratic(cov[:, :, :, None], starts),
-        intercept,
-    )
-    criterion = dot(residuals, residuals / variances)
-    chosen = criterion.argmin(axis=0)[None] if q == 2 else criterion.argsort(axis=0)[:3]
+    starts = np.hstack([start[:, None], _candidates(projected(between, root))])
+
+    criterion = _criterion_at(matmul(basis, starts), means, cov, intercept)
+    plane = len(starts) == 2
+    chosen = criterion.argmin(axis=0)[None] if plane else criterion.argsort(axis=0)[:3]
     # A start that fits far worse would only take a long way to the same minimum.
     near = np.take_along_axis(criterion, chosen, 0) < 3 * criterion.min(axis=0) + 10
-    chosen = np.where(near, chosen, chosen[0])
+    near[0] = True
     starts = np.take_along_axis(starts, chosen[None], axis=1)
-    objective = partial(_criterion, intercept=intercept)
-    best, _ = descend_from_each(objective, starts, (means, cov))
+    objective, data = partial(_in_blocks, intercept=intercept), [basis, means, cov]
+    if means.shape[2] == 1:
+        objective, data = partial(objective, means=means, cov=cov), [basis]
+    best, _ = descend_from_each(objective, starts, data, near)
     best = matvec(root, best)
-    return best / np.copysign(np.sqrt(dot(best, best)), best[0])
+    return matvec(free, best / np.copysign(np.sqrt(dot(best, best)), best[0]))
 
 
 def _candidates(between: Array) -> Array:
@@ -234,24 +228,65 @@ def _residuals(levels: Array, variances: Array, intercept: bool) -> tuple[Array,
     return levels, variances
 
 
-def _criterion(
-    direction: Array, means: Array, cov: Array, intercept: bool
+def _criterion_at(
+    candidates: Array, means: Array, cov: Array, intercept: bool
+) -> Array:
+    """Return ``Q`` ``(C, B)`` at the directions ``candidates`` ``(q, C, B)``."""
+    if means.shape[2] == 1:
+        flat = candidates.reshape(len(candidates), -1)
+        moments = matvec(means, flat), quadratic(cov, flat)
+    else:
+        moments = matmul(means, candidates), quadratic(cov[:, :, :, None], candidates)
+    residuals, variances = _residuals(*moments, intercept)
+    return dot(residuals, residuals / variances).reshape(candidates.shape[1:])
+
+
+def _in_blocks(
+    point: Array, basis: Array, means: Array, cov: Array, intercept: bool
 ) -> tuple[Array, Array, Array]:
-    """Return ``Q``, its gradient and its Hessian on the sphere of directions."""
-    cross_cov = each_matvec(cov, direction)
+    """Compute `_criterion` in blocks of problems that fit the processor's cache."""
+    groups, q, _ = means.shape
+    size, block = point.shape[1], max(BLOCK // (groups * q), 8)
+    if q < LARGE or size <= block:
+        return _criterion(point, basis, means, cov, intercept)
+    criterion = partial(_criterion, intercept=intercept)
+    blocks = [
+        criterion(
+            *(take_unshared(array, which) for array in (point, basis, means, cov))
+        )
+        for which in np.array_split(np.arange(size), -(-size // block))
+    ]
+    value, gradient, hessian = (
+        np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)
+    )
+    return value, gradient, hessian
+
+
+def _criterion(
+    point: Array, basis: Array, means: Array, cov: Array, intercept: bool
+) -> tuple[Array, Array, Array]:
+    """Return ``Q`` at ``a = basis @ point``, and its derivatives on the sphere.
+
+    With ``u_k = r_k / v_k``, ``W = sum u_k^2 S_k`` and ``d_k = z_k - 2 u_k S_k a``,
+    centred if there is an intercept, the gradient in ``a`` is
+    ``2 (sum u_k d_k + W a)`` and the Hessian is ``2 (sum d_k d_k' / v_k - W)``.
+    """
+    direction = matvec(basis, point)
+    rows = each_matvec(cov, direction)
     residuals, variances = _residuals(
-        matvec(means, direction), matvec(cross_cov, direction), intercept
+        matvec(means, direction), matvec(rows, direction), intercept
     )
     precisions = 1 / variances
     scaled = residuals * precisions
-    shift = cross_cov * scaled[:, None]
-    rows = means - 2 * shift
+    rows *= -2 * scaled[:, None]
+    rows += means
     if intercept:
-        rows = rows - vecmat(precisions, rows) / precisions.sum(axis=0)
-    gradient = 2 * vecmat(scaled, rows + shift)
-    hessian = 2 * (gram(rows, precisions) - dot(scaled[:, None, None] ** 2, cov))
+        rows -= vecmat(precisions, rows) / precisions.sum(axis=0)
+    within = weighted_sum(cov, scaled**2)
+    gradient = 2 * vecmat(vecmat(scaled, rows) + matvec(within, direction), basis)
     # Q ignores the direction's length, so keep steps off that axis.
-    along = outer(direction, direction) / dot(direction, direction)
-    hessian = congruence(hessian[None], eye_like(along) - along)[0]
-    hessian += along * (np.abs(hessian).max(axis=(0, 1)) + 1e-6)
+    radial = point / dot(point, point)
+    tangent = basis - outer(direction, radial)
+    hessian = 2 * projected(gram(rows, precisions) - within, tangent)
+    hessian += outer(point, radial * (np.abs(hessian).max(axis=(0, 1)) + 1e-6))
     return dot(residuals, scaled), gradient, hessian

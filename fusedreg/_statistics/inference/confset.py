@@ -5,8 +5,14 @@ pieces of the circle of slopes that it accepts, the set keeps the one around the
 fit, and another only if the lack-of-fit test accepts that piece's peak at half the
 level. A p-value is the largest level at which the set holds the slope. Test and set
 read the same knots, so they agree.
+
+With several slopes each knot costs a minimisation, and most lie where the line fits
+too badly to matter. So the curve is first refined only where it can reach the
+level asked for, and everywhere only if an answer depends on the rest.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +21,32 @@ from scipy import special
 from ..linalg import Array
 from ..optimize import find_root, zoom
 from .inversion import Intervals
-from .score import Scores, ScoreStatistic
+from .score import ScoreStatistic
+
+#: The level down to which the curve is first refined, unless a set needs a lower one.
+USUAL = 0.05
+
+#: With several slopes, p-values that are surely below this are not refined.
+VANISHING = 1e-12
+
+
+@dataclass(frozen=True)
+class _Knots:
+    """The curve at ordered ``angles``, with the pointwise p-values; all ``(G, B)``.
+
+    ``final`` marks where further refinement would leave the curve as it is.
+    """
+
+    angles: Array
+    pvalues: Array
+    curve: Array
+    final: Array
+
+    def around(self, angles: Array) -> tuple[Array, Array]:
+        """Index the knots on either side of ``angles`` ``(A, B)``, as ``(2, A, B)``."""
+        after = (self.angles[:, None] <= angles).sum(axis=0)
+        sides = np.stack([after - 1, after]) % len(self.angles)
+        return sides, np.arange(angles.shape[1])
 
 
 class ScoreCurve:
@@ -26,7 +57,9 @@ class ScoreCurve:
 
     def __init__(self, score: ScoreStatistic) -> None:
         self._score = score
-        self._angles, self._pvalues, self._curve = self._tabulate()
+        self._grid = self._first_knots()
+        self._at_grid = score.at(self._grid)
+        self._partials: dict[float, _Knots | None] = {}
 
     def test(self, slopes: Array) -> tuple[Array, Array, Array]:
         """Return the statistic, its df and the p-value at ``slopes`` ``(G, B)``.
@@ -36,12 +69,11 @@ class ScoreCurve:
         """
         angles = self._score.angle(slopes)
         pointwise = self._score.at(angles)
-        after = (self._angles[:, None] <= angles).sum(axis=0)
-        sides = [
-            np.take_along_axis(self._curve, knot % len(self._curve), 0)
-            for knot in (after - 1, after)
-        ]
-        pvalue = np.clip(pointwise.pvalue, np.minimum(*sides), np.maximum(*sides))
+        knots = self._partial(USUAL)
+        if knots is None or not knots.final[knots.around(angles)].all():
+            knots = self._complete
+        sides = knots.curve[knots.around(angles)]
+        pvalue = np.clip(pointwise.pvalue, sides.min(axis=0), sides.max(axis=0))
         equivalent = special.stdtrit(pointwise.df, np.maximum(pvalue, 1e-100) / 2)
         changed = np.abs(pvalue - pointwise.pvalue) > 1e-9 * pointwise.pvalue
         statistic = np.where(
@@ -51,7 +83,8 @@ class ScoreCurve:
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
-        inside = self._curve >= alpha
+        knots = self._partial(min(alpha, USUAL)) or self._complete
+        inside = knots.curve >= alpha
         knot, problem = np.nonzero(inside != np.roll(inside, -1, axis=0))
         target = special.ndtri(alpha / 2)
 
@@ -60,8 +93,8 @@ class ScoreCurve:
 
         ends = find_root(
             lambda angle, which: excess(self._score.at(angle, which).pvalue),
-            _spans(self._angles, knot, problem, np.pi),
-            _spans(excess(self._pvalues), knot, problem),
+            _spans(knots.angles, knot, problem, np.pi),
+            _spans(excess(knots.pvalues), knot, problem),
             [problem],
         )
         ends = self._score.slope(ends, problem)
@@ -75,30 +108,103 @@ class ScoreCurve:
             for found, start in zip(crossings, inside[0], strict=True)
         ]
 
-    def _tabulate(self) -> tuple[Array, Array, Array]:
-        """Place knots so that the pointwise p-value is monotone between them.
+    @cached_property
+    def _complete(self) -> _Knots:
+        """The curve, refined everywhere."""
+        angles, pvalues, criterion, _ = self._refined(np.ones_like(self._grid, bool), 0)
+        peak = _peaks(pvalues)
+        curve = self._confidence_curve(angles, pvalues, criterion, peak)
+        return _Knots(angles, pvalues, curve, np.ones_like(peak))
 
-        Returns their angles, the pointwise p-values and the curve, each ``(G, B)``.
+    def _partial(self, level: float) -> _Knots | None:
+        """Return the curve refined down to ``level``, where that saves time."""
+        if not self._score.has_nuisance or self._score.has_pairs:
+            return None
+        if level not in self._partials:
+            self._partials[level] = self._refined_to(level)
+        return self._partials[level]
+
+    def _refined_to(self, level: float) -> _Knots | None:
+        """Refine the curve where it can reach ``level``; None if that will not do."""
+        wanted = self._plausible(level)
+        angles, pvalues, criterion, refined = self._refined(wanted, level)
+        peak = _peaks(pvalues, angles)
+        best = np.where(peak, criterion, np.inf).argmin(axis=0), np.arange(len(peak.T))
+        rest = np.where(refined, np.inf, criterion).min(axis=0)
+        # Unless the best fit is a zero of the score, one elsewhere may take its place.
+        if ((pvalues[best] < 1 - 1e-6) | (criterion[best] > rest)).any():
+            return None
+        curve = self._confidence_curve(angles, pvalues, criterion, peak)
+        # On the way down from the best fit, the curve is the pointwise p-value.
+        flanks = _flanks(pvalues, best[0])
+        ceiling = np.maximum(curve, 4 * self._score.fit_pvalue_bound(criterion))
+        vanishes = np.where(flanks, 0.0, ceiling).max(axis=0) < VANISHING
+        return _Knots(angles, pvalues, curve, flanks | (curve >= level) | vanishes)
+
+    def _plausible(self, level: float) -> Array:
+        """Mark the steps of the grid in which the curve may reach ``level``.
+
+        They lie next to a local minimum of ``Q`` or a tolerable fit, or are joined to
+        one by slopes that the statistic accepts.
         """
-        coarse = self._first_knots()
-        score = self._score.at(coarse).score
+        criterion, accepted = self._at_grid.criterion, self._at_grid.pvalue >= level
+        marked = _peaks(-criterion)
+        marked |= 4 * self._score.fit_pvalue_bound(criterion) >= level
+        while (joined := _widened(marked) & accepted & ~marked).any():
+            marked |= joined
+        return marked | np.roll(marked, -1, axis=0)
 
-        # Between each two knots goes the statistic's zero, or else their midpoint.
-        between = (coarse + np.vstack([coarse[1:], coarse[:1] + np.pi])) / 2
-        crosses = (score > 0) != np.roll(score > 0, -1, axis=0)
+    def _refined(self, wanted: Array, level: float) -> tuple[Array, ...]:
+        """Add knots so that the pointwise p-value is monotone between them.
+
+        Only the ``wanted`` steps of the grid are refined; the others repeat their
+        first knot. Minima of the p-value that are already below ``level`` stay put.
+        Returns the angles, p-values, ``Q``, and where they are refined.
+        """
+        grid, at_grid = self._grid, self._at_grid
+        between = (grid + np.vstack([grid[1:], grid[:1] + np.pi])) / 2
+        positive = at_grid.score > 0
+        crosses = wanted & (positive != np.roll(positive, -1, axis=0))
         knot, problem = np.nonzero(crosses)
         between[knot, problem] = find_root(
             lambda angle, which: self._score.at(angle, which).score,
-            _spans(coarse, knot, problem, np.pi),
-            _spans(score, knot, problem),
+            _spans(grid, knot, problem, np.pi),
+            _spans(at_grid.score, knot, problem),
             [problem],
+            jump=1e-8,
         )
-        angles = np.stack([coarse, between], axis=1).reshape(-1, coarse.shape[1])
-        zero = np.stack([np.zeros_like(crosses), crosses], axis=1).reshape(angles.shape)
-        angles = self._refine_extrema(angles, zero)
+        table = [
+            np.repeat(a, 2, axis=0) for a in (grid, at_grid.pvalue, at_grid.criterion)
+        ]
+        knot, problem = np.nonzero(wanted)
+        self._move(table, 2 * knot + 1, problem, between[wanted])
 
-        pointwise = self._score.at(angles)
-        return angles, pointwise.pvalue, self._confidence_curve(angles, pointwise)
+        angles, pvalues, criterion = table
+        refined = np.repeat(wanted, 2, axis=0)
+        rise = np.sign(pvalues - np.roll(pvalues, 1, axis=0))
+        turns = (rise * np.roll(rise, -1, axis=0) < 0) & refined
+        turns &= (rise > 0) | (pvalues >= level)
+        turns[1::2] &= ~crosses
+        knot, problem = np.nonzero(turns)
+        if knot.size:
+            sign = rise[knot, problem]
+            low, _ = _spans(angles, knot - 1, problem, np.pi)
+            _, high = _spans(angles, knot, problem, np.pi)
+            extrema = zoom(
+                lambda near: -sign * self._score.at(near, problem).pvalue,
+                low - np.pi * (knot == 0),
+                high,
+            )
+            self._move(table, knot, problem, extrema)
+        angles = (angles + np.pi / 2) % np.pi - np.pi / 2
+        order = angles.argsort(axis=0, kind="stable"), np.arange(angles.shape[1])
+        return angles[order], pvalues[order], criterion[order], refined[order]
+
+    def _move(self, table: list[Array], knot: Array, problem: Array, to: Array) -> None:
+        """Move knots of the ``table`` of angles, p-values and ``Q``, in place."""
+        there = self._score.at(to, problem)
+        for column, new in zip(table, (to, there.pvalue, there.criterion), strict=True):
+            column[knot, problem] = new
 
     def _first_knots(self) -> Array:
         """Return an even grid, with more knots near a zero and an infinite slope.
@@ -114,36 +220,19 @@ class ScoreCurve:
         grid = np.broadcast_to(grid, (len(grid), near_zero.shape[1]))
         return np.sort(np.vstack([grid, near_zero]), axis=0)
 
-    def _refine_extrema(self, angles: Array, zero: Array) -> Array:
-        """Move knots onto the p-value's local extrema, other than the score's zeros."""
-        pvalues = self._score.at(angles).pvalue
-        rise = np.sign(pvalues - np.roll(pvalues, 1, axis=0))
-        knot, problem = np.nonzero((rise * np.roll(rise, -1, axis=0) < 0) & ~zero)
-        if knot.size:
-            sign = rise[knot, problem]
-            low, _ = _spans(angles, knot - 1, problem, np.pi)
-            _, high = _spans(angles, knot, problem, np.pi)
-            angles[knot, problem] = zoom(
-                lambda grid: -sign * self._score.at(grid, problem).pvalue,
-                low - np.pi * (knot == 0),
-                high,
-            )
-        return np.sort((angles + np.pi / 2) % np.pi - np.pi / 2, axis=0)
-
-    def _confidence_curve(self, angles: Array, pointwise: Scores) -> Array:
+    def _confidence_curve(
+        self, angles: Array, pvalues: Array, criterion: Array, peak: Array
+    ) -> Array:
         """Return the largest level at which the set holds each knot.
 
         That is ``max_j min(c_j, least p-value on an arc from peak j to the knot)``. The
         cap ``c_j`` is 1 at the best fit, and else twice the lack-of-fit p-value.
         """
-        pvalues = pointwise.pvalue
-        peak = (pvalues >= np.roll(pvalues, 1, 0)) & (pvalues > np.roll(pvalues, -1, 0))
         highest = pvalues >= np.minimum(pvalues.max(axis=0), 1 - 1e-6)
-        peak |= highest
+        peak = peak | highest
         # The best fit is the peak of least Q, and also the zero of least Q.
         best = [
-            np.where(kind, pointwise.criterion, np.inf).argmin(axis=0)
-            for kind in (peak, highest)
+            np.where(kind, criterion, np.inf).argmin(axis=0) for kind in (peak, highest)
         ]
         knot, problem = np.nonzero(peak)
         fits = self._score.fit_pvalue(angles[knot, problem], problem)
@@ -155,6 +244,31 @@ class ScoreCurve:
             lowest = np.minimum.accumulate(pvalues[path, problem], axis=0)
             np.maximum.at(curve, (path, problem), np.minimum(lowest, cap))
         return curve
+
+
+def _peaks(values: Array, angles: Array | None = None) -> Array:
+    """Mark the local maxima around the circle, counting a repeated angle once."""
+    before, after = np.roll(values, 1, axis=0), np.roll(values, -1, axis=0)
+    if angles is not None:
+        repeated = angles == np.roll(angles, 1, axis=0)
+        before = np.where(repeated, np.roll(values, 2, axis=0), before)
+    return (values >= before) & (values > after)
+
+
+def _widened(marked: Array) -> Array:
+    return marked | np.roll(marked, 1, axis=0) | np.roll(marked, -1, axis=0)
+
+
+def _flanks(pvalues: Array, top: Array) -> Array:
+    """Mark the knots on the way down from each ``top``, short of the first minimum."""
+    flanks, each = np.zeros(pvalues.shape, dtype=bool), np.arange(len(top))
+    for way in (1, -1):
+        path = (top + way * np.arange(len(pvalues))[:, None]) % len(pvalues)
+        along = pvalues[path, each]
+        falling = np.logical_and.accumulate(along[1:] <= along[:-1], axis=0)
+        lowest = np.where(falling, along[1:], np.inf).min(axis=0)
+        flanks[path[:-1], each] |= falling & (along[:-1] > lowest)
+    return flanks
 
 
 def _spans(

@@ -19,8 +19,20 @@ import numpy as np
 
 from ..cells import Cells
 from ..estimators import least_squares
-from ..linalg import Array, dot, flatten, lift, matmul, matvec, quadratic, ratio, vecmat
-from .bestfit import Line, by_cohort, joint_moments
+from ..linalg import (
+    Array,
+    dot,
+    each_matvec,
+    flatten,
+    lift,
+    matmul,
+    matvec,
+    quadratic,
+    ratio,
+    take_unshared,
+    vecmat,
+)
+from .bestfit import Line, by_cohort, joint_moments, welch_f
 from .distributions import satterthwaite, t_pvalue
 
 
@@ -51,13 +63,22 @@ class ScoreStatistic:
     contrast : ndarray
         ``(p, ...)``, with zero for the intercept.
     offset : float
+
+    Attributes
+    ----------
+    centre, scale : ndarray
+        ``(B,)``: the moment estimate, and the unit in which angles are measured.
+    has_pairs : bool
+        Whether a cell has fewer than two degrees of freedom.
+    has_nuisance : bool
+        Whether there are other slopes, so that each angle costs a minimisation.
     """
 
     def __init__(
         self, cells: Cells, weights: Array, contrast: Array, offset: float = 0.0
     ) -> None:
         self._weights, self._intercept = weights[:, None], cells.intercept
-        self._saturated = cells.df_resid == 0
+        self._restrictions = cells.df_resid + 1
         self._dof = flatten(cells.dof, 1, cells.batch)
         self.has_pairs = bool(self._dof.min() < 2)
         means, self._cov = joint_moments(cells)
@@ -70,6 +91,7 @@ class ScoreStatistic:
         # Axes in the space of (y, x): the moment fit's residual and the tested
         # column, both scaled to unit size, and then the other columns.
         d, size = slopes.shape
+        self.has_nuisance = d > 1
         self._axes = np.zeros((d + 1, d + 1, size))
         self._axes[0, 0], self._axes[1:, 0] = 1.0, -slopes
         self._axes[1:, 1:] = _completed(contrast / length)
@@ -89,7 +111,15 @@ class ScoreStatistic:
     def fit_pvalue(self, angles: Array, problems: Array) -> Array:
         """Return the lack-of-fit p-value with the slope held at ``angles``."""
         line, _, _ = self._restricted(angles, problems)
-        return line.welch_test(self._dof[:, problems])[2]
+        return line.welch_test(take_unshared(self._dof, problems))[2]
+
+    def fit_pvalue_bound(self, criterion: Array) -> Array:
+        """Return an upper bound on a small `fit_pvalue`, from ``Q`` ``(G, B)`` alone.
+
+        Welch's ``A`` is at most the number of restrictions over the least cell df.
+        """
+        count = self._restrictions
+        return welch_f(criterion, count, count / self._dof.min(axis=0))[2]
 
     def at(self, angles: Array, problems: Array | None = None) -> Scores:
         """Compute the statistic; ``problems`` says whose each last-axis entry is."""
@@ -97,7 +127,7 @@ class ScoreStatistic:
             problems = np.arange(len(self.centre))
         problems = np.broadcast_to(problems, angles.shape).ravel()
         line, tested, cov = self._restricted(angles.ravel(), problems)
-        weights, dof = self._weights, self._dof.take(problems, axis=-1)
+        weights, dof = self._weights, take_unshared(self._dof, problems)
 
         means, axes, leverage = line.regressors(weights)
         residuals = line.residuals - dot(weights, line.residuals) * self._intercept
@@ -110,7 +140,7 @@ class ScoreStatistic:
         size = dot(weights, regressor**2)
         score = dot(weights * regressor, residuals)
 
-        if self._saturated:
+        if self._restrictions == 1:
             # The regressor is then a multiple of the residuals, and passes through 0.
             regressor = np.where(size < 1e-20, residuals, regressor)
             top, extra = dot(weights * regressor, residuals), np.zeros(())
@@ -119,7 +149,7 @@ class ScoreStatistic:
             bias, noise = _adjustment_error(line, tested, cov, dof)
             top = score = score - dot(share, bias)
             extra = dot(share**2, noise)
-        parts = ((weights * regressor) ** 2 * line.parts).reshape(dof.shape)
+        parts = ((weights * regressor) ** 2 * line.parts).reshape(len(dof), -1)
         statistic = ratio(top, np.sqrt(parts.sum(axis=0) + extra))
         fields = score, statistic, satterthwaite(parts, dof), line.criterion
         return Scores(*(field.reshape(angles.shape) for field in fields))
@@ -133,9 +163,10 @@ class ScoreStatistic:
 
         Returns that line, the tested axis, and the covariances of the means.
         """
-        axes, means, cov = (
-            array.take(problems, axis=-1)
-            for array in (self._axes, self._means, self._cov)
+        axes = self._axes.take(problems, axis=-1)
+        means, cov = (
+            take_unshared(self._means, problems),
+            take_unshared(self._cov, problems),
         )
         cos, sin = np.cos(angles), np.sin(angles)
         free = axes[:, 1:].copy()
@@ -155,9 +186,10 @@ def _adjustment_error(
     """
     coefficient = matvec(line.cross_cov, tested) / line.variances
     rest = tested - coefficient[:, None] * line.direction
-    variance = by_cohort(np.einsum("kijb,kjb->kib", cov, rest) * rest)
+    product = each_matvec(cov, tested) - coefficient[:, None] * line.cross_cov
+    variance = by_cohort(product * rest)
     covariance = by_cohort(line.cross_cov * rest)
-    dof = dof.reshape(line.parts.shape)
+    dof = dof.reshape(2, len(rest), -1)
     bias = (covariance * line.parts / dof).sum(axis=0) / line.variances
     noise = ((variance * line.parts + covariance**2) / dof).sum(axis=0)
     return 2 * bias, 2 * np.maximum(noise, 0.0)
