@@ -9,6 +9,7 @@ from ._planning.design import Design
 from ._planning.split import split_cohorts
 from ._screening.screen import screen
 from ._support.hypotheses import ConfidenceSet, HypothesisTest
+from ._support.version import __version__ as __version__
 from .exceptions import (
     ConvergenceWarning,
     DataError,
@@ -19,8 +20,6 @@ from .exceptions import (
     SmallSampleWarning,
     WeakSeparationWarning,
 )
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ConfidenceSet",

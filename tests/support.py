@@ -13,6 +13,8 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 
 weak_is_fine = pytest.mark.filterwarnings("ignore::fusedreg.WeakSeparationWarning")
+#: One sample in twenty fails the lack-of-fit test by chance.
+misfit_is_fine = pytest.mark.filterwarnings("ignore:One line does not fit")
 warnings_are_fine = pytest.mark.filterwarnings("ignore::fusedreg.FusedWarning")
 
 KINDS = [

@@ -19,6 +19,13 @@ from .._support.text import Note, number
 from .base import Model
 from .results import Results
 
+_WEIGHTS = {
+    "equal": [],
+    "size": ["Groups were weighted by their size."],
+    "optimal": ["Groups were weighted by their inverse variances."],
+    "given": ["Groups had weights that were fixed beforehand."],
+}
+
 
 class FusedResults(Results):
     """The results of `FusedOLS.fit`.
@@ -63,11 +70,12 @@ class FusedResults(Results):
             counts.insert(0, ("Censored X, Y:", "{}, {}".format(*censored)))
         return Description(
             "FusedOLS Regression Results",
-            f"a linear regression of {yname} by {self._fit.options.estimator.title}",
-            yname,
+            f"a linear regression by {self._fit.options.estimator.title}",
+            self._data.plain(yname),
             [("Weights:", "by likelihood" if own_weights else problem.weighting)],
             counts,
             naive=problem.fit(NAIVE) if self.df_resid and not sides else None,
+            details=_WEIGHTS[problem.weighting],
         )
 
     @property

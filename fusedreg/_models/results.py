@@ -19,6 +19,7 @@ from .._fitting import contrasts, storage
 from .._fitting.problem import Fit
 from .._reporting.description import Description
 from .._reporting.pictures.response import LinearResponse, Response
+from .._reporting.report import report
 from .._reporting.summary import summarize
 from .._statistics.inference.distributions import Margins
 from .._statistics.linalg import Array
@@ -279,6 +280,24 @@ class Results(ABC):
             names if xname is None else [str(name) for name in xname],
             alpha,
         )
+
+    def report(self, alpha: float = 0.05) -> str:
+        """Return results, methods and caveats as paragraphs to paste into a paper.
+
+        They quote what the summary says to report, and no slope where the data cannot
+        give one. Use ``print(res.report())`` to read them.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        str
+        """
+        check_fraction("alpha", alpha)
+        return report(self._fit, self._description(), self._notes, alpha)
 
     def save(self, fname: Any) -> None:
         """Save these results and their data, in a form that later releases open.

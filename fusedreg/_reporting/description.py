@@ -24,6 +24,8 @@ class Description:
         What the exponential of a slope is called, such as ``"odds ratio"``.
     naive : Fit or None
         The t-test on group means, to show beside the other tests.
+    details : sequence of str
+        Further sentences for a methods section.
     """
 
     title: str
@@ -33,3 +35,4 @@ class Description:
     counts: Sequence[tuple[str, str]] = ()
     ratio: str | None = None
     naive: Fit | None = None
+    details: Sequence[str] = ()

@@ -50,7 +50,9 @@ class TextTable(SimpleTable):
     def __init__(
         self, rows: Sequence[Sequence[str]], aligns: str, header: bool, title: str = ""
     ) -> None:
-        super().__init__(rows, title=title)
+        super().__init__(
+            [list(map(_one_line, row)) for row in rows], title=_one_line(title)
+        )
         self._aligns, self._header = aligns, header
 
     def as_text(self, **fmt_dict: Any) -> str:
@@ -120,12 +122,16 @@ class TextTable(SimpleTable):
 
 
 class NotedSummary(Summary):
-    """A statsmodels Summary of `TextTable`, with numbered notes."""
+    """A statsmodels Summary of `TextTable`, with what to report and numbered notes."""
 
-    def __init__(self, tables: Iterable[TextTable], notes: Iterable[str]) -> None:
+    def __init__(
+        self, tables: Iterable[TextTable], advice: Iterable[str], notes: Iterable[str]
+    ) -> None:
         super().__init__()
         self.tables = list(tables)
-        self.add_extra_txt(["Notes:", *(f"[{i}] {n}" for i, n in enumerate(notes, 1))])
+        self._advice = [_one_line(line) for line in advice]
+        numbered = (f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1))
+        self.add_extra_txt(["Notes:", *numbered])
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -138,28 +144,45 @@ class NotedSummary(Summary):
         """Return the summary as plain text, at most 80 columns wide."""
         tables = [table.as_text() for table in self.tables]
         tables[:-1] = [text.rsplit("\n", 1)[0] for text in tables[:-1]]
-        notes = [
-            textwrap.fill(note, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-            for note in self._notes
-        ]
-        return "\n".join([*tables, "", *notes])
+        lines = map(_wrapped, (*self._advice, "", *self._notes))
+        return "\n".join([*tables, *lines])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
         notes = "<br/>\n".join(map(_html, self._notes))
         tables = [table.as_html() for table in self.tables]
-        return "\n".join([*tables, f'<p style="max-width: 50em">{notes}</p>'])
+        advice = "<br/>\n".join(map(_html, self._advice))
+        return "\n".join(
+            [
+                *tables,
+                f'<p style="max-width: 50em; font-weight: bold">{advice}</p>',
+                f'<p style="max-width: 50em">{notes}</p>',
+            ]
+        )
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX."""
         tables = [table.as_latex_tabular() for table in self.tables]
         notes = [rf"\noindent {_latex(note)}\par" for note in self._notes]
-        return "\n".join([*tables, r"{\footnotesize", *notes, "}"])
+        advice = [rf"\noindent {_latex(line)}\par" for line in self._advice]
+        return "\n".join([*tables, *advice, r"{\footnotesize", *notes, "}"])
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        notes = _csv([note] for note in self._notes)
+        notes = _csv([line] for line in (*self._advice, *self._notes))
         return "\n\n".join([*(table.as_csv() for table in self.tables), notes])
+
+
+def _wrapped(text: str) -> str:
+    """Wrap a remark, keeping each p-value on one line."""
+    text = text.replace(" p = ", " p\0=\0")
+    text = textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+    return text.replace("\0", " ")
+
+
+def _one_line(text: str) -> str:
+    """Make spaces of line breaks and tabs, which would start a new row or cell."""
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text)
 
 
 def _html(text: str) -> str:
@@ -194,6 +217,8 @@ def _csv(rows: Iterable[Sequence[str]]) -> str:
     def inert(cell: str) -> str:
         formula = re.match(r"\s*[=+@-]", cell)
         number = re.fullmatch(r"-(\d+\.?\d*(e[+-]\d+)?|inf)", cell)
+        # Where the separator is a semicolon, what follows one starts a cell.
+        cell = re.sub(r";(?=[\s\"]*[=+@-])", ";'", cell)
         return "'" + cell if formula and not number else cell
 
     buffer = io.StringIO()

@@ -7,23 +7,22 @@ import numpy as np
 
 from .._fitting import checks
 from .._fitting.contrasts import interval, margins, tested
-from .._fitting.notes.linear import ASSUMPTION
+from .._fitting.findings import Finding, findings
+from .._fitting.notes.common import ASSUMPTION
 from .._fitting.problem import Fit, Problem
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Margins
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import Note, number, probability
 from .description import Description
+from .phrases import level, p_equals
 from .render import NotedSummary, TextTable
 
 _UNBOUNDED = (
     "The score set of {} is unbounded: these data cannot rule out a very large slope. "
     "More units, or groups that differ more, are needed to bound it."
 )
-_EMPTY = (
-    "The score test rejects every slope of {}, so no line suits these group means. Do "
-    "not rely on the fit."
-)
+_EMPTY = "The score test rejects every slope of {}, so no line suits these group means."
 
 
 def summarize(
@@ -47,7 +46,29 @@ def summarize(
     if description.ratio:
         tables.insert(2, _ratios(fit, description.ratio, shown, alpha))
     texts = [*problem.data.notes, *(note.text for note in notes), *check_notes]
-    return NotedSummary(tables, [*texts, ASSUMPTION])
+    advice = [
+        _advice(finding, shown[finding.term], description.ratio, alpha)
+        for finding in findings(fit, notes, alpha)
+    ]
+    assumption = ASSUMPTION
+    if problem.data.cells.is_clustered:
+        assumption = assumption.replace("all units", "the clusters")
+    return NotedSummary(tables, advice, [*texts, assumption])
+
+
+def _advice(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
+    """Say in one line what to report of a slope."""
+    if finding.objection:
+        line = f"Report no slope for {name}, because {finding.objection}."
+        if finding.pvalue is None:
+            return f"{line} Report no p-value either."
+        return f"{line} Report only the {finding.test}, {p_equals(finding.pvalue)}."
+    parts = [f"{level(alpha)} {finding.kind} {finding.found}"]
+    if finding.estimate is not None:
+        parts.insert(0, f"{'coef' if ratio else 'slope'} {number(finding.estimate)}")
+    if finding.pvalue is not None:
+        parts.append(f"{finding.test} {p_equals(finding.pvalue)}")
+    return f"Report for {name}: {', '.join(parts)}."
 
 
 def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
@@ -130,9 +151,9 @@ def _pvalues(described: Margins) -> list[str]:
 def _other_tests(
     problem: Problem, naive: Fit | None, shown: dict[str, str], alpha: float
 ) -> tuple[TextTable, list[str]]:
-    """Set the score test and the naive test of each slope side by side."""
+    """Set the association, score and naive tests of each slope side by side."""
     absent = ["n/a"] * 3
-    rows = [["", "other tests", "t", "P>|t|", f"{100 * (1 - alpha):g}% confidence set"]]
+    rows = [["", "other tests", "t", "P>|t|", f"{level(alpha)} confidence set"]]
     notes = []
     if problem.data.censoring:
         notes.append(f"There is no score test or naive t-test. {problem.obstacle}")
@@ -160,7 +181,13 @@ def _other_tests(
                 probability(one.pvalue[0]),
                 str(found),
             ]
-        rows += [[shown[term], "score test", *score], ["", "naive t-test", *plain]]
+        test, first = problem.association_test(term), absent[:2]
+        if not test.reason:
+            first = [_statistic(test.statistic), probability(test.pvalue)]
+        rows.append([shown[term], "association test", *first, ""])
+        rows.append(["", "score test", *score])
+        if naive is not None:
+            rows.append(["", "naive t-test", *plain])
     return TextTable(rows, "llrrr", True), notes
 
 

@@ -11,11 +11,24 @@ from ..exceptions import FusedWarning
 
 @dataclass(frozen=True)
 class Note:
-    """A remark for the summary; with a ``category``, also a warning."""
+    """A remark for the summary; with a ``category``, also a warning.
+
+    Attributes
+    ----------
+    caveat : str or None
+        The remark as a paper would put it; by default its first sentence. An empty
+        one is left out of the report.
+    blocks : str or None
+        Why no slope should be reported, as a clause to follow "because".
+    spares_test : bool
+        Whether the p-value can be reported although the slope is blocked.
+    """
 
     text: str
     category: type[FusedWarning] | None = None
     caveat: str | None = None
+    blocks: str | None = None
+    spares_test: bool = False
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:

@@ -10,7 +10,16 @@ from statsmodels.iolib.summary2 import summary_col
 
 from fusedreg import Design, FusedOLS, SmallSampleWarning
 
-from ..support import S1, TWO, every_kind, lung_model, model_of, prose, weak_is_fine
+from ..support import (
+    S1,
+    TWO,
+    every_kind,
+    lung_model,
+    misfit_is_fine,
+    model_of,
+    prose,
+    weak_is_fine,
+)
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +107,7 @@ def test_a_joint_test_does_not_depend_on_how_it_is_written(model):
 
 
 @weak_is_fine
+@misfit_is_fine
 def test_the_joint_test_holds_its_level_in_small_groups():
     design = Design(TWO.x_means * 3, TWO.x_var, TWO.params, 4, 3, 3)
     pvalues = [

@@ -4,27 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._statistics.estimators import least_squares, moments
-from ..._statistics.inference.diagnostics import WEAK
+from ..._statistics.estimators import least_squares
+from ..._statistics.inference import assumptions
+from ..._statistics.inference.diagnostics import plainly_fits
 from ..._statistics.inference.distributions import Margins, Resampled
 from ..._statistics.linalg import NEGLIGIBLE
-from ..._support.hypotheses import HypothesisTest
 from ..._support.text import Note, listing, number, probability
-from ...exceptions import ConvergenceWarning, SmallSampleWarning, WeakSeparationWarning
+from ...exceptions import ConvergenceWarning, DataWarning, SmallSampleWarning
 from ..contrasts import margins
 from ..linear import LinearProblem
 from ..options import FitOptions
 from ..problem import Fit
+from . import common
+from .controls import about_controls
 
 #: Below this many units a cell, intervals other than the default run narrow.
 FEW_UNITS = 10
 #: Below this many units a cell, estimated weights cost an interval its level.
 FEW_FOR_WEIGHTS = 20
-
-ASSUMPTION = (
-    "The slope is estimated across groups. It is the slope within a group only if the "
-    "groups affect Y through X alone, and all units are independent."
-)
 
 
 def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
@@ -34,16 +31,17 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         noise = least_squares.noise_variance(problem.cells, distribution.effect)
         scale = float(noise) * problem.y_scale**2
     notes = [
-        *_separation(problem),
+        *common.separation(problem),
         *_small_cells(problem, options),
         *_constant(problem),
+        *about_controls(problem),
+        *_skewed_weights(problem, fit),
+        *_naive(problem, fit),
     ]
+    if options.estimator.uses_spreads:
+        notes += assay_error(problem)
     if not fit.converged:
-        text = (
-            "The estimator's search did not converge, so these numbers may be wrong. "
-            'Use method="moments".'
-        )
-        notes.append(Note(text, ConvergenceWarning))
+        notes.append(common.not_converged('Use method="moments".'))
     if isinstance(distribution, Resampled) and (
         failed := options.n_resamples - distribution.n_solved
     ):
@@ -61,12 +59,12 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
             Note(
                 f"The noise variance {cause}: Y varies no more than the slope and the "
                 "spread of X imply. That is common in small samples, and does not mean "
-                "that there is no noise."
+                "that there is no noise.",
+                caveat="",
             )
         )
-    notes += map(Note, shrinkage(problem, options, margins(fit, problem.slope_rows)))
-    if not problem.obstacle and problem.cells.df_resid:
-        notes += map(Note, lack_of_fit(problem.lack_of_fit, problem.data.yname))
+    notes += shrinkage(problem, options, margins(fit, problem.slope_rows))
+    notes += _misfit(problem, options)
     if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
         notes.append(
             Note(
@@ -92,56 +90,111 @@ def unsolved(failed: int, options: FitOptions) -> str:
     )
 
 
-def lack_of_fit(test: HypothesisTest, yname: str) -> list[str]:
-    """Explain a lack-of-fit test that rejects, or that cannot be made."""
-    if test.reason:
-        return [f"Lack of fit cannot be tested. {test.reason}"]
-    if test.pvalue >= 0.05:
-        return []
-    return [
-        f"One line does not fit the group means (lack of fit, p = "
-        f"{probability(test.pvalue)}). The groups seem to affect {yname} other than "
-        "through X, or the relation is not straight. The slope may then be biased, and "
-        "no interval here allows for that."
-    ]
+def _misfit(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
+    if problem.obstacle or not problem.cells.df_resid:
+        return
+    if plainly_fits(problem.tested_cells, problem.weights):
+        return
+    test = problem.lack_of_fit
+    if not options.interval.allows_group_effects:
+        yield from common.lack_of_fit(test, problem.data.yname)
+    elif test.pvalue < 0.05:
+        yield Note(
+            "The group means scatter about the line more than sampling explains (lack "
+            f"of fit, p = {probability(test.pvalue)}), and the interval allows for "
+            "that. Check in plot_fit that they do not bend."
+        )
+
+
+def assay_error(problem: LinearProblem) -> Iterator[Note]:
+    """Warn if X varies more within groups than Y allows."""
+    if problem.obstacle:
+        return
+    if assumptions.assay_error(problem.cells, problem.weights) > 1.96:
+        xname, yname = listing(problem.data.terms.slopes), problem.data.yname
+        yield Note(
+            f"Within groups, {xname} varies more than the spread of {yname} allows, "
+            "which points to assay error in X. That biases an estimator that uses the "
+            'spreads. Use method="moments", which assay error does not bias.',
+            DataWarning,
+            f"The spread of {xname} within groups pointed to assay error, which biases "
+            "this estimator.",
+            blocks="assay error seems to bias this estimator",
+            spares_test=True,
+        )
 
 
 def shrinkage(
     problem: LinearProblem, options: FitOptions, slopes: Margins
-) -> list[str]:
-    """Point out a bias that many groups make large beside the standard error.
+) -> list[Note]:
+    """Warn of a bias that many groups make large beside the standard error.
 
     ``slopes`` describes the fit's slopes. Weak ones have their own note.
     """
     allowed_for = options.bias_correction or options.estimator.models_the_units
     if allowed_for or problem.obstacle:
         return []
-    estimate = problem.estimator()(problem.cells)
-    gain = moments.correction(problem.cells, estimate.weights)
-    pulls = (
-        problem.slope_rows @ problem.matrix @ (gain @ estimate.params - estimate.params)
-    )
+    bias = problem.estimator(options).bias(problem.cells)
+    interval = options.interval
+    # Resamples are biased about the estimate as it is about the truth.
+    factor = 2 if interval.resamples else 1
+    text = "Noise in the group means of X pulls the slope of {} off by about {}."
+    if not interval.inverts:
+        text += (
+            " That is enough for the interval in the table of coefficients to miss the "
+            "truth, but it does not affect the score set."
+        )
+    if interval.takes_correction:
+        text += " bias_correction=True corrects the estimate."
+    pulls = np.abs(problem.slope_rows @ problem.matrix @ bias)
     return [
-        f"Noise in the group means of X pulls the slope of {term} off by about "
-        f"{number(abs(pull))}, which is over half its standard error, so its interval "
-        "may miss the truth. Trust the score set, or fit with bias_correction=True."
+        Note(
+            text.format(term, number(pull)),
+            None if interval.inverts else SmallSampleWarning,
+            f"Sampling noise in the group means of {term} biases its point estimate by "
+            f"about {number(pull)}.",
+        )
         for term, pull, se in zip(
             problem.data.terms.slopes, pulls, slopes.se, strict=True
         )
-        if abs(pull) > se / 2 and term not in problem.weak_terms
+        if factor * pull > se / 2 and term not in problem.weak_terms
     ]
 
 
-def _separation(problem: LinearProblem) -> Iterator[Note]:
-    if weak := problem.weak_terms:
-        # Round down, so that 9.97 does not read as 10.0.
-        values = listing(f"{np.floor(f * 10) / 10:.1f}" for f in weak.values())
+def _skewed_weights(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
+    if problem.weighting == "optimal" and assumptions.skew_spoils_weights(
+        problem.cells, fit.distribution.effect
+    ):
         yield Note(
-            f"The groups differ too little in {listing(weak)}, given the spread within "
-            f"them (weak separation: {values}, below {WEAK:.0f}). The slope is then "
-            "pulled toward zero, and the delta, bootstrap and naive intervals may miss "
-            "the truth. Trust the score set, conf_set(), instead.",
-            WeakSeparationWarning,
+            "The values are skewed, so a group whose mean is low by chance also gets a "
+            "high optimal weight. That biases the estimate and makes its standard "
+            'error too small. Use weights="equal", or take logarithms.',
+            SmallSampleWarning,
+            "The values were skewed, which biases a point estimate with estimated "
+            "weights.",
+        )
+
+
+def _naive(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
+    """Remark on an interval that takes its variance from the group means alone."""
+    if fit.options.interval.needs_variances:
+        return
+    if not fit.options.use_t:
+        yield Note("The naive t-test always uses t, whatever use_t is.", caveat="")
+    if problem.obstacle:
+        return
+    contrasts = problem.slope_rows @ problem.matrix
+    if short := [
+        term
+        for term, contrast in zip(problem.data.terms.slopes, contrasts, strict=True)
+        if assumptions.naive_shortfall(problem.cells, fit.weights, contrast) > 2
+    ]:
+        yield Note(
+            f"The groups that weigh most on the slope of {listing(short)} are also the "
+            "noisiest. The naive t-test takes all groups as equally precise, so its "
+            "interval is too narrow. Leave cov_type out.",
+            DataWarning,
+            "",
         )
 
 
@@ -151,8 +204,10 @@ def _small_cells(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
         yield Note(
             f"Optimal weights need about {FEW_FOR_WEIGHTS} units in each group and "
             f"cohort, and the smallest has {smallest}. The intervals are likely too "
-            'narrow: use weights="equal", or trust the score set.',
+            'narrow: use weights="equal".',
             SmallSampleWarning,
+            "The weights were estimated from few units, which makes the point "
+            "estimate less reliable.",
         )
     if smallest < FEW_UNITS and not options.interval.suits_small_cells(
         options.estimator
@@ -160,7 +215,8 @@ def _small_cells(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
         yield Note(
             f"With as few as {smallest} units in a group, this kind of interval tends "
             "to be too narrow. The default fit and the score set allow for small "
-            "groups."
+            "groups.",
+            caveat="",
         )
 
 
@@ -171,9 +227,11 @@ def _constant(problem: LinearProblem) -> Iterator[Note]:
     for name, cohort in zip(names, (cells.x, cells.y), strict=True):
         tied = (cohort.variance < NEGLIGIBLE).all(axis=1) & (cohort.n > 1)
         if tied.any() and not (cohort is cells.x and tied.all()):
+            label = name if cohort.mean.shape[1] == 1 else "X"
             yield Note(
-                f"All values of {name if cohort.mean.shape[1] == 1 else 'X'} are equal "
-                f"within {data.groups.describe(tied)}, so that mean counts as exact. "
-                "If this comes from rounding, a detection limit or normalising, the "
-                "intervals are too narrow."
+                f"All values of {label} are equal within {data.groups.describe(tied)}. "
+                "The score set and the association test allow for such ties; standard "
+                "errors take those means as exact, and may be too small.",
+                caveat=f"All values of {label} were equal within "
+                f"{data.groups.describe(tied)}; the tests allow for such ties.",
             )

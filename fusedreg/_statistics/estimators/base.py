@@ -65,6 +65,13 @@ class Estimator(ABC):
     def covariance_parts(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Return each cell's part of the covariance, and where that exists."""
 
+    def bias(self, cells: Cells) -> Array:
+        """Return one problem's approximate bias from sampling noise in X.
+
+        It is zero for an estimator that models that noise.
+        """
+        return np.zeros(cells.design.shape[1])
+
     def correct_bias(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Return corrected coefficients, and the matrix by which their errors grow.
 

@@ -28,6 +28,11 @@ class MomentEstimator(Estimator):
         parts = sandwich.moment_parts(cells, estimate.weights, estimate.params)
         return parts, estimate.valid
 
+    def bias(self, cells: Cells) -> Array:
+        """Return what the `correction` would remove."""
+        estimate = self(cells)
+        return estimate.params - correction(cells, estimate.weights) @ estimate.params
+
     def correct_bias(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Apply the closed-form `correction`."""
         gain = correction(cells, estimate.weights)

@@ -23,6 +23,7 @@ from ..linalg import (
     gram,
     matvec,
     quadratic,
+    ratio,
     solve,
     vecmat,
     whitener,
@@ -30,7 +31,8 @@ from ..linalg import (
 from ..optimize import descend_from_each, directions, find_root
 from . import sandwich
 from .base import Estimate, Estimator
-from .least_squares import normal_equations
+from .least_squares import linear_map, normal_equations
+from .moments import MomentEstimator
 
 _TINY = 1e-60
 
@@ -46,6 +48,21 @@ class WassersteinEstimator(Estimator):
         """Minimise the loss."""
         params, scale, valid, converged = estimate(cells, weights, thorough)
         return Estimate(params, weights, scale, valid, converged)
+
+    def bias(self, cells: Cells) -> Array:
+        """Add to the moment estimator's bias that from noise in the spreads of X.
+
+        That is ``-A^-1 sum w_k (1 - w_k) r_k G_k b / (n_k - 1)``, where ``r_k`` is the
+        share of the response's variance that X explains within the group.
+        """
+        moments = MomentEstimator(self.weights, self.optimal)
+        first = moments(cells)
+        weights, slopes = first.weights, cells.slopes(first.params)
+        explained = quadratic(cells.x.cov, slopes)
+        noise = max(weights @ (cells.y_var - explained), 0.0)
+        shares = ratio(explained, (explained + noise) * cells.x.dof)
+        pull = weights * (1 - weights) * shares @ cells.padded(cells.x.cov @ slopes)
+        return moments.bias(cells) - linear_map(cells.design, weights)[1] @ pull
 
     def covariance_parts(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Split the sandwich of the estimating equations by cell."""

@@ -1,9 +1,10 @@
 """Whether the groups differ enough in X, and whether one line fits their means."""
 
 import numpy as np
+from scipy import special
 
 from ..cells import Cells
-from ..estimators.least_squares import linear_map
+from ..estimators.least_squares import estimate, linear_map
 from ..linalg import NEGLIGIBLE, Array, dot, eye_like, flatten, matvec, quadratic, ratio
 from .bestfit import Line, joint_moments
 
@@ -42,6 +43,20 @@ def misfit_is_defined(cells: Cells) -> Array:
     """
     constant = (cells.y_var < NEGLIGIBLE) & (cells.x.variance < NEGLIGIBLE).all(axis=1)
     return constant.sum(axis=0) < 2
+
+
+def plainly_fits(cells: Cells, weights: Array) -> bool:
+    """Return whether one problem's lack of fit is surely not significant at 0.05.
+
+    The misfit at the moment estimate bounds the least misfit, and chi-square has a
+    thinner tail than Welch's F, so this spares most fits the search.
+    """
+    params, _ = estimate(cells, weights)
+    variances = np.add(*cells.residual_variances(params))
+    if cells.links or not (variances > NEGLIGIBLE).all():
+        return False
+    misfit = (cells.residuals(params) ** 2 / variances).sum()
+    return bool(special.chdtrc(cells.df_resid, misfit) > 0.05)
 
 
 def lack_of_fit(cells: Cells) -> tuple[Array, ...]:

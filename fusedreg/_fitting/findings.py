@@ -1,0 +1,103 @@
+"""The one rule for what to report, which the summary, report and plots all follow.
+
+Report the score set and the association test's p-value. A fit that allows for group
+effects, or that has no score test, reports its own interval. No slope is reported if
+the set does not bound it, or if a note finds an assumption broken.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._support.hypotheses import ConfidenceSet
+from .._support.text import Note, listing
+from .contrasts import interval, tested
+from .options import SCORE
+from .problem import Fit
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What to report of one slope.
+
+    Attributes
+    ----------
+    estimate : float or None
+        None where it should not be quoted, although the set may be.
+    found, kind : ConfidenceSet, str
+        The set to report, and its name.
+    objection : str or None
+        Why no slope is to be reported, as a clause to follow "because".
+    pvalue, test : float or None, str
+        The p-value to report, if there is one, and the name of its test.
+    own : (str, ConfidenceSet) or None
+        The name and ends of the fit's own inverted interval, if that is another.
+    """
+
+    term: str
+    estimate: float | None
+    found: ConfidenceSet
+    kind: str
+    objection: str | None
+    pvalue: float | None
+    test: str
+    own: tuple[str, ConfidenceSet] | None = None
+
+
+def findings(fit: Fit, notes: Sequence[Note], alpha: float) -> list[Finding]:
+    """Apply the rule to each slope of a fit, given the ``notes`` on it."""
+    problem, chosen = fit.problem, fit.options.interval
+    uses_score = not (problem.obstacle or chosen.allows_group_effects)
+    other = chosen.inverts and chosen.title != SCORE.interval.title
+    described = tested(fit, problem.slope_rows)
+    slopes = problem.data.terms.slopes
+    kind = f"{chosen.title.removesuffix(' test')} interval"
+    own = {}
+    if chosen.inverts and (other or not uses_score):
+        for term, row in zip(slopes, problem.slope_rows, strict=True):
+            pieces = problem.curve(row, fit.options).intervals(alpha)[0]
+            own[term] = ConfidenceSet(pieces)
+    elif not uses_score:
+        for term, ends in zip(slopes, interval(described, alpha), strict=True):
+            own[term] = ConfidenceSet((tuple(ends),))
+    sets = problem.score_sets(alpha) if uses_score else own
+    blocks = [note for note in notes if note.blocks]
+
+    results = []
+    for j, term in enumerate(slopes):
+        found, estimate = sets[term], float(described.effect[j])
+        objection = listing(note.blocks for note in blocks) or _vague(found)
+        if (
+            not (objection or uses_score or chosen.inverts)
+            and term in problem.weak_terms
+        ):
+            objection = "the groups differ too little in it"
+        pvalue, test = float(described.pvalue[j]), chosen.title
+        if not chosen.allows_group_effects:
+            association = problem.association_test(term)
+            if not association.reason:
+                pvalue, test = association.pvalue, "association test"
+        quotable = not objection and math.isfinite(estimate) and estimate in found
+        testable = all(note.spares_test for note in blocks) and not math.isnan(pvalue)
+        results.append(
+            Finding(
+                term,
+                estimate if quotable and found.is_bounded else None,
+                found,
+                "score set" if uses_score else kind,
+                objection,
+                pvalue if testable else None,
+                test,
+                (kind, own[term]) if uses_score and other else None,
+            )
+        )
+    return results
+
+
+def _vague(found: ConfidenceSet) -> str | None:
+    """Say why a set is no answer. One that is bounded on one side is an answer."""
+    if not found.intervals:
+        return "the test rejects every value"
+    if math.isinf(found.intervals[0][0]) and math.isinf(found.intervals[-1][1]):
+        return "the data do not bound it"
+    return None

@@ -1,0 +1,182 @@
+"""A fit as paragraphs for a paper: results, methods and caveats."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._fitting.findings import Finding, findings
+from .._fitting.problem import Fit
+from .._support.hypotheses import ConfidenceSet
+from .._support.text import Note, count, listing, number
+from .._support.version import __version__
+from .description import Description
+from .phrases import level, p_equals
+
+CITATION = "Arsenteva, Benadjaoud and Cardot, arXiv:2403.00140"
+
+
+def report(
+    fit: Fit, description: Description, notes: Sequence[Note], alpha: float
+) -> str:
+    """Write the three paragraphs."""
+    found = findings(fit, notes, alpha)
+    paragraphs = {
+        "Results": [
+            s for each in found for s in _result(fit, description, each, alpha)
+        ],
+        "Methods": _methods(fit, description, found, alpha),
+        "Caveats": _caveats(fit, notes),
+    }
+    return "\n\n".join(
+        f"{title}. " + " ".join(" ".join(sentences).split())
+        for title, sentences in paragraphs.items()
+    )
+
+
+def _result(
+    fit: Fit, description: Description, finding: Finding, alpha: float
+) -> list[str]:
+    data = fit.problem.data
+    name, yname = data.plain(finding.term), data.plain(data.yname)
+    others = [data.plain(term) for term in data.terms.slopes if term != finding.term]
+    across = f"Across {count(len(data.groups), 'group')}"
+    if others:
+        across += f", and adjusting for {listing(others, 4)}"
+    if finding.pvalue is None and finding.objection:
+        return [
+            f"These data cannot say how {yname} relates to {name}, because "
+            f"{finding.objection}."
+        ]
+    sentences, clear = [], finding.pvalue is not None and finding.pvalue < alpha
+    if finding.pvalue is not None:
+        tested = f"({finding.test}, {p_equals(finding.pvalue)})"
+        sentences.append(
+            f"{across}, {yname} was associated with {name} {tested}."
+            if clear
+            else f"{across}, there was no clear evidence that {yname} was associated "
+            f"with {name} {tested}."
+        )
+    if finding.objection:
+        return [
+            *sentences,
+            f"The data cannot give the slope, because {finding.objection}.",
+        ]
+    sentences.append(_size(description, finding, name, alpha))
+    if finding.pvalue is not None and clear == (0 in finding.found):
+        null = "a ratio of 1" if description.ratio else "zero"
+        sentences.append(
+            f"The interval {'includes' if clear else 'excludes'} {null} although the "
+            f"test is {'' if clear else 'not '}significant, so the evidence is "
+            "borderline."
+        )
+    return sentences
+
+
+def _size(description: Description, finding: Finding, name: str, alpha: float) -> str:
+    """Give the slope, or its exponential where that is what readers expect."""
+    as_ratio = description.ratio is not None
+    kind = finding.kind.replace("score set", "score interval")
+    sets = [(kind, finding.found), *filter(None, [finding.own])]
+    ranges = "; ".join(
+        f"{level(alpha)} {title} {_range(found, as_ratio)}" for title, found in sets
+    )
+    per = f"for {name}" if finding.term.endswith("]") else f"per unit of {name}"
+    what = f"The {description.ratio} {per}"
+    if not as_ratio:
+        what = f"The difference in {description.response} {per} (the slope)"
+    if finding.estimate is None:
+        return f"{what} had no reliable point estimate ({ranges})."
+    if description.ratio:
+        ranges += f"; coefficient {number(finding.estimate)}"
+    return f"{what} was {_value(finding.estimate, as_ratio)} ({ranges})."
+
+
+def _value(value: float, as_ratio: bool) -> str:
+    with np.errstate(over="ignore"):
+        return number(float(np.exp(value)) if as_ratio else value)
+
+
+def _range(found: ConfidenceSet, as_ratio: bool) -> str:
+    def piece(low: float, high: float) -> str:
+        if math.isinf(low) and math.isinf(high):
+            return "unbounded"
+        if math.isinf(low):
+            return f"at most {_value(high, as_ratio)}"
+        if math.isinf(high):
+            return f"at least {_value(low, as_ratio)}"
+        return f"{_value(low, as_ratio)} to {_value(high, as_ratio)}"
+
+    return " or ".join(piece(*ends) for ends in found.intervals) or "empty"
+
+
+def _methods(
+    fit: Fit, description: Description, found: Sequence[Finding], alpha: float
+) -> list[str]:
+    data, options = fit.problem.data, fit.options
+    names = [data.plain(term) for term in data.terms.slopes]
+    sentences = [
+        f"We measured {listing(names)} in one cohort ({_cohort(fit, 0)}) and "
+        f"{data.plain(data.yname)} in another ({_cohort(fit, 1)}), linked by "
+        f"{count(len(data.groups), 'group')} ({listing(data.groups.names)}).",
+        *data.notes,
+        f"We fitted {description.model}"
+        f"{', with a correction for bias' * options.bias_correction} ({CITATION}), "
+        f"using fusedreg {__version__}.",
+        *description.details,
+    ]
+    if data.cells.is_clustered:
+        by = f" ({listing(data.cluster)})" if data.cluster else ""
+        sentences.append(
+            f"Variances allow for dependence within clusters{by}, by the CR2 "
+            "correction with Satterthwaite degrees of freedom."
+        )
+    if found[0].kind == "score set":
+        sentences.append(
+            f"The {level(alpha)} score interval holds the slopes that a score test "
+            "does not reject; it stays valid when the groups differ little."
+        )
+    elif options.interval.allows_group_effects:
+        sentences.append("Intervals and tests allow for a random effect of each group.")
+    if any(each.test == "association test" for each in found):
+        sentences.append(
+            "The association test is two-sided; its null hypothesis is that the two "
+            "cohorts' true group means are uncorrelated."
+        )
+    return sentences
+
+
+def _cohort(fit: Fit, side: int) -> str:
+    """Count a cohort's units, in all and by group, and its clusters."""
+    cells = fit.problem.data.cells
+    sizes = (cells.x, cells.y)[side].n
+    each = listing(dict.fromkeys([int(sizes.min()), int(sizes.max())]), last="to")
+    text = f"n = {int(sizes.sum()):,}, {each} a group"
+    if cells.units and (clusters := cells.units[side].clusters):
+        text += f", in {count(clusters.count, 'cluster')}"
+    return text
+
+
+def _caveats(fit: Fit, notes: Sequence[Note]) -> list[str]:
+    data = fit.problem.data
+    sentences = [
+        re.split(r"(?<=\.)\s(?=[A-Z])", note.text)[0]
+        if note.caveat is None
+        else note.caveat
+        for note in notes
+    ]
+    if not data.cells.df_resid:
+        sentences.append(
+            "With as many groups as coefficients, the model's fit could not be checked."
+        )
+    dependence = "clusters" if data.cells.is_clustered else "units"
+    sentences.append(
+        f"The slope is estimated between groups, and holds within a group only if the "
+        f"groups relate to {data.yname} through {listing(data.terms.slopes)} alone and "
+        f"{dependence} are independent. It does not show cause."
+    )
+    text = " ".join(sentences)
+    for name in sorted([data.yname, *data.terms.slopes], key=len, reverse=True):
+        text = text.replace(name, data.plain(name))
+    return [text]
