@@ -108,12 +108,16 @@ def _from_matrix(
     names, chosen = _choose(predictors, labels or [matrix.index])
 
     rows = np.flatnonzero(ids.isin(headers[matched]))
-    block = matrix.iloc[chosen, np.flatnonzero(matched)]
-    block = block.iloc[:, headers[matched].get_indexer(ids[rows])]
-    found = np.array([_numbers(name, column) for name, column in block.items()])
-    faults = reread(found, lambda j: _read_gene(names[j], block.iloc[j]))
-    values = np.full((len(sheet), len(names)), np.nan)
-    values[rows] = found
+    columns = np.flatnonzero(matched)[headers[matched].get_indexer(ids[rows])]
+    block = matrix.iloc[chosen].iloc[:, columns]
+    if is_numeric(block.dtypes.to_numpy()).all():
+        values = np.array(block.to_numpy(float, na_value=np.nan).T, order="C")
+    else:
+        values = np.array([_numbers(name, column) for name, column in block.items()])
+    faults = reread(values, lambda j: _read_gene(names[j], block.iloc[j]))
+    if len(rows) < len(sheet):
+        values, found = np.full((len(sheet), len(names)), np.nan), values
+        values[rows] = found
 
     notes = _repeated(names)
     if len(extra := rest.columns[is_numeric(rest.dtypes.to_numpy())]):

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-
-from .._statistics.linalg import Array
+import pandas as pd
 
 
 class Remarks:
@@ -40,6 +39,6 @@ class Remarks:
         self.codes[where] = len(self.texts)
         self.texts.append(text)
 
-    def column(self) -> Array:
+    def column(self) -> pd.Index:
         """Return all the texts, in one dimension."""
-        return np.array(self.texts, dtype=object)[self.codes.ravel()]
+        return pd.Index(self.texts)[self.codes.ravel()]

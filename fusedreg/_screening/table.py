@@ -99,7 +99,7 @@ class Findings:
         table |= {key: values.ravel() for key, values in self._numbers.items()}
         table |= {key: table[key].astype(int) for key in COUNTS}
         table["note"] = self._remarks.column()
-        return pd.DataFrame({key: table[key] for key in [*by, *COLUMNS]})
+        return pd.DataFrame({key: table[key] for key in [*by, *COLUMNS]}, copy=False)
 
     def _advise(self) -> None:
         numbers, add = self._numbers, self._remarks.add

@@ -133,7 +133,10 @@ class Units:
 
     def sums(self, rows: Array) -> Array:
         """Sum ``rows``, one for each unit, within groups."""
-        return np.add.reduceat(rows, self.starts, axis=0)
+        if rows[0].size < 256:
+            return np.add.reduceat(rows, self.starts, axis=0)
+        runs = zip(self.starts, self.sizes, strict=True)  # reduceat is slow if wide.
+        return np.array([rows[start : start + n].sum(axis=0) for start, n in runs])
 
     def present(self, rows: Array) -> Array:
         """Return ``rows`` ``(N, q, ...)`` with zeros for the absent units."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from .basis import RESOLUTION
 from .cells import Cells
@@ -132,7 +132,7 @@ def fit_prior(
     excess -= special.polygamma(1, halves)[which].mean()
     if excess < 1e-8:
         return np.inf, np.exp(centre)
-    half = optimize.brentq(lambda h: special.polygamma(1, h) - excess, 1e-6, 1e9)
+    half = optimize.brentq(lambda h: 1 / special.zeta(2, h) - 1 / excess, 1e-6, 1e9)
     return 2 * half, np.exp(centre + special.digamma(half) - np.log(half))
 
 
@@ -146,10 +146,12 @@ def _trend(means: Array, used: Array) -> Array:
 
     Ranks keep a few extreme means from bending the curve, and bound it beyond them.
     """
-    ranks = stats.rankdata(means[used])
+    levels, which, ties = np.unique(
+        means[used], return_inverse=True, return_counts=True
+    )
+    ranks = np.cumsum(ties) - (ties - 1) / 2
     position = np.empty(len(means))
-    position[used] = ranks
-    if not used.all():
-        position[~used] = np.interp(means[~used], np.sort(means[used]), np.sort(ranks))
-    degree = min(len(ranks) // _PER_DEGREE, _MAX_DEGREE)
-    return np.polynomial.legendre.legvander(2 * position / (len(ranks) + 1) - 1, degree)
+    position[used] = ranks[which]
+    position[~used] = np.interp(means[~used], levels, ranks)
+    degree = min(len(which) // _PER_DEGREE, _MAX_DEGREE)
+    return np.polynomial.legendre.legvander(2 * position / (len(which) + 1) - 1, degree)

@@ -6,6 +6,7 @@ from scipy import special
 from ..cells import Cells
 from ..estimators.least_squares import estimate, linear_map
 from ..linalg import NEGLIGIBLE, Array, dot, eye_like, flatten, matvec, quadratic, ratio
+from . import york
 from .bestfit import Line, joint_moments
 
 #: Below this separation, the delta and bootstrap intervals lose their level.
@@ -64,8 +65,11 @@ def lack_of_fit(cells: Cells) -> tuple[Array, ...]:
 
     It needs more groups than coefficients, and is NaN unless `misfit_is_defined`.
     """
-    means, cov = joint_moments(cells)
-    line = Line.fit(means, cov, eye_like(cov[0]), cells.intercept)
-    test = line.welch_test(flatten(cells.dof, 1, cells.batch))
+    if york.applies(cells):
+        test = york.lack_of_fit(cells)
+    else:
+        means, cov = joint_moments(cells)
+        line = Line.fit(means, cov, eye_like(cov[0]), cells.intercept)
+        test = line.welch_test(flatten(cells.dof, 1, cells.batch))
     defined = misfit_is_defined(cells)
     return tuple(np.where(defined, a.reshape(cells.batch), np.nan) for a in test)

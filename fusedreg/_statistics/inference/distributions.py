@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special, stats
 
 from ..clusters.links import Overlap
@@ -14,6 +15,21 @@ from ..linalg import Array, congruence, lift, matvec, ratio
 def t_pvalue(statistic: Array, df: Array) -> Array:
     """Return two-sided p-values of Student's t; ``df`` may be infinite."""
     return 2 * special.stdtr(df, -np.abs(statistic))
+
+
+def t_critical(df: Array, alpha: float) -> Array:
+    """Return the value that ``|t|`` exceeds with probability ``alpha``.
+
+    Its logarithm is smooth in ``1 / df``. So a large batch takes it from a Chebyshev
+    interpolant, provided that the last coefficients show that to be exact to rounding.
+    """
+    if df.size > 1000 and df.min() >= 0.5 and (top := 1 / df.min()) > 0:
+        series = chebyshev.chebinterpolate(
+            lambda u: np.log(-special.stdtrit(2 / (top * (u + 1)), alpha / 2)), 24
+        )
+        if np.abs(series[-3:]).max() < 1e-13:
+            return np.exp(chebyshev.chebval(2 / (top * df) - 1, series))
+    return -special.stdtrit(df, alpha / 2)
 
 
 def satterthwaite(parts: Array, dof: Array, overlap: Overlap | None = None) -> Array:
@@ -201,7 +217,7 @@ class Margins:
     def interval(self, alpha: float) -> tuple[Array, Array]:
         """Return the ends of the ``1 - alpha`` intervals."""
         if self.draws is None:
-            half = -special.stdtrit(self.df, alpha / 2) * self.se
+            half = t_critical(self.df, alpha) * self.se
             return self.effect - half, self.effect + half
         return self._quantile(alpha / 2), self._quantile(1 - alpha / 2)
 
