@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formulas.names import term_key
 from .._layouts.dataset import Dataset
 from .._statistics.inference.inversion import outer_ends
 from .._support.arguments import check_fraction, draw_seed
@@ -73,18 +74,18 @@ def _ols_rows(ols: Any, data: Dataset, alpha: float) -> np.ndarray:
         raise TypeError(
             "ols must be fitted results, such as smf.ols(formula, data).fit()."
         )
-    names = [name.replace("'", '"') for name in ols.model.exog_names]
-    wanted = [term.replace("'", '"') for term in data.terms.slopes]
-    if absent := [term for term in wanted if term not in names]:
+    names, wanted = list(ols.model.exog_names), data.terms.slopes
+    rows = {term_key(name): row for row, name in enumerate(names)}
+    if absent := [term for term in wanted if term_key(term) not in rows]:
         raise DataError(
             f"The OLS results have no term {quoted(absent)}, only {quoted(names)}. Fit "
-            "both with the same formula."
+            "both with the same formula, and the same reference level for categories."
         )
-    if str(ols.model.endog_names).replace("'", '"') != data.yname.replace("'", '"'):
+    if term_key(ols.model.endog_names) != term_key(data.yname):
         warn(
             f"The OLS results explain {ols.model.endog_names}, but this model explains "
             f"{data.yname}. Compare them only if those are the same.",
             DataWarning,
         )
     table = np.column_stack([ols.params, ols.bse, ols.conf_int(alpha), ols.pvalues])
-    return table[[names.index(term) for term in wanted]]
+    return table[[rows[term_key(term)] for term in wanted]]

@@ -88,7 +88,7 @@ def _labels(table: Table) -> list[pd.Series]:
             f"groups. Index it by group: set_index({spare[0]!r}). If the index does "
             "hold the groups, name it with rename_axis."
         )
-    return [pd.Series(index.get_level_values(i)) for i in range(index.nlevels)]
+    return [index.get_level_values(i).to_series() for i in range(index.nlevels)]
 
 
 def _read(table: Table, codes: Array, groups: Groups) -> Array:

@@ -52,5 +52,8 @@ def _term(name: str) -> str:
 
 
 def _long(table: Stacked, by: list[str], name: str) -> pd.DataFrame:
-    labels = {key: table.labels.get_level_values(i) for i, key in enumerate(by)}
+    labels = {
+        key: table.labels.get_level_values(i).to_series(range(len(table.values)))
+        for i, key in enumerate(by)
+    }
     return pd.DataFrame({**labels, name: table.values})

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,13 @@ _FIGURE = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\*?")
 def tidy(text: str) -> str:
     """Remove stray and invisible spaces."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def present(cells: Iterable[Any]) -> Iterator[Any]:
+    """Yield the cells that are not missing. pandas' own test fails on some decimals."""
+    for cell in cells:
+        if not (cell.is_nan() if isinstance(cell, Decimal) else pd.isna(cell) is True):
+            yield cell
 
 
 def header_key(name: Hashable) -> str:
@@ -88,7 +96,7 @@ class Table:
         position = self.position(name)
         if position < 0:
             level = self.frame.index.get_level_values(-1 - position)
-            return pd.Series(level, index=self.frame.index)
+            return level.to_series(self.frame.index)
         if self.frame.columns.is_unique:
             return self.frame[self.frame.columns[position]]
         return self.frame.iloc[:, position]
@@ -138,7 +146,7 @@ class Table:
         frame, partner = self.frame.iloc[:200], self.partner
         if partner is None or not 2 <= frame.shape[1] <= 200:
             return False
-        columns = [column.dropna().map(str) for _, column in frame.items()]
+        columns = [pd.Index(map(str, present(column))) for _, column in frame.items()]
         if not all(_FIGURE.fullmatch(tidy(v) or "0") for c in columns[1:] for v in c):
             return False
         if partner is not self and partner.headers.keys() == self.headers.keys():
@@ -199,7 +207,7 @@ def _lines(frame: pd.DataFrame) -> Iterator[list[str]]:
     numbered = top.index.nlevels == 1 and top.index.dtype.kind in "iu"
     for label, row in zip(top.index, top.to_numpy(dtype=object), strict=True):
         start = label if isinstance(label, tuple) else [label] * (not numbered)
-        yield [str(c) for c in (*start, *row) if types.is_scalar(c) and pd.notna(c)]
+        yield [str(c) for c in present((*start, *row)) if types.is_scalar(c)]
 
 
 def _is_header(line: list[str], repeats: bool) -> bool:
@@ -280,7 +288,10 @@ def check_not_swapped(
     """Refuse tables whose columns would be found if they changed places."""
 
     def measured(table: Table, names: Sequence[Hashable]) -> bool:
-        return all(name in table and table.column(name).notna().any() for name in names)
+        return all(
+            name in table and any(True for _ in present(table.column(name)))
+            for name in names
+        )
 
     if x is y or not (measured(y, x_names) and measured(x, y_names)):
         return

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.text import literal, quoted
 from ..exceptions import DataError
-from .frames import Table, tidy
+from .frames import Table, present, tidy
 from .values import Column, read_named
 
 
@@ -32,8 +32,8 @@ def read_status(table: Table, name: Hashable) -> Column:
 
 
 def _miscoded(table: Table, name: Hashable) -> DataError:
-    found = table.column(name).dropna().drop_duplicates().tolist()
-    found = [value for value in found if tidy(str(value))]
+    cells = {str(cell): cell for cell in present(table.column(name))}
+    found = [cell for text, cell in cells.items() if tidy(text)]
     event = literal(max(found, key=str)) if set(map(str, found)) <= _R_CODES else "..."
     return DataError(
         f"{table.describe(name)} holds {quoted(found, 5)}, but a status must be 1 for "

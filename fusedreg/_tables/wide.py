@@ -14,8 +14,8 @@ from .._support.sizes import check_groups
 from .._support.text import Note, count, listing, literal, quoted
 from ..exceptions import DataError, DataWarning
 from .convert import as_frame, check_not_workbook
-from .frames import skip_advice, tidy
-from .labels import show
+from .frames import present, skip_advice, tidy
+from .labels import match_groups, show
 from .values import NUMBER, as_text, read_column
 
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|None|<NA>|NaT|_duplicated_\d+|")
@@ -85,8 +85,7 @@ def _frame(data: Any, title: str) -> pd.DataFrame:
 
 def _filled(column: pd.Series) -> list[str]:
     """Return the cells that are not blank, as text."""
-    cells = (c for c in column.tolist() if c is not None and c is not pd.NA)
-    return [text for text in map(as_text, cells) if text not in ("", "nan", "NaT")]
+    return [text for text in map(as_text, present(column)) if text not in ("", "nan")]
 
 
 def _is_blank(column: pd.Series) -> bool:
@@ -164,11 +163,14 @@ def _check_headers(frame: pd.DataFrame, title: str) -> list[Note]:
 def _check_repeats(frame: pd.DataFrame, names: list[str], title: str) -> list[Note]:
     """Refuse a repeated header, which pandas reads as ``a`` and ``a.1``."""
     known = set(names)
-    twins = list(pd.Index(names)[pd.Index(names).duplicated()])
+    header = frame.columns
+    rows = [header.get_level_values(i).to_series() for i in range(header.nlevels)]
+    _, codes, _ = match_groups([f"header of {title}"] * len(rows), rows, rows)
+    twins = list(pd.Index(names)[pd.Index(codes).duplicated()])
     doubtful: list[str] = []
-    for header, name in zip(frame, names, strict=True):
+    for label, name in zip(header, names, strict=True):
         base = re.sub(r"(\.1|_duplicated_0)$", "", name)
-        if base != name and base in known and isinstance(header, str | tuple):
+        if base != name and base in known and isinstance(label, str | tuple):
             (doubtful if NUMBER.fullmatch(name) else twins).append(base)
     # Doses of 0 and 0.1 are common, but 1, 1.1, 3 and 3.1 are not.
     if twins or len(doubtful) > 1:

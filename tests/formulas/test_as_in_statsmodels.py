@@ -11,6 +11,7 @@ import patsy
 import polars as pl
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from fusedreg import DataError, FormulaError, FusedOLS, FusedResults, datasets
@@ -189,3 +190,27 @@ def test_rs_spellings_are_translated_and_no_raw_error_escapes(study, right, mess
 def test_a_bar_between_booleans_is_still_an_or(study):
     x_df = study[0].assign(a=study[0]["time"] == 1, b=study[0]["time"] == 6)
     assert_same_fit(fit("a | b", x_df, study[1]), fit("I(a | b)", x_df, study[1]))
+
+
+@pytest.mark.parametrize(
+    ("right", "name"),
+    [
+        ("C(dose)", "C(dose)[T.3]"),
+        ("C(half)", "C(half)[T.3.0]"),
+        ("C(dose, Sum)", "C(dose, Sum)[S.3]"),
+        ("C(dose, Treatment(3.0))", "C(dose, Treatment(3.0))[T.1]"),
+        ("IL6:C(dose)", "IL6:C(dose)[3]"),
+        ("IL6 + padded", "padded[T.lo]"),
+    ],
+)
+def test_ols_is_compared_however_it_writes_the_levels(study, right, name):
+    x_df, y_df = study
+    x_df = x_df.assign(
+        dose=x_df["time"] * 1.0, half=x_df["time"] / 2, padded=x_df["arm"] + " "
+    )
+    joint = x_df.assign(septum=np.random.default_rng(0).normal(x_df["IL6"]))
+    ols = smf.ols(f"septum ~ {right}", joint).fit()
+    table = fit(right, x_df, y_df).model.compare(ols, n_resamples=20, rng=0)
+    rows = table[table["fit"] == "ols"]
+    assert name in rows["term"].tolist()
+    assert_allclose(rows["coef"], ols.params[1:])

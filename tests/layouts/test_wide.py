@@ -1,0 +1,121 @@
+"""Tables with one column for each group, as Prism keeps them."""
+
+import copy
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from fusedreg import DataError, DataWarning, FusedOLS, datasets
+
+from ..support import assert_same_fit, every_kind, lung_model, prose
+
+X = "sham,low,high\n1.0,2.1,3.0\n1.2,1.9,3.2\n0.8,,2.8\n"
+Y = "high,low,sham\n7.1,5.2,2.9\n6.9,4.8,3.1\n"
+
+
+def read(text, **options):
+    return pd.read_csv(io.StringIO(text), **options)
+
+
+def fit(x=X, y=Y):
+    return FusedOLS.from_wide(
+        *(read(t) if isinstance(t, str) else t for t in (x, y))
+    ).fit()
+
+
+def widened(table, name, by="time"):
+    cells = {k: v.reset_index(drop=True) for k, v in table.groupby(by)[name]}
+    return pd.DataFrame(cells)
+
+
+@pytest.fixture
+def ragged(lung):
+    x_df, y_df = lung[0][3:], lung[1][:-2]
+    return x_df, y_df, widened(x_df, "IL6"), widened(y_df, "septum").iloc[:, ::-1]
+
+
+@every_kind
+def test_a_wide_table_gives_the_fit_of_its_long_form(ragged, kind):
+    x_df, y_df, x, y = ragged
+    res = FusedOLS.from_wide(x, y, xname="IL6", yname="septum", weights="size")
+    long = lung_model(x_df, y_df, weights="size").fit(**kind)
+    assert_same_fit(res.fit(**kind), long)
+    assert res.exog_names == long.model.exog_names
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda t: read(t.to_csv(index=False)),
+        lambda t: read(t.to_csv()),
+        lambda t: read(t.to_csv(index=False), dtype=str, keep_default_na=False),
+        lambda t: t.assign(empty=np.nan),
+        lambda t: t.convert_dtypes(),
+        lambda t: pl.from_pandas(t.rename(columns=str)),
+        lambda t: {k: v.dropna().tolist() for k, v in t.items()},
+        lambda t: t.to_dict(),
+    ],
+)
+def test_blanks_are_padding_in_any_container(ragged, form):
+    x_df, y_df, x, y = ragged
+    res = fit(form(x), y)
+    assert_same_fit(res, lung_model(x_df, y_df).fit())
+    assert "Dropped" not in prose(res)
+
+
+def test_two_header_rows_group_by_both():
+    x_df, y_df = datasets.simulated_lung_study()
+    by = ["condition", "time"]
+    res = fit(widened(x_df, "IL6", by), widened(y_df, "septum", by))
+    long = FusedOLS.from_formula("septum ~ IL6", x_df, y_df, groups=by)
+    assert_same_fit(res, long.fit())
+
+
+@pytest.mark.parametrize("cell", ["12.3*", "-4 *", "1e3*", " .5*"])
+def test_excluded_values_are_left_out_with_a_note(cell):
+    res = fit(y=f"{Y},{cell},\n")
+    assert_allclose(res.params, [1, 2])
+    assert_same_fit(res, fit())
+    assert f"marked * as excluded: {cell.strip()} in low" in prose(res)
+
+
+@pytest.mark.parametrize("xname", ["x", "IL-6 (pg/ml)", "class", 'a "b"', "µg", "C"])
+def test_any_name_serves_and_predicts_after_saving(xname):
+    res = FusedOLS.from_wide(read(X), read(Y), xname=xname, yname="lung mass").fit()
+    assert (res.model.endog_names, res.params.index[1]) == ("lung mass", xname)
+    assert_allclose(copy.deepcopy(res).predict({xname: [5]}), 11)
+
+
+def test_a_group_of_one_table_is_named():
+    with pytest.warns(DataWarning, match="Left out group extra"):
+        res = fit(read(X).assign(extra=[5, 6, 7]))
+    assert_same_fit(res, fit())
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        ("mouse,sham,low\n11,1,2\n12,2,3\n", r"set_index\('mouse'\)"),
+        ("Time (h),a,b\n0,1,2\n24,2,3\n", "seems to label the rows"),
+        ("Rep 1,Rep 2\n1,2\n2,3\n", r"x_wide\.T"),
+        ("sham,sham,low\n1,2,3\n2,3,4\n", "several columns headed 'sham'"),
+        ({1: [1, 2], "1.0": [2, 3], 2: [4, 5]}, "several columns headed '1.0'"),
+        ("sham,,low,\n1,2,3,4\n2,3,4,5\n", "under no header"),
+        ("Figure 2,,\n" + X, "skiprows=1"),
+        (",sham,low\na,1,2\nb,2,3\nMean,1.5,2.5\n", "'Mean'.*from_summary"),
+        (X.replace(",", ";"), "sep=';'"),
+        (X + "n.d.,,\n", r"'sham' of x_wide holds 'n.d.' \(row 3\)"),
+        (X + "*,,\n", r"holds '\*'"),
+        ("sham,low\n1*,2*\n", "only blank and excluded"),
+        ("sham,low\n", "holds no values"),
+        ({"sham": 1.0}, "list of values"),
+        (Y, "same values"),
+    ],
+)
+def test_what_is_no_group_or_no_replicate_is_refused(x, message):
+    with pytest.raises(DataError, match=message):
+        fit(x)
