@@ -41,6 +41,8 @@ NO_MISFIT = (
 
 def no_spare_groups(interval: Interval) -> str:
     """Say that an interval needs more groups than coefficients."""
+    if interval.allows_group_effects:
+        return f"{SATURATED} to judge the groups' own effects by. Use more groups."
     return (
         f'{SATURATED} for the {interval.title}. Use cov_type="delta", or more groups.'
     )
@@ -131,6 +133,51 @@ def not_plain_units(data: Dataset, weighting: str) -> str | None:
             "weights. Leave weights out."
         )
     return None
+
+
+def one_cluster_remedy(data: Dataset) -> str:
+    """Say what the linear model can do about groups that lie in one cluster."""
+    if not data.cells.df_resid:
+        return MORE_CLUSTERS
+    return _shared_cluster(data) or RANDOM_GROUPS
+
+
+def check_own_clusters(data: Dataset) -> None:
+    """Refuse to take groups' effects as independent if they lie in the same cluster."""
+    if reason := _shared_cluster(data):
+        raise IdentificationError(reason)
+
+
+def _shared_cluster(data: Dataset) -> str | None:
+    """Name groups that one cluster holds whole, and what to do about them."""
+    filling = [
+        np.column_stack([c.cluster, c.group])[c.per_group[c.group] == 1]
+        for c in data.cells.clusters
+        if c is not None
+    ]
+    if not filling:
+        return None
+    cluster, group = np.unique(np.vstack(filling), axis=0).T
+    if not (repeated := np.diff(cluster) == 0).any():
+        return None
+    shared = group[cluster == cluster[np.argmax(repeated)]]
+    groups = data.groups.describe(np.isin(np.arange(len(data.groups)), shared))
+    by = data.groups.names
+    nested = [*by, *(name for name in data.cluster if name not in by)]
+    return (
+        f"One cluster label covers {groups}, so their effects would not be "
+        "independent. If each group has a cage of its own, nest the labels in the "
+        f'groups, as with cluster={nested!r}, and fit with cov_type="random". If they '
+        "do share it, each group needs units from two or more clusters."
+    )
+
+
+def no_variances(needs: str, remedy: str) -> str:
+    """Say that an option cannot do without the variances that a fit itself can."""
+    return (
+        f"{needs} the variance of every group's mean, which takes two or more units or "
+        f"clusters that differ. {remedy}"
+    )
 
 
 def check_size(data: Dataset) -> None:

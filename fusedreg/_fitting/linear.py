@@ -64,9 +64,9 @@ class LinearProblem(Problem):
         """Why the variances within groups cannot be used, if they cannot."""
         cells, data = self.cells, self.data
         alone = cells.x.in_one_cluster, cells.y.in_one_cluster
-        remedy = checks.RANDOM_GROUPS if cells.df_resid else checks.MORE_CLUSTERS
-        if lonely := checks.single_clusters(data.groups, *alone, data.cluster, remedy):
-            return lonely
+        if any(mask.any() for mask in alone):
+            remedy = checks.one_cluster_remedy(data)
+            return checks.single_clusters(data.groups, *alone, data.cluster, remedy)
         n_params = len(data.terms.names)
         if lonely := checks.single_units(data.groups, cells.x.n, cells.y.n, n_params):
             return lonely
@@ -157,6 +157,8 @@ class LinearProblem(Problem):
         cells, interval = self.cells, options.interval
         if interval.needs_spare_groups and cells.df_resid == 0:
             raise IdentificationError(checks.no_spare_groups(interval))
+        if interval.allows_group_effects:
+            self._check_group_effects(options)
         if interval.needs_variances or self.weighting == "optimal":
             self.require_variances()
         if cells.units is None and interval.resamples:
@@ -175,6 +177,17 @@ class LinearProblem(Problem):
             raise IdentificationError(
                 f"{_JACKKNIFE}, so it needs 3 in each group and cohort, which "
                 f'{self.data.groups.describe(pairs)} lacks. Use method="moments".'
+            )
+
+    def _check_group_effects(self, options: FitOptions) -> None:
+        checks.check_own_clusters(self.data)
+        if self.weighting == "optimal" and self.obstacle:
+            raise IdentificationError(
+                checks.no_variances("Optimal weights need", 'Use weights="equal".')
+            )
+        if options.bias_correction and (self.cells.x.dof == 0).any():
+            raise IdentificationError(
+                checks.no_variances("The bias correction needs", "Leave it out.")
             )
 
     def _estimate(self, estimator: Estimator) -> Estimate:

@@ -15,6 +15,7 @@ from .._layouts.dataset import Dataset, Terms
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.clusters.links import Overlap
 from .._statistics.inference.distributions import Analytic, Distribution, Resampled
+from .._statistics.intervals.random import Widened
 from .._statistics.likelihood.censored import Sides
 from .._tables.labels import Groups
 from .censored import linear_problem
@@ -145,6 +146,8 @@ def _distribution_state(found: Distribution) -> dict[str, Any]:
     if isinstance(found, Resampled):
         return {"params": found.effect, "draws": found.draws}
     state: dict[str, Any] = {"params": found.effect, "parts": found.parts}
+    if isinstance(found, Widened):
+        state |= {"between": found.between, "between_df": found.between_df}
     return state | {
         "dof": found.dof,
         "overlap": found.overlap and asdict(found.overlap),
@@ -155,7 +158,10 @@ def _restore_distribution(state: State) -> Distribution:
     if "draws" in state:
         return Resampled(state["params"], state["draws"])
     overlap = Overlap(**state["overlap"]) if state.get("overlap") else None
-    return Analytic(state["params"], state["parts"], state["dof"], overlap)
+    within = state["params"], state["parts"], state["dof"], overlap
+    if "between" in state:
+        return Widened(*within, state["between"], state["between_df"])
+    return Analytic(*within)
 
 
 def _plain(label: Any) -> Any:

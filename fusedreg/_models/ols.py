@@ -229,11 +229,12 @@ class FusedOLS(Model):
             Match the groups' means (the default), or their means and standard
             deviations; or maximise the likelihood of Gaussian groups, which is the
             default and the only choice with ``limits`` or ``status``.
-        cov_type : {"delta", "score", "bootstrap", "naive", "profile"}, optional
+        cov_type : {"delta", "score", "bootstrap", "naive", "random", "profile"}
             The delta method (the default); for slopes, the score test and the outer
             ends of its set; the stratified percentile bootstrap; or, for moments,
-            the t-test that takes the group means as data points. The likelihood's
-            default is its profile, whose ends may be infinite.
+            the t-test that takes the group means as data points, or the interval for
+            groups with a random effect of their own (a batch, a day, their only cage).
+            The likelihood's default is its profile, whose ends may be infinite.
         use_t : bool
             For the delta method: Student's t with Satterthwaite degrees of freedom,
             or the paper's normal intervals.

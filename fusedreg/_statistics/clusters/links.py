@@ -159,7 +159,8 @@ class Links:
             return self.crossing.products(stacked(values)[:, None])[:, 0, 0]
 
         odds = [p.odds for p in self.pieces]
-        weight = summed([p.shares for p in self.pieces]) - summed(odds)
+        shares = [p.shares * (p.shares < 1) for p in self.pieces]
+        weight = summed(shares) - summed(odds)
         weight += summed([np.sqrt(o) for o in odds]) ** 2
         return Overlap(*self.crossing.pairs, weight, self.crossing.block)
 

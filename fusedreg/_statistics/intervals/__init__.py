@@ -8,6 +8,7 @@ from .bootstrap import Bootstrap
 from .delta import Delta
 from .naive import Naive
 from .profile import Profile
+from .random import RandomGroups
 from .score import Score
 
 #: The kinds of interval, by the user's ``cov_type``.
@@ -17,4 +18,5 @@ INTERVALS: dict[str, type[Interval]] = {
     "naive": Naive,
     "score": Score,
     "profile": Profile,
+    "random": RandomGroups,
 }

@@ -1,0 +1,183 @@
+"""The interval for groups that have a random effect of their own.
+
+Each group's residual gets a further variance ``tau^2``, which is estimated from how the
+groups scatter around the line and may come out negative. The interval with that
+variance, on the residuals' few degrees of freedom, is set beside the delta interval,
+and the wider one stands.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from ..cells import Cells, Moments
+from ..estimators.base import Estimate, Estimator
+from ..estimators.least_squares import linear_map
+from ..inference.distributions import Analytic, Distribution, Margins
+from ..linalg import Array, congruence, dot, gram, lift, matmul, quadratic, ratio
+from .base import Interval
+
+
+class RandomGroups(Interval):
+    """The wider of the delta interval and one that allows for group effects."""
+
+    name = "random"
+    title = "random groups"
+    failure = "The group means are collinear, so their scatter cannot be judged."
+    needs_t = True
+    needs_variances = False
+    needs_spare_groups = True
+    allows_group_effects = True
+
+    def distribution(
+        self,
+        cells: Cells,
+        estimator: Estimator,
+        estimate: Estimate,
+        draws: Array | None,
+    ) -> tuple[Distribution, Array]:
+        """Return the delta method's covariance, and ``tau^2 H H'`` beside it."""
+        cells = replace(cells, x=_opened(cells.x), y=_opened(cells.y))
+        parts, regular = estimator.covariance_parts(cells, estimate)
+        influence, _ = linear_map(cells.design, estimate.weights)
+        variance, df = group_variance(cells, estimate.weights, estimate.params)
+        between = variance * gram(influence, np.ones_like(estimate.weights))
+        dof = np.maximum(cells.dof, 1.0)  # A single unit adds no variance.
+        found = Widened(estimate.params, parts, dof, cells.overlap, between, df)
+        return found, estimate.valid & regular
+
+
+def _opened(cohort: Moments) -> Moments:
+    """Take the units of a cell's only cluster as independent, given their group."""
+    if cohort.effective is None:
+        return cohort
+    alone = cohort.in_one_cluster
+    n = np.where(alone, cohort.n, cohort.effective.n)
+    cov = np.where(alone[:, None, None], cohort.cov, cohort.effective.cov)
+    return replace(cohort, effective=replace(cohort.effective, n=n, cov=cov))
+
+
+def group_variance(cells: Cells, weights: Array, params: Array) -> tuple[Array, Array]:
+    """Return the unbiased estimate of ``tau^2``, and its degrees of freedom.
+
+    With ``A = W (I - P)`` and ``V`` the residuals' covariance without group effects,
+    ``E r'Wr = tr(AV) + tau^2 tr(A)``. The degrees of freedom ``tr(A)^2 / tr(A^2)`` are
+    ``K - p`` for equal weights, and otherwise fewer.
+    """
+    influence, bread = linear_map(cells.design, weights)
+    leverage = (influence * cells.design).sum(axis=1)
+    free, slopes = weights * (1 - leverage), cells.slopes(params)
+    own = quadratic(cells.x.mean_cov, slopes) + cells.y.mean_cov[:, 0, 0]
+    expected = dot(free, own)
+    if cells.links is not None:
+        shared = cells.linked_covariances((-slopes, 1.0), (-slopes, 1.0))
+        k, j = cells.links.groups
+        hat = (influence[j] * cells.design[k]).sum(axis=1)
+        expected = expected + dot(weights[k] * (lift(k == j, hat.ndim) - hat), shared)
+    total = free.sum(axis=0)
+    variance = (dot(weights, cells.residuals(params) ** 2) - expected) / total
+    twice = matmul(bread, gram(cells.design, weights**2))
+    squares = dot(weights**2, 1 - 2 * leverage) + np.einsum(
+        "ij...,ji...->...", twice, twice
+    )
+    return variance, np.clip(np.round(total**2 / squares, 9), 1, cells.df_resid)
+
+
+@dataclass(frozen=True)
+class Widened(Analytic):
+    """Estimates to whose covariance group effects add ``between`` ``(m, m, ...)``.
+
+    That is semidefinite, of either sign, and has ``between_df`` degrees of freedom.
+    """
+
+    between: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    between_df: Array = field(default_factory=lambda: np.ones(()))
+
+    def mapped(self, matrix: Array, offset: Array) -> Self:
+        """Return the distribution of ``matrix @ effect + offset``."""
+        between = congruence(self.between[None], matrix.swapaxes(0, 1))[0]
+        return replace(super().mapped(matrix, offset), between=between)
+
+    def margins(self, matrix: Array, offset: Array) -> Margins:
+        """Describe each entry of ``matrix @ effect + offset`` on its own."""
+        delta = super().margins(matrix, offset)
+        added = (matmul(matrix, self.between) * matrix).sum(axis=1)
+        se = np.sqrt(np.maximum(delta.se**2 + added, 0.0))
+        return _Wider.of(
+            Margins(delta.effect, se, np.broadcast_to(self.between_df, se.shape)), delta
+        )
+
+    @property
+    def cov(self) -> Array:
+        """The covariance matrix, with ``tau^2`` no less than zero."""
+        return self.parts.sum(axis=0) + self.between * (np.trace(self.between) > 0)
+
+    def joint_test(self) -> tuple[float, float, float]:
+        """Test that one problem's effects are all zero, by the less certain test."""
+        if len(self.effect) == 1 and self.cov[0, 0] > 0:
+            one = self.margins(np.eye(1), np.zeros(1))
+            return one.statistic[0] ** 2, one.test_df[0], one.pvalue[0]
+        total = self.parts.sum(axis=0) + self.between
+        tests = []
+        for each in (
+            Analytic(self.effect, total[None], np.reshape(self.between_df, 1)),
+            Analytic(self.effect, self.parts, self.dof, self.overlap),
+        ):
+            if np.diag(each.cov).min() > 0:
+                with suppress(np.linalg.LinAlgError):
+                    tests.append(each.joint_test())
+        if not tests:
+            raise np.linalg.LinAlgError("singular covariance")
+        return max(tests, key=lambda test: test[2])
+
+
+@dataclass(frozen=True)
+class _Wider(Margins):
+    """At each level, the wider of two t intervals around one estimate.
+
+    ``se`` is the larger standard error. With it, ``df`` gives the 95% interval, and
+    `test_df` the p-value.
+    """
+
+    both: tuple[Margins, ...] = ()
+
+    @classmethod
+    def of(cls, *both: Margins) -> Self:
+        se = np.maximum(*(each.se for each in both))
+        halves = [-special.stdtrit(each.df, 0.025) * each.se for each in both]
+        statistic = ratio(np.maximum(*halves), se)
+        df = _matching_df(both, halves[0] >= halves[1], statistic, 0.05)
+        return cls(both[0].effect, se, df, None, both)
+
+    @cached_property
+    def pvalue(self) -> Array:
+        """The larger of the two p-values."""
+        return np.maximum(*(each.pvalue for each in self.both))
+
+    @cached_property
+    def test_df(self) -> Array:
+        """The degrees of freedom at which `statistic` has `pvalue`."""
+        first = self.both[0].pvalue >= self.both[1].pvalue
+        return _matching_df(self.both, first, self.statistic, self.pvalue)
+
+    def interval(self, alpha: float) -> tuple[Array, Array]:
+        """Return the ends of the ``1 - alpha`` intervals."""
+        lows, highs = zip(*(each.interval(alpha) for each in self.both), strict=True)
+        return np.minimum(*lows), np.maximum(*highs)
+
+
+def _matching_df(
+    both: tuple[Margins, ...], first: Array, statistic: Array, pvalue: Array | float
+) -> Array:
+    """Return the df of the test that stands, or their like for the larger error."""
+    df = np.where(first, both[0].df, both[1].df)
+    smaller = np.where(first, both[0].se < both[1].se, both[1].se < both[0].se)
+    pvalue = np.broadcast_to(pvalue, df.shape)
+    smaller &= (pvalue > 0) & (pvalue < 1)
+    found = special.stdtridf(pvalue[smaller] / 2, -np.abs(statistic[smaller]))
+    df[smaller] = np.where(found > 0, found, df[smaller])
+    return df

@@ -1,0 +1,184 @@
+"""Coverage, levels, noticing and speed with dependent units.
+
+Run ``python -m tests.benchmarks.clusters [PART ...]`` from the repository's root.
+"""
+
+import sys
+
+import numpy as np
+
+from fusedreg._fitting.batch import equal_weights, fit_batch, score_curve
+from fusedreg._fitting.options import DEFAULT, NAIVE, FitOptions
+from fusedreg._statistics.basis import standardize
+from fusedreg._statistics.inference import diagnostics
+from fusedreg._statistics.inference.association import association
+from fusedreg._statistics.ties import untied
+
+from ..statistics.clusters.studies import (
+    SLOPE,
+    in_both,
+    litters,
+    nested,
+    paired,
+    repeated,
+)
+
+RUNS, CHUNK = 4000, 250
+RANDOM = FitOptions(cov_type="random")
+WELLS = [2, 3, 4, 3, 2]
+
+CASES = {
+    "2 cages of 5, correlation 0.3": nested([5, 5], icc=0.3),
+    "3 cages of 4, 0.3": nested([4] * 3, icc=0.3),
+    "Cages of 2, 3 and 5, 0.3": nested([2, 3, 5], icc=0.3),
+    "5 animals, 3 wells each, 0.9": nested([3] * 5, icc=0.9),
+    "5 animals, 2 to 4 wells, 0.9": nested(WELLS, icc=0.9),
+    "10 litters of 4, one pup a group, 0.5": litters(10, 4, icc=0.5),
+    "7 litters of 6, dealt in turn, 0.5": litters(7, 6, icc=0.5),
+    "14 litters of 3, dealt in turn, 0.5": litters(14, 3, icc=0.5),
+    "10 animals at every time, 0.6": repeated(10, icc=0.6),
+    "5 animals at every time, 0.6": repeated(5, icc=0.6),
+    "5 of 10 animals in both cohorts": paired(5, noise_var=1),
+    "All 10 animals in both cohorts": paired(10, noise_var=1),
+}
+HARD = {
+    "3 animals at 8 times, 0.6": repeated(3, 8, icc=0.6),
+    "6 animals, each with its own trend, 0.6": repeated(6, icc=0.6, drift=True),
+    "2 arms of 5 animals at 3 times, 0.6": repeated(5, 3, 2, icc=0.6),
+    "6 animals at every time, in both cohorts": in_both(
+        repeated(6, icc=0.6, noise_var=1)
+    ),
+    "All 3 animals in both cohorts": paired(3, 3, noise_var=1),
+    "3 cages of 4, skewed": nested([4] * 3, icc=0.3, skewed=True),
+    "Cages of 1, 2 and 9, 0.5": nested([1, 2, 9], icc=0.5),
+    "3 cages of 4, SD from 1 to 4": nested([4] * 3, icc=0.3, spread=4),
+    "6 animals at every time, skewed, SD from 1 to 4": repeated(
+        6, icc=0.6, skewed=True, spread=4
+    ),
+    "Weak: 10 groups, 3 cages of 4": nested([4] * 3, 10, icc=0.3, gap=0.1, noise_var=1),
+    "Weak: 10 groups, 3 of 5 in both": paired(3, 5, 10, gap=0.1, noise_var=1),
+    "Weak: 10 groups, all 5 in both": paired(5, 5, 10, gap=0.1, noise_var=1),
+    "Weak: 5 animals at 10 times": repeated(5, 10, icc=0.6, gap=0.05, noise_var=1),
+    "Weak: 6 animals at 10 times, own trends": repeated(
+        6, 10, icc=0.6, gap=0.05, noise_var=1, drift=True
+    ),
+    "Weak: 2 arms of 5 animals at 5 times": repeated(
+        5, 5, 2, icc=0.6, gap=0.05, noise_var=1
+    ),
+    "2 predictors, 6 animals at 6 times": repeated(6, 6, icc=0.6, predictors=2),
+    "2 predictors, 6 groups, 5 of 10 in both": paired(
+        5, 10, 6, noise_var=1, predictors=2
+    ),
+}
+
+
+def batches(study, clustered=True):
+    """Yield `RUNS` simulated studies in the standard basis, a few at a time."""
+    rng = np.random.default_rng(12)
+    for _ in range(RUNS // CHUNK):
+        cells = study.cells(CHUNK, rng, clustered)
+        yield standardize(cells, equal_weights(cells))
+
+
+def intervals(study, options, clustered=True):
+    """Return the ends ``(2, RUNS)`` of the slope's 95% interval."""
+    return np.hstack(
+        [
+            np.vstack(fit_batch(cells, basis, 1, [options], {})[0][0].interval(0.05))
+            for cells, basis in batches(study, clustered)
+        ]
+    )
+
+
+def covers(ends):
+    return np.mean((ends[0] <= SLOPE) & (ends[1] >= SLOPE))
+
+
+def width(ends):
+    return np.mean(ends[1] - ends[0])
+
+
+def accepted(study, pvalues):
+    """Return the share of runs in which ``pvalues(cells, basis)`` is 0.05 or more."""
+    return np.mean([pvalues(*batch) >= 0.05 for batch in batches(study)])
+
+
+def of_score(cells, basis):
+    return score_curve(cells, basis, 1).test(np.full((1, CHUNK), SLOPE))[2]
+
+
+def of_association(cells, basis):
+    return association(untied(cells), equal_weights(cells), basis.matrix[1])[2]
+
+
+def of_misfit(cells, basis):
+    return diagnostics.lack_of_fit(untied(cells))[2]
+
+
+def row(name, *values):
+    cells = (v if isinstance(v, str) else f"{v:.3f}" for v in values)
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def coverage(cases=CASES):
+    row("Design", "Ignored", "Default", "Score set", "Flat X", "Flat Y", "Lack of fit")
+    for name, study in cases.items():
+        flat_x, flat_y = study.but(gap=0, y_gap=2), study.but(y_gap=0)
+        row(
+            name,
+            covers(intervals(study, DEFAULT, False)),
+            covers(intervals(study, DEFAULT)),
+            accepted(study, of_score),
+            1 - accepted(flat_x, of_association),
+            1 - accepted(flat_y, of_association),
+            1 - accepted(study, of_misfit),
+        )
+
+
+def hard():
+    coverage(HARD)
+
+
+def pairing():
+    row("Animals in both cohorts", "Width, ignored", "Width, with cluster")
+    for shared in (5, 10):
+        study = paired(shared, noise_var=1)
+        row(f"{shared} of 10", *(width(intervals(study, DEFAULT, c)) for c in (0, 1)))
+
+
+def random():
+    effects = 0, 0.1, 1 / 3, 1, 2
+    row("Groups, n", *(f"{effect:.2g}" for effect in effects), "Narrower")
+    designs = {
+        f"{groups}, {n}": nested([1] * n, groups)
+        for groups in (4, 6, 10, 30)
+        for n in (10, 100)
+    }
+    designs["4, 10, SD from 1 to 10"] = nested([1] * 10, spread=10)
+    designs["6, 3, skewed"] = nested([1] * 3, 6, skewed=True)
+    for name, study in designs.items():
+        cells, narrower = [], 0
+        for effect in effects:
+            case = study.but(group_sd=effect * np.sqrt(17.3))
+            own, default = (intervals(case, fit, False) for fit in (RANDOM, DEFAULT))
+            narrower += np.sum(np.diff(own, axis=0) < np.diff(default, axis=0) - 1e-12)
+            cells.append(f"{covers(own):.3f} ({covers(default):.2f})")
+        row(name, *cells, str(narrower))
+    row("Design", "Random groups", "Naive")
+    for name, study in {
+        "6 groups, one cage of 5, correlation 0.5": nested([5], 6, icc=0.5),
+        "6 groups, 3 cages of 4, 0.3; effect 1": nested(
+            [4] * 3, 6, icc=0.3, group_sd=4.2
+        ),
+        "6 animals at 6 times, 0.6; effect 1": repeated(6, 6, icc=0.6, group_sd=4.2),
+        "6 animals with own trends; no effect": repeated(6, 6, icc=0.6, drift=True),
+    }.items():
+        row(name, *(covers(intervals(study, fit)) for fit in (RANDOM, NAIVE)))
+
+
+PARTS = {part.__name__: part for part in (coverage, hard, pairing, random)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n{name}")
+        PARTS[name]()
