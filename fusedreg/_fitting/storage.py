@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._formulas.newdata import FormulaDesign
-from .._layouts.dataset import Dataset, Terms
+from .._layouts.dataset import Dataset, Observed, Terms
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.clusters.links import Overlap
 from .._statistics.inference.distributions import Analytic, Distribution, Resampled
@@ -83,6 +83,7 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         "notes": list(data.notes),
         "formula": data.formula and data.formula.state(),
         "censoring": data.censoring and asdict(data.censoring),
+        "observed": data.observed and asdict(data.observed),
     }
 
 
@@ -107,6 +108,7 @@ def restore_dataset(state: State) -> Dataset:
         state["formula"] and FormulaDesign.from_state(state["formula"]),
         cluster=tuple(state["cluster"]),
         censoring=state["censoring"] and Sides(**state["censoring"]),
+        observed=Observed(**state["observed"]) if state.get("observed") else None,
     )
 
 

@@ -28,7 +28,7 @@ _CALLS = {
     "mean": "center(x) to subtract the mean",
     "sd": "standardize(x) to divide by the standard deviation",
     "offset": "I(y - offset) as the response of a linear model",
-    "cbind": "one response at a time",
+    "cbind": '"successes + failures ~ x" in FusedGLM, or one response at a time',
     "Surv": 'the time as the response, with status="event"',
     "strata": "C(g), or fit each stratum with subset=...",
     "cluster Error frailty": "cluster=...",

@@ -57,12 +57,17 @@ class Evaluation:
         """
         self._limit = n_groups
         environment = patsy.EvalEnvironment([self._side.outside])
+        terms = self._side.terms
+        if self._side.absorbed and patsy.INTERCEPT not in terms:
+            terms = [patsy.INTERCEPT, *terms]
         with self._watching():
             for factor in self._side.factors:
                 self._spline_width(factor.tree)
             (info,) = patsy.design_matrix_builders(
-                [self._side.terms], lambda: iter([self._data]), environment, _KEEP_ROWS
+                [terms], lambda: iter([self._data]), environment, _KEEP_ROWS
             )
+        if self._side.absorbed:
+            info = info.subset([term for term in info.terms if term.factors])
         if n_groups is not None:
             check_design(len(self._rows), len(info.column_names), n_groups)
         return info

@@ -33,10 +33,12 @@ class FormulaDesign:
         columns: Mapping[tuple[str, bool], Column],
         trained: tuple[Side, patsy.DesignInfo] | None,
         frozen: Mapping[str, tuple[str, Any]] | None = None,
+        absorbed: bool = False,
     ) -> None:
         self.formula, self._columns = formula, columns
         self._names = list(dict.fromkeys(name for name, _ in columns))
         self._trained, self._frozen = trained, frozen
+        self._absorbed = trained[0].absorbed if trained else absorbed
 
     def state(self) -> dict[str, Any]:
         """Return plain values and arrays from which `from_state` rebuilds this."""
@@ -45,20 +47,23 @@ class FormulaDesign:
             outside = self._train()[0].outside
             frozen = {name: namespace.freeze(value) for name, value in outside.items()}
         columns = {use: asdict(column) for use, column in self._columns.items()}
-        return {"formula": self.formula, "columns": columns, "namespace": dict(frozen)}
+        state = {"formula": self.formula, "columns": columns, "namespace": dict(frozen)}
+        return state | {"absorbed": self._absorbed}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
         """Rebuild from `state`, without evaluating anything yet."""
         columns = {use: Column(**saved) for use, saved in state["columns"].items()}
-        return cls(state["formula"], columns, None, state["namespace"])
+        absorbed = state.get("absorbed", False)
+        return cls(state["formula"], columns, None, state["namespace"], absorbed)
 
     def _train(self) -> tuple[Side, patsy.DesignInfo]:
         if self._trained is None:
             frozen = (self._frozen or {}).items()
             outside = {name: namespace.thaw(name, value) for name, value in frozen}
             header = Table(pd.DataFrame(columns=self._names), "the saved data")
-            side = bind(parse(self.formula).rhs_termlist, header, outside)
+            side = bind(parse(self.formula, width=2).rhs_termlist, header, outside)
+            side.absorbed = self._absorbed
             rows = range(len(next(iter(self._columns.values())).values))
             self._trained = side, Evaluation(side, self._by_alias(side), rows).train()
         return self._trained

@@ -85,12 +85,16 @@ class Side:
         The values of the names that come from the caller.
     operands : set
         The aliases that also stand inside an expression.
+    absorbed : bool
+        Whether the model has levels that stand for the intercept. Categories are then
+        coded as beside one, but it has no column.
     """
 
     terms: list[patsy.Term] = field(default_factory=list)
     uses: dict[str, tuple[str, bool]] = field(default_factory=dict)
     outside: dict[str, Any] = field(default_factory=dict)
     operands: set[str] = field(default_factory=set)
+    absorbed: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -103,8 +107,13 @@ class Side:
         return list(dict.fromkeys(f for term in self.terms for f in term.factors))
 
 
-def parse(formula: str, tables: Sequence[Table] = ()) -> patsy.ModelDesc:
-    """Parse a formula, refusing what patsy would silently read another way."""
+def parse(
+    formula: str, tables: Sequence[Table] = (), width: int = 1
+) -> patsy.ModelDesc:
+    """Parse a formula, refusing what patsy would silently read another way.
+
+    Its response may have up to ``width`` terms.
+    """
     if not isinstance(formula, str):
         raise TypeError(f'formula must be text such as "y ~ x", not {formula!r}.')
     unquoted = header_key(_QUOTED.sub('""', formula))
@@ -127,10 +136,11 @@ def parse(formula: str, tables: Sequence[Table] = ()) -> patsy.ModelDesc:
             f'written as Q("name"), and arithmetic as I(...).\n{error}'
         ) from error
     left, right = description.lhs_termlist, description.rhs_termlist
-    if len(left) != 1 or len(left[0].factors) != 1:
+    if not 1 <= len(left) <= width or any(len(t.factors) != 1 for t in left):
         raise FormulaError(
             f'The formula {formula!r} needs exactly one response, as in "y ~ x". Fit '
-            "several responses one at a time, or use fusedreg.screen."
+            "several responses one at a time, or use fusedreg.screen. Only FusedGLM "
+            'with the Binomial family takes two, as "successes + failures ~ x".'
         )
     if not any(term.factors for term in right):
         raise FormulaError(f'The formula {formula!r} needs a predictor, as in "y ~ x".')

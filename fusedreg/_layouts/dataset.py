@@ -59,6 +59,25 @@ class Terms:
 
 
 @dataclass(frozen=True)
+class Observed:
+    """A response that is not continuous, in the order of the Y cohort's units.
+
+    Attributes
+    ----------
+    rows : ndarray
+        ``(N, 1)`` values or codes, or ``(N, 2)`` with each row's trials or status.
+    levels : tuple
+        What the codes stand for, from the lowest.
+    counted : bool
+        Whether the user gave that second column.
+    """
+
+    rows: Array
+    levels: tuple[Any, ...] = ()
+    counted: bool = False
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Both cohorts in the user's units, with their names and what was left out."""
 
@@ -72,6 +91,8 @@ class Dataset:
     cluster: tuple[str, ...] = ()
     #: With limits or a status, the censored units; `cells` has them at their limits.
     censoring: Sides | None = None
+    #: A response that is not continuous; `cells` has its first column.
+    observed: Observed | None = None
 
     def plain(self, name: str) -> str:
         """Return a term or the response as a reader would name it."""

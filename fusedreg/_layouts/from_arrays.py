@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formulas.matrices import complete_rows
 from .._statistics.linalg import Array
 from .._support.sizes import check_columns
 from .._support.text import Note, announce, quoted
 from .._tables.frames import Table, header_key
-from .._tables.values import read_column
+from .._tables.status import read_status
+from .._tables.values import Column, read_column
 from ..exceptions import DataError, DataWarning
 from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
+from .responses import Field, Reader, check_not_in_words, plainly_binary
 
 
 def from_arrays(
@@ -26,10 +29,15 @@ def from_arrays(
     *,
     endog_cluster: Any = None,
     exog_cluster: Any = None,
+    reader: Reader | None = None,
+    status: Any = None,
 ) -> Dataset:
-    """Read both cohorts; unnamed columns get statsmodels' default names."""
+    """Read both cohorts; unnamed columns get statsmodels' default names.
+
+    A response that is not continuous has a ``reader``, and times may have a ``status``.
+    """
     y_frame, x_frame = _frame(endog, "endog"), _frame(exog, "exog")
-    if y_frame.shape[1] != 1:
+    if not 1 <= y_frame.shape[1] <= (reader.width if reader else 1):
         raise DataError(
             f"endog has {y_frame.shape[1]} columns, but the response must be one. Fit "
             "several responses one at a time, and pass endog before exog."
@@ -45,8 +53,8 @@ def from_arrays(
     width = x_labels.shape[1]
     by = by or (["group"] if width == 1 else [f"group{i + 1}" for i in range(width)])
 
-    x, y = _numbers(x_frame, "exog"), _numbers(y_frame, "endog")
-    (yname,) = _names(y_frame) or ["y"]
+    x, y = _numbers(x_frame, "exog"), _response(y_frame, reader, status)
+    yname = " + ".join(list(y)[: y_frame.shape[1]])
     names = _names(x_frame) or _default_names(x)
     if len(set(names)) < len(names):
         raise DataError(
@@ -57,18 +65,62 @@ def from_arrays(
     chosen = select(
         by,
         Source("exog", varying, ~np.isnan(x.sum(axis=1)), _columns(x_labels)),
-        Source("endog", [yname], ~np.isnan(y[:, 0]), _columns(y_labels)),
+        Source("endog", list(y), complete_rows(y), _columns(y_labels)),
         False,
         missing,
         clustering,
     )
-    cells, terms = chosen.cells(x[chosen.rows[0]], names, y[chosen.rows[1], 0], ddof)
+    x_rows, y_rows = chosen.rows
+    fields = [Field(n, c.take(y_rows), y_frame.index[y_rows]) for n, c in y.items()]
+    observed = reader and reader.observed(fields)
+    values = observed.rows[:, 0] if observed else fields[0].column.values
+    cells, terms = chosen.cells(x[x_rows], names, values, ddof)
     notes = _reordered(exog, exog_groups, "exog", "groups") + chosen.notes
+    notes += (
+        reader.remarks(y, y_frame.index) if reader else plainly_binary(values, yname)
+    )
+    notes += _reordered(endog, status, "endog", "status")
     notes += _reordered(endog, endog_groups, "endog", "groups")
     notes += _reordered(exog, exog_cluster, "exog", "cluster")
     notes += _reordered(endog, endog_cluster, "endog", "cluster")
     cluster = tuple(clustering.names) if clustering else ()
-    return Dataset(cells, yname, terms, chosen.groups, announce(notes), cluster=cluster)
+    return Dataset(
+        cells,
+        yname,
+        terms,
+        chosen.groups,
+        announce(notes),
+        cluster=cluster,
+        observed=observed,
+    )
+
+
+def _response(
+    frame: pd.DataFrame, reader: Reader | None, status: Any
+) -> dict[str, Column]:
+    """Read the response's columns by name, and then any ``status``."""
+    if not frame.size:
+        raise DataError("endog is empty. Give a value for each unit.")
+    names, columns = _names(frame), {}
+    if len(set(names)) != frame.shape[1]:
+        names = ["y"] if frame.shape[1] == 1 else ["successes", "failures"]
+    for name, (header, series) in zip(names, frame.items(), strict=True):
+        title = f"Column {header!r} of endog"
+        if reader:
+            columns[name] = reader.read(series, title)
+        else:
+            check_not_in_words(series, title)
+            columns[name] = read_column(series, title, "number")
+    if status is not None:
+        events = _frame(status, "status")
+        if events.shape != (len(frame), 1):
+            raise DataError(
+                f"endog has {len(frame):,} rows but status has {events.size:,} values. "
+                "Give a 1 for each event, and a 0 for each censored time."
+            )
+        table = Table(events.set_axis(["status"], axis=1), "the arrays")
+        columns["status" + "_" * ("status" in columns)] = read_status(table, "status")
+    return columns
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
+from .responses import Reader, check_continuous, plainly_binary
 
 
 def from_formula(
@@ -37,18 +38,29 @@ def from_formula(
     limits: Any = None,
     status: Any = None,
     suggest_limits: bool = False,
+    reader: Reader | None = None,
 ) -> Dataset:
-    """Evaluate the right side on the X cohort and the left on the Y cohort."""
+    """Evaluate the right side on the X cohort and the left on the Y cohort.
+
+    A response that is not continuous has a ``reader``.
+    """
     x, y, notes = chosen_tables(x_df, y_df, data, subset)
     tables = x, y
-    description = parse(formula, tables)
+    description = parse(formula, tables, reader.width if reader else 1)
     sides = description.rhs_termlist, description.lhs_termlist
     names = [mentioned(terms, tables) for terms in sides]
     if all(names):
         check_not_swapped(x, y, *names)
     right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
     x_cohort, y_cohort = censored_cohorts(right, left, x, y, limits, status)
-    x_columns, y_columns = x_cohort.read("any"), y_cohort.read("number")
+    x_columns = x_cohort.read("any")
+    if reader:
+        right.absorbed, y_columns = reader.has_levels, reader.columns(left, y)
+        in_x = x is y and complete_rows(x_columns)
+        notes += reader.remarks(y_columns, y.frame.index, in_x)
+    else:
+        check_continuous(left, y)
+        y_columns = y_cohort.read("number")
     if x is y:
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 
@@ -73,16 +85,28 @@ def from_formula(
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
-    endog = _response(left, Evaluation(left, y_columns, y.frame.index[y_rows]))
+    yname, y_index = " + ".join(f.text for f in left.factors), y.frame.index[y_rows]
+    if observed := reader and reader.evaluate(left, y_columns, y_index):
+        endog = observed.rows[:, 0]
+    else:
+        endog = _response(left, Evaluation(left, y_columns, y_index))
+        notes += plainly_binary(endog, yname)
     cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
     censoring = censored_sides(x_cohort, y_cohort, info, terms.constant)
     for cohort, sizes in zip((x_cohort, y_cohort), chosen.sizes, strict=True):
         notes += cohort.notes + (cohort.piles(sizes) if suggest_limits else [])
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
-    yname = left.factors[0].text
     return Dataset(
-        cells, yname, terms, chosen.groups, announce(notes), design, cluster, censoring
+        cells,
+        yname,
+        terms,
+        chosen.groups,
+        announce(notes),
+        design,
+        cluster,
+        censoring,
+        observed,
     )
 
 
@@ -112,8 +136,8 @@ def _response(side: Side, evaluation: Evaluation) -> Array:
     if value.dtype.kind not in "biuf" or value.size != len(value):
         raise FormulaError(
             f"The response {side.factors[0].text} must be one column of numbers, not "
-            "categories or several columns. For a yes-or-no response, write "
-            'I(column == "yes").'
+            "categories or several columns. For a yes-or-no response use FusedGLM, "
+            "and for grades FusedOrderedModel."
         )
     return value.astype(float).ravel()
 

@@ -45,9 +45,9 @@ def satterthwaite(parts: Array, dof: Array, overlap: Overlap | None = None) -> A
 
 
 def studentize(effect: Array, se: Array) -> Array:
-    """Divide, taking an exact zero over zero as zero."""
+    """Divide, taking an exact zero over zero as zero. NaN stays NaN."""
     return np.where(
-        (se > 0) | (effect == 0), ratio(effect, se), np.copysign(np.inf, effect)
+        (se > 0) | (effect == 0), ratio(effect, se), np.copysign(np.inf + se, effect)
     )
 
 

@@ -156,7 +156,7 @@ class SlopeScore:
 
     @cached_property
     def flat_pvalue(self) -> float:
-        """The p-value of the separation's F: might the groups not differ in X?"""
+        """The p-value of the separation's F: that the groups do not differ in X."""
         cells = self.equations.cells
         slopes = self.direction[int(self.equations.intercept) :]
         contrast = np.append(np.zeros(int(cells.intercept)), slopes)
