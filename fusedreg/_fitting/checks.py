@@ -14,9 +14,9 @@ from ..exceptions import IdentificationError
 
 NO_SPREAD = (
     "The values do not vary within any group, so there is no variance to judge the "
-    "fit by. If each row is a group mean, use FusedOLS.from_summary with its SD and n, "
-    'or cov_type="naive".'
+    "fit by. If each row is a group mean, use FusedOLS.from_summary with its SD and n."
 )
+NAIVE_WORKS = ' You can also fit with cov_type="naive", which needs no variances.'
 SATURATED = (
     "There are as many groups as coefficients, so the line passes through every group "
     "mean and leaves no degrees of freedom"
@@ -80,13 +80,11 @@ def single_units(groups: Groups, n_x: Array, n_y: Array, n_params: int) -> str |
     ]
     if not places:
         return None
-    remedy = 'Dropping such a group, or cov_type="naive", will work.'
+    remedy = "Dropping such a group will work."
+    if len(groups) - ((n_x == 1) | (n_y == 1)).sum() < n_params:
+        remedy = "Measure more units: too few groups would be left without it."
     if (n_x == 1).all() or (n_y == 1).all():
-        remedy += " If each row is a group mean, use FusedOLS.from_summary."
-    if len(groups) <= n_params:
-        remedy = (
-            'Measure more units: dropping it or cov_type="naive" needs more groups.'
-        )
+        remedy = "If each row is a group mean, use FusedOLS.from_summary."
     return f"A group with a single unit has no variance: {listing(places)}. {remedy}"
 
 

@@ -1,6 +1,7 @@
 """Tests of linear hypotheses, and predictions, from a fit's distribution."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import patsy
 from statsmodels.stats.contrast import ContrastResults
 
-from .._statistics.inference.distributions import Margins
+from .._statistics.inference.distributions import Analytic, Margins
 from .._statistics.inference.inversion import InvertedMargins
 from .._statistics.linalg import Array
 from .._support.arguments import check_fraction
@@ -48,6 +49,21 @@ def interval(described: Margins, alpha: float) -> Array:
     return np.column_stack(described.interval(alpha))
 
 
+def referred(fit: Fit, use_t: bool) -> Fit:
+    """Return a fit by the delta method with its tests referred to t, or to z."""
+    options = replace(fit.options, use_t=use_t)
+    if options.interval.refers_to_t != use_t:
+        raise ValueError(
+            f"use_t={use_t} has no meaning for the {options.interval.title}. Leave it "
+            'out, or fit with cov_type="delta".'
+        )
+    assert isinstance(fit.distribution, Analytic)
+    if use_t:
+        return fit.problem.fit(options)
+    normal = replace(fit.distribution, dof=fit.distribution.dof + np.inf)
+    return replace(fit, options=options, distribution=normal)
+
+
 class _TTest(ContrastResults):
     """statsmodels' t-test results, with the fit's own p-values and intervals."""
 
@@ -68,7 +84,7 @@ class _TTest(ContrastResults):
 
 def t_test(fit: Fit, names: Sequence[str], hypothesis: Any) -> ContrastResults:
     """Test each linear constraint on its own."""
-    rows, values = _constraints(names, hypothesis)
+    rows, values = constraints(names, hypothesis)
     return _TTest(tested(fit, rows, values), values, fit.options.interval.refers_to_t)
 
 
@@ -76,7 +92,7 @@ def wald_test(
     fit: Fit, names: Sequence[str], hypothesis: Any, use_f: bool
 ) -> ContrastResults:
     """Test linear constraints together."""
-    rows, values = _constraints(names, hypothesis)
+    rows, values = constraints(names, hypothesis)
     mapped = fit.distribution.mapped(rows @ fit.matrix, rows @ fit.offset - values)
     try:
         statistic, df, pvalue = mapped.joint_test()
@@ -99,7 +115,8 @@ def wald_test(
     return result
 
 
-def _constraints(names: Sequence[str], hypothesis: Any) -> tuple[Array, Array]:
+def constraints(names: Sequence[str], hypothesis: Any) -> tuple[Array, Array]:
+    """Read a hypothesis ``rows @ params = values`` as statsmodels does."""
     try:
         constraint = patsy.DesignInfo(list(names)).linear_constraint(hypothesis)
     except (patsy.PatsyError, ValueError) as error:
@@ -107,6 +124,10 @@ def _constraints(names: Sequence[str], hypothesis: Any) -> tuple[Array, Array]:
             f"Cannot read the hypothesis. Write it in the terms {quoted(names, 30)}, "
             f'as in "{names[-1]} = 0", or as a matrix with a column for each.\n{error}'
         ) from error
+    if not (
+        np.isfinite(constraint.coefs).all() and np.isfinite(constraint.constants).all()
+    ):
+        raise ValueError("The hypothesis holds NaN or infinity. Give finite numbers.")
     return constraint.coefs, constraint.constants[:, 0]
 
 

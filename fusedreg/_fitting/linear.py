@@ -159,8 +159,15 @@ class LinearProblem(Problem):
             raise IdentificationError(checks.no_spare_groups(interval))
         if interval.allows_group_effects:
             self._check_group_effects(options)
-        if interval.needs_variances or self.weighting == "optimal":
-            self.require_variances()
+        optimal = self.weighting == "optimal"
+        if (interval.needs_variances or optimal) and self.obstacle:
+            naive_works = cells.df_resid > 0 and not (optimal or cells.is_clustered)
+            remedy = (
+                ' Optimal weights need the variances: use weights="equal".' * optimal
+            )
+            raise IdentificationError(
+                self.obstacle + (checks.NAIVE_WORKS if naive_works else remedy)
+            )
         if cells.units is None and interval.resamples:
             raise DataError(
                 "The bootstrap resamples individual units, and summary statistics do "

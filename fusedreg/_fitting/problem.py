@@ -44,6 +44,10 @@ class Problem(ABC):
         """Test that the group means of a term and of the response are uncorrelated."""
 
     @abstractmethod
+    def fit(self, options: FitOptions) -> "Fit":
+        """Estimate the coefficients and their distribution."""
+
+    @abstractmethod
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the test of ``row @ params`` that the fit's interval inverts."""
 

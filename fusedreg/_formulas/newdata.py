@@ -87,6 +87,25 @@ class FormulaDesign:
             found += [names] * (span.stop - span.start)
         return found
 
+    def spans(self) -> dict[str, list[str]]:
+        """Return the names of each term's columns."""
+        info = self._train()[1]
+        return {
+            name: info.column_names[at] for name, at in info.term_name_slices.items()
+        }
+
+    def codings(self) -> dict[str, pd.DataFrame]:
+        """Return, for each term that is one category, its columns at each level."""
+        info, found = self._train()[1], {}
+        for term, parts in info.term_codings.items():
+            if len(term.factors) == 1 and parts and parts[0].contrast_matrices:
+                found[term.name()] = pd.DataFrame(
+                    parts[0].contrast_matrices[term.factors[0]].matrix,
+                    list(info.factor_infos[term.factors[0]].categories),
+                    info.column_names[info.term_slices[term]],
+                )
+        return found
+
     def matrix(self, data: Any, training: Array) -> tuple[Array, pd.Index]:
         """Return the design of ``data``, NaN in incomplete rows, and their index.
 

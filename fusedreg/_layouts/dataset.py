@@ -12,6 +12,7 @@ from .._formulas.newdata import FormulaDesign, has_names, plain_matrix
 from .._statistics.cells import Cells
 from .._statistics.likelihood.censored import Sides
 from .._statistics.linalg import Array
+from .._support.arguments import check_choice
 from .._support.text import quoted
 from .._tables.labels import Groups
 from ..exceptions import DataError
@@ -98,11 +99,17 @@ class Dataset:
         """Return a term or the response as a reader would name it."""
         return plain_name(name) if self.formula else name
 
-    def design(self, data: Any) -> tuple[Array, pd.Index]:
-        """Return the design of new ``data``, or else of the group means."""
+    def design(self, data: Any, transform: bool = True) -> tuple[Array, pd.Index]:
+        """Return the design of new ``data``, or else of the group means.
+
+        Without ``transform``, the data are the design's own columns.
+        """
+        check_choice("transform", transform, (True, False))
         terms, units = self.terms, self.cells.units
         if data is None:
             return terms.with_constant(self.cells.x.mean), self.groups.index
+        if self.formula and not transform:
+            return plain_matrix(data, terms.names)
         if self.formula and units:
             return self.formula.matrix(data, terms.with_constant(units[0].values))
         if units is None or has_names(data):  # Then the constant need not be given.

@@ -16,6 +16,7 @@ from .._reporting.description import Description
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linalg import Array
 from .._support.text import Note, number
+from .absent import Unavailable
 from .base import Model
 from .results import Results
 
@@ -86,7 +87,7 @@ class FusedResults(Results):
         one predictor, whichever fit these results hold.
         """
         if self.df_model != 1:
-            raise ValueError(
+            raise Unavailable(
                 "The closed form is for one predictor, and this model has "
                 f"{self.df_model}. Use cov_params()."
             )
@@ -97,9 +98,7 @@ class FusedResults(Results):
         """The coefficients of each resample that could be solved."""
         draws = self._fit.distribution.mapped(self._fit.matrix, self._fit.offset)
         if not isinstance(draws, Resampled):
-            raise _NotResampled(
-                'There are no resamples: fit with cov_type="bootstrap".'
-            )
+            raise Unavailable('There are no resamples: fit with cov_type="bootstrap".')
         return pd.DataFrame(draws.solved.T, columns=self._names)
 
     @cached_property
@@ -108,7 +107,10 @@ class FusedResults(Results):
         return self._refit(NAIVE)
 
     def _refit(self, options: FitOptions) -> Self:
-        return type(self)(self.model, self._problem.fit(options))
+        try:
+            return type(self)(self.model, self._problem.fit(options))
+        except ValueError as error:
+            raise Unavailable(str(error)) from None
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -149,7 +151,7 @@ class FusedResults(Results):
         table["resid"] = self.resid.to_numpy()
         return pd.DataFrame(table, index=self._data.groups.index)
 
-    def predict(self, exog: Any = None) -> pd.Series:
+    def predict(self, exog: Any = None, transform: bool = True) -> pd.Series:
         """Return the mean response at new values of the predictors.
 
         Parameters
@@ -157,35 +159,35 @@ class FusedResults(Results):
         exog : DataFrame, dict or array, optional
             The formula's columns; for a model built from arrays, the columns of its
             ``exog``. By default, the group means.
+        transform : bool
+            False if ``exog`` is already the formula's design, one column a coefficient.
 
         Returns
         -------
         Series
             Under the index of ``exog``, with NaN where a predictor is missing.
         """
-        design, index = self._design(exog)
+        design, index = self._design(exog, transform)
         return pd.Series(design @ self._margins.effect, index=index)
 
-    def get_prediction(self, exog: Any = None) -> PredictionResults:
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True
+    ) -> PredictionResults:
         """Return predictions with their standard errors and intervals.
 
         Parameters
         ----------
-        exog : DataFrame, dict or array, optional
+        exog, transform
             As for `predict`.
 
         Returns
         -------
         PredictionResults
         """
-        return PredictionResults(self._fit, *self._design(exog))
+        return PredictionResults(self._fit, *self._design(exog, transform))
 
-    def _design(self, exog: Any) -> tuple[Array, pd.Index]:
+    def _design(self, exog: Any, transform: bool) -> tuple[Array, pd.Index]:
         if exog is not None:
-            return self._data.design(exog)
+            return self._data.design(exog, transform)
         means = self._problem.described.x.mean
         return self._data.terms.with_constant(means), self._data.groups.index
-
-
-class _NotResampled(AttributeError, ValueError):
-    """An attribute that only a bootstrap fit has."""

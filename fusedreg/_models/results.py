@@ -1,35 +1,35 @@
 """What the results of every model have: labels on the numbers of a `Fit`."""
 
 import math
-import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.openfile import get_file_obj
-from statsmodels.iolib.smpickle import load_pickle
 from statsmodels.iolib.summary import Summary
-from statsmodels.stats.contrast import ContrastResults
 
 from .._fitting import contrasts, storage
 from .._fitting.problem import Fit
 from .._reporting.description import Description
 from .._reporting.pictures.response import LinearResponse, Response
 from .._reporting.report import report
-from .._reporting.summary import summarize
+from .._reporting.summary import coefficients, summarize
 from .._statistics.inference.distributions import Margins
 from .._statistics.linalg import Array
 from .._support.arguments import check_fraction
 from .._support.hypotheses import HypothesisTest
-from .._support.text import Note, announce
+from .._support.text import Note, announce, quoted
+from . import files
+from .absent import Unavailable, no_attribute
 from .base import Model
+from .linear_tests import LinearTests
 
 
-class Results(ABC):
+class Results(LinearTests, ABC):
     """The coefficients, tests, summary and saving that all results share.
 
     A subclass says what to remark on a fit, and how to describe it.
@@ -66,6 +66,13 @@ class Results(ABC):
         """Warn of the notes that call for it, as `fit` does before it returns."""
         announce(self._notes)
         return self
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if hasattr(type(self), name):  # A property failed: let it say why.
+                return object.__getattribute__(self, name)
+            raise no_attribute(self, name)
 
     def __repr__(self) -> str:
         name = self._fit.options.name
@@ -122,68 +129,49 @@ class Results(ABC):
         """
         return pd.DataFrame(contrasts.interval(self._margins, alpha), index=self._names)
 
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of the coefficients."""
+    def cov_params(self, r_matrix: Any = None, column: Any = None) -> Any:
+        """Return the covariance matrix of the coefficients, or a part of it.
+
+        Parameters
+        ----------
+        r_matrix : array, optional
+            Combinations of the coefficients, one a row, whose covariance is wanted.
+        column : int, str or list, optional
+            The coefficients wanted, by position or by name.
+
+        Returns
+        -------
+        DataFrame
+            An array for ``r_matrix``, and a float for a single ``column``.
+        """
         cov = self._fit.distribution.mapped(self._fit.matrix, self._fit.offset).cov
-        return pd.DataFrame(cov, index=self._names, columns=self._names)
+        if r_matrix is not None:
+            if column is not None:
+                raise ValueError("Give r_matrix or column, not both.")
+            rows, _ = contrasts.constraints(self._data.terms.names, r_matrix)
+            return (rows @ cov @ rows.T)[(0, 0) if np.ndim(r_matrix) == 1 else ...]
+        frame = pd.DataFrame(cov, index=self._names, columns=self._names)
+        if column is None:
+            return frame
+        single = np.ndim(column) == 0
+        at = [self._position(each) for each in ([column] if single else column)]
+        return float(cov[at[0], at[0]]) if single else frame.iloc[at, at]
 
-    def t_test(self, r_matrix: Any) -> ContrastResults:
-        """Test linear hypotheses one by one, by the same rule as the summary.
-
-        Parameters
-        ----------
-        r_matrix : str, array or tuple
-            As in statsmodels: ``"IL6 = 1"``, a matrix ``R``, or ``(R, q)``.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        return contrasts.t_test(self._fit, self._data.terms.names, r_matrix)
-
-    def f_test(self, r_matrix: Any) -> ContrastResults:
-        """Test linear hypotheses together, with an F statistic.
-
-        Parameters
-        ----------
-        r_matrix : str, array or tuple
-            As for `t_test`.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        return self.wald_test(r_matrix, use_f=True)
-
-    def wald_test(
-        self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True
-    ) -> ContrastResults:
-        """Test linear hypotheses together.
-
-        Parameters
-        ----------
-        r_matrix : str, array or tuple
-            As for `t_test`.
-        use_f : bool, optional
-            Whether the statistic is F or chi-square; by default, F if the fit uses t.
-        scalar : bool
-            As in statsmodels, False gives the statistic as a 1 by 1 array.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        use_f = self.use_t if use_f is None else use_f
-        result = contrasts.wald_test(self._fit, self._data.terms.names, r_matrix, use_f)
-        if not scalar:
-            result.statistic = np.atleast_2d(result.statistic)
-        return result
+    def _position(self, column: Any) -> int:
+        names = self._data.terms.names
+        if column in names:
+            return names.index(column)
+        if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+            return int(column)
+        raise ValueError(
+            f"column must be among {quoted(names)}, or their positions, not {column!r}."
+        )
 
     @property
     def separation(self) -> pd.Series:
         """How well the groups identify each slope: an F statistic, weak below 10."""
-        if not self._fit.problem.separation:
-            self._fit.problem.require_variances()
+        if not self._fit.problem.separation and self._fit.problem.obstacle:
+            raise Unavailable(self._fit.problem.obstacle)
         return pd.Series(self._fit.problem.separation)
 
     @property
@@ -281,6 +269,20 @@ class Results(ABC):
             alpha,
         )
 
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the summary's table of coefficients, with its headings, unrounded.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return pd.DataFrame(coefficients(self._fit, alpha), self._names, copy=True)
+
     def report(self, alpha: float = 0.05) -> str:
         """Return results, methods and caveats as paragraphs to paste into a paper.
 
@@ -302,13 +304,13 @@ class Results(ABC):
     def save(self, fname: Any) -> None:
         """Save these results and their data, in a form that later releases open.
 
+        If saving fails, an older file of that name is left whole.
+
         Parameters
         ----------
         fname : str, Path or binary file
         """
-        # Under protocol 5, arrays saved by NumPy 2 do not open in NumPy 1.
-        with get_file_obj(fname, "wb") as file:
-            pickle.dump(self, file, protocol=4)
+        files.write(self, fname)
 
     @classmethod
     def load(cls, fname: Any) -> Any:
@@ -323,12 +325,7 @@ class Results(ABC):
         results
             Of the class that was saved.
         """
-        try:
-            results = load_pickle(fname)
-        except (pickle.UnpicklingError, EOFError) as error:
-            raise ValueError(
-                "The file is damaged, or was not written by save."
-            ) from error
+        results = files.read(fname)
         if not isinstance(results, Results):
             raise ValueError(
                 f"The file holds {type(results).__name__}, not FusedResults."

@@ -28,7 +28,7 @@ def _extract(results: FusedResults) -> dict[str, Any]:
         "conf_int_low_values": intervals[0],
         "conf_int_high_values": intervals[1],
         "nobs": results.nobs,
-        "ngroups": results.ngroups,
+        "ngroups": str(results.ngroups),
         "degree_freedom": results.df_model,
         "degree_freedom_resid": results.df_resid,
         **dict.fromkeys(absent),

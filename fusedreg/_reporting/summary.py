@@ -1,6 +1,6 @@
 """What the summary shows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._fitting.findings import Finding, findings
 from .._fitting.notes.common import ASSUMPTION
 from .._fitting.problem import Fit, Problem
 from .._statistics.inference.diagnostics import WEAK
-from .._statistics.inference.distributions import Margins
+from .._statistics.linalg import Array
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import Note, number, probability
 from .description import Description
@@ -115,37 +115,41 @@ def _ends(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
-    described = tested(fit, np.eye(len(xnames)))
-    low, high = interval(described, alpha).T
-    lower, upper = _ends(alpha)
+def coefficients(fit: Fit, alpha: float) -> dict[str, Array]:
+    """Return the columns of the table of coefficients, under their headings."""
+    described = tested(fit, np.eye(len(fit.offset)))
     letter = "t" if fit.options.interval.refers_to_t else "z"
-    columns = {
-        "": list(xnames),
-        "coef": [number(value, 4) for value in described.effect],
-        "std err": [number(value) for value in described.se],
-        letter: [_statistic(value) for value in described.statistic],
-        "df": [f"{value:.1f}" for value in described.test_df],
-        f"P>|{letter}|" if described.draws is None else "P (boot)": _pvalues(described),
-        lower: [number(value) for value in low],
-        upper: [number(value) for value in high],
+    return {
+        "coef": described.effect,
+        "std err": described.se,
+        letter: described.statistic,
+        **({"df": described.test_df} if fit.options.interval.refers_to_t else {}),
+        f"P>|{letter}|" if described.draws is None else "P (boot)": described.pvalue,
+        **dict(zip(_ends(alpha), interval(described, alpha).T, strict=True)),
     }
-    if not fit.options.interval.refers_to_t:
-        del columns["df"]
-    rows = [list(columns), *zip(*columns.values(), strict=True)]
-    return TextTable(rows, "l" + "r" * (len(columns) - 1), True)
+
+
+def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
+    def resampled(p: float) -> str:
+        """Mark a p-value that the resamples cannot resolve."""
+        floor = margins(fit, fit.problem.slope_rows).least_pvalue[0]
+        return f"<{p:.2g}" if p <= floor else probability(p)
+
+    styles: dict[str, Callable[[float], str]] = {
+        "coef": lambda value: number(value, 4),
+        "df": "{:.1f}".format,
+        "P (boot)": resampled,
+        **dict.fromkeys(["t", "z"], _statistic),
+        **dict.fromkeys(["P>|t|", "P>|z|"], probability),
+    }
+    columns = coefficients(fit, alpha)
+    cells = [map(styles.get(head, number), values) for head, values in columns.items()]
+    rows = [["", *columns], *zip(xnames, *cells, strict=True)]
+    return TextTable(rows, "l" + "r" * len(columns), True)
 
 
 def _statistic(value: float) -> str:
     return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
-
-
-def _pvalues(described: Margins) -> list[str]:
-    """Format p-values, marking those that the resamples cannot resolve."""
-    if described.draws is None:
-        return [probability(value) for value in described.pvalue]
-    floor = described.least_pvalue[0]
-    return [f"<{p:.2g}" if p <= floor else probability(p) for p in described.pvalue]
 
 
 def _other_tests(

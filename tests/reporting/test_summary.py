@@ -134,3 +134,11 @@ def test_sets_are_computed_only_when_asked_for():
     assert not res._problem._curves
     res.conf_set()
     assert len(res._problem._curves) == 2
+
+
+@pytest.mark.parametrize("name", ["b\r=1+1", "b\n@SUM(A1)", "b\t+1", "b;=1+1"])
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_no_character_in_a_name_starts_a_live_cell(lung, name, separator):
+    text = lung_model(*lung).fit().summary(name, ["a", name], name).as_csv()
+    rows = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
+    assert not [cell for row in rows for cell in row if cell.startswith((*"=@+",))]
