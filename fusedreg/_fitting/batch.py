@@ -7,10 +7,11 @@ import numpy as np
 from .._statistics.basis import Basis
 from .._statistics.cells import Cells
 from .._statistics.estimators.base import Estimator
+from .._statistics.inference import simple
 from .._statistics.inference.distributions import Margins
 from .._statistics.inference.inversion import ConfidenceCurve, InvertedMargins
 from .._statistics.linalg import Array, lift
-from .options import SCORE, FitOptions
+from .options import DEFAULT, SCORE, FitOptions
 
 
 def equal_weights(cells: Cells) -> Array:
@@ -36,6 +37,8 @@ def fit_batch(
 
     ``draws`` holds the bootstrap of each method that needs one.
     """
+    if row and simple.applies(cells) and [fit.name for fit in fits] == [DEFAULT.name]:
+        return [simple.delta_slope(cells, equal_weights(cells), basis.matrix[1, 1])]
     chosen = estimators(cells, fits)
     estimates = {name: each(cells, thorough=True) for name, each in chosen.items()}
     results = []

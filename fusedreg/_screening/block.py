@@ -65,7 +65,8 @@ def screen_block(
     n_y = y_labels.sizes(size)
     n_x = np.zeros((size, x.shape[1]))
     if (present := x_labels.sizes(size) > 0).any():
-        n_x[present] = x_labels.units(x, present).counts
+        every = x_labels.units(x, present)
+        n_x[present] = every.counts
     block = _Block(x.shape[1], setting)
 
     patterns = np.minimum(n_x, 2).astype(np.uint8)
@@ -85,9 +86,10 @@ def screen_block(
             block.note(members, checks.too_few_groups(int(kept.sum()), 2))
             continue
         groups = setting.groups.take(np.flatnonzero(kept))
+        whole = len(members) == x.shape[1] and (kept == present).all()
         block.fit(
             members,
-            x_labels.units(x.take(members, axis=1), kept),
+            every if whole else x_labels.units(x.take(members, axis=1), kept),
             y_labels.units(y, kept),
             checks.single_units(groups, pattern[kept], n_y[kept], 2),
             moderated and moderated.take(members, kept),
@@ -103,6 +105,10 @@ def _alike(patterns: Array) -> list[Array]:
     _, which = np.unique(keys, return_inverse=True)
     ends = np.cumsum(np.bincount(which))[:-1]
     return np.split(np.argsort(which, kind="stable"), ends)
+
+
+def _needs_units(fit: FitOptions) -> bool:
+    return fit.interval.resamples or fit.estimator.uses_spreads
 
 
 class _Block:
@@ -127,6 +133,8 @@ class _Block:
     ) -> None:
         """Fit predictors that share their groups; ``lonely`` names single units."""
         raw = Cells.from_units(x, y, intercept=True)
+        if not (raw.links or any(map(_needs_units, self._setting.fits))):
+            raw = replace(raw, units=None)  # Moments alone are quicker to standardize.
         cells, basis = standardize(raw, equal_weights(raw))
         if not basis.y_varies.all():
             self.note(members, checks.flat_response(self._setting.yname))
@@ -154,7 +162,10 @@ class _Block:
             else:
                 possible[i] = fit
         fits = list(possible.values())
-        spread = MomentEstimator(weights.ravel()).first_variances(cells).any(axis=0)
+        spread = (cells.y.mean_cov > 1e-14).any()
+        if not spread:
+            spread = MomentEstimator(weights.ravel()).first_variances(cells).any(axis=0)
+        spread = np.broadcast_to(spread, len(members))
         results = fit_batch(cells, basis, 1, fits, self._resample(cells, fits))
         for (i, fit), (described, valid) in zip(possible.items(), results, strict=True):
             usable = spread | (not fit.interval.needs_variances)

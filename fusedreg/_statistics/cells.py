@@ -17,12 +17,16 @@ from .linalg import (
     Array,
     congruence,
     congruences,
+    dot,
     lift,
     matmul,
     matvec,
     quadratic,
     ratio,
 )
+
+#: From so many values a unit, a loop over the groups is faster than whole arrays.
+WIDE = 256
 
 
 @dataclass(frozen=True)
@@ -133,7 +137,7 @@ class Units:
 
     def sums(self, rows: Array) -> Array:
         """Sum ``rows``, one for each unit, within groups."""
-        if rows[0].size < 256:
+        if rows[0].size < WIDE:
             return np.add.reduceat(rows, self.starts, axis=0)
         runs = zip(self.starts, self.sizes, strict=True)  # reduceat is slow if wide.
         return np.array([rows[start : start + n].sum(axis=0) for start, n in runs])
@@ -153,6 +157,8 @@ class Units:
 
     def summarise(self, ddof: int) -> tuple[Moments, Pieces | None]:
         """Return the moments of each group, and the pieces of any clusters."""
+        if self.values[0].size >= WIDE and self.values.shape[1] == 1 and self._plain:
+            return self._by_run(ddof), None
         mean, deviations = self.centred()
         columns = deviations.swapaxes(0, 1)
         squares = np.stack([self.sums(deviations * c[:, None]) for c in columns], 1)
@@ -164,6 +170,20 @@ class Units:
         sizes = piece_sizes(self.clusters, absent, self.counts.ndim)
         pieces = Pieces.of(self.clusters, sizes, self.clusters.by_piece(deviations))
         return moments.clustered(pieces), pieces
+
+    @property
+    def _plain(self) -> bool:
+        return self.clusters is None and self._absent is None
+
+    def _by_run(self, ddof: int) -> Moments:
+        """Summarise one column of a wide batch, a group at a time, within the cache."""
+        mean, squares = np.empty((2, len(self.sizes), *self.values.shape[1:]))
+        for k, run in enumerate(np.split(self.values, self.starts[1:])):
+            mean[k] = run.sum(axis=0) / len(run)
+            deviations = run - mean[k]
+            squares[k] = dot(deviations, deviations)
+        cov = ratio(squares[:, None], self.counts[:, None, None] - ddof)
+        return Moments(self.counts, mean, cov, ddof)
 
     def transformed(self, shift: Array, matrix: Array) -> Self:
         """Return the units ``(values - shift) @ matrix``."""

@@ -79,7 +79,7 @@ def moderate(variances: Array, dof: Array, means: Array) -> Moderated:
     shape the prior and the factors, and there must be at least three.
     """
     used = informative(variances, dof, means)
-    factors = group_factors(variances[:, used], dof[:, used])
+    factors = group_factors(variances, dof * used)
     known = factors >= _LEAST_FACTOR
     factors, dof = np.where(known, factors, 1.0), dof * known[:, None]
     used &= informative(variances, dof, means)

@@ -49,13 +49,16 @@ def tied(cohort: Moments) -> Array:
     small = (share < SHARE) & (dof > 0)
     if not small.any():
         return small
+    some, found = small.any(axis=0), np.zeros_like(small)
+    small, dof, share = small[:, some], dof[:, some], share[:, some]
     chance = np.ones(small.shape)
     chance[small] = special.chdtr(dof[small], (dof * share)[small])
     ordered = np.sort(chance, axis=0)
     rank = np.broadcast_to(lift(np.arange(len(small)), small.ndim), small.shape)
     rare = ordered < 1
     rare[rare] = special.bdtrc(rank[rare], len(small), ordered[rare]) < CHANCE
-    return small & rare.any(axis=0)
+    found[:, some] = small & rare.any(axis=0)
+    return found
 
 
 def _floored(cohort: Moments, fallback: Array) -> Moments:

@@ -41,7 +41,14 @@ Y = SHEET.assign(
 def timed(matrix, sheet=SHEET, y_df=Y, **options):
     start = time.process_time()
     screen(
-        "y", None, matrix, y_df, groups="group", samples=sheet, progress=False, **options
+        "y",
+        None,
+        matrix,
+        y_df,
+        groups="group",
+        samples=sheet,
+        progress=False,
+        **options,
     )
     return time.process_time() - start
 

@@ -5,27 +5,35 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from fusedreg._fitting.batch import equal_weights
+from fusedreg._fitting.batch import equal_weights, fit_batch, tabulate
+from fusedreg._fitting.options import DEFAULT
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
-from fusedreg._statistics.inference import diagnostics, york
+from fusedreg._statistics.inference import diagnostics, simple
 from fusedreg._statistics.inference.distributions import t_critical
 
 
 @pytest.mark.parametrize("groups", [3, 5, 12])
 @pytest.mark.parametrize("n", [2, 6])
 @pytest.mark.parametrize("signal", [0, 1, 100])
-def test_yorks_line_is_the_minimum_distance_line(groups, n, signal, monkeypatch):
+def test_simple_regression_is_the_general_one(groups, n, signal, monkeypatch):
     rng, sizes = np.random.default_rng(0), np.full(groups, n)
     course = signal * np.repeat(rng.normal(size=(groups, 1, 500)), n, axis=0)
     x, y = course + rng.normal(size=(2, *course.shape))
     x[:, :, :50] = course[:, :, 50:100] + np.repeat(range(groups), n)[:, None, None]
     raw = Cells.from_units(Units(x, sizes), Units(y, sizes), intercept=True)
-    cells, _ = standardize(raw, equal_weights(raw))
-    assert york.applies(cells)
-    quick = diagnostics.lack_of_fit(cells)
-    monkeypatch.setattr(york, "applies", lambda cells: False)
-    assert_allclose(quick, diagnostics.lack_of_fit(cells), rtol=1e-5, atol=1e-9)
+    cells, basis = standardize(raw, weights := equal_weights(raw))
+    assert simple.applies(cells)
+
+    def numbers():
+        ((margins, valid),) = fit_batch(cells, basis, 1, [DEFAULT], {})
+        separation = diagnostics.separation(cells, weights, basis.matrix[1])
+        fit = tabulate(margins, valid, 0.05)
+        return np.vstack([fit, separation, *diagnostics.lack_of_fit(cells)])
+
+    quick = numbers()
+    monkeypatch.setattr(simple, "applies", lambda cells: False)
+    assert_allclose(quick, numbers(), rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("least", [0.3, 1, 3, 1000])

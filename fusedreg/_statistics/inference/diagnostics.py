@@ -6,7 +6,7 @@ from scipy import special
 from ..cells import Cells
 from ..estimators.least_squares import estimate, linear_map
 from ..linalg import NEGLIGIBLE, Array, dot, eye_like, flatten, matvec, quadratic, ratio
-from . import york
+from . import simple
 from .bestfit import Line, joint_moments
 
 #: Below this separation, the delta and bootstrap intervals lose their level.
@@ -19,6 +19,8 @@ def separation(cells: Cells, weights: Array, contrast: Array) -> Array:
     It compares what is left of the slope's column of means, once the other columns
     are partialled out, with what sampling noise alone would leave.
     """
+    if simple.applies(cells):
+        return simple.separation(cells, weights)
     influence, bread = linear_map(cells.design, weights)
     combination = matvec(bread, contrast / np.sqrt(dot(contrast, contrast)))
     left = weights * matvec(cells.design, combination) ** 2
@@ -65,8 +67,8 @@ def lack_of_fit(cells: Cells) -> tuple[Array, ...]:
 
     It needs more groups than coefficients, and is NaN unless `misfit_is_defined`.
     """
-    if york.applies(cells):
-        test = york.lack_of_fit(cells)
+    if simple.applies(cells):
+        test = simple.lack_of_fit(cells)
     else:
         means, cov = joint_moments(cells)
         line = Line.fit(means, cov, eye_like(cov[0]), cells.intercept)

@@ -1,0 +1,166 @@
+"""Simple regression, in the few operations that a large batch can afford.
+
+These short cuts give the numbers of the general route for one predictor with an
+intercept, in cells that share no cluster.
+"""
+
+import numpy as np
+
+from ..cells import Cells
+from ..linalg import (
+    NEGLIGIBLE,
+    Array,
+    dot,
+    flatten,
+    matmul,
+    matvec,
+    ratio,
+    vecmat,
+    whitener,
+)
+from ..optimize import descend, directions
+from .bestfit import welch_f
+from .distributions import Margins
+
+
+def applies(cells: Cells) -> bool:
+    """Say whether ``cells`` are a batch of such problems."""
+    simple = cells.x.mean.shape[1] == 1 and cells.intercept and cells.links is None
+    return simple and bool(cells.batch)
+
+
+def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Array]:
+    """Describe ``scale`` times the moment slope, and say where there is one.
+
+    The slope is ``sum h_k y_k``, with ``h_k = w_k u_k / sum w_k u_k^2`` for the centred
+    means ``u_k`` of X, and its variance ``sum h_k^2 (b^2 Var(x_k) + Var(y_k))``.
+    """
+    u, signal = _centred(cells, weights)
+    influence = weights * u * ratio(np.ones(1), signal)
+    slope, squares = dot(influence, cells.y_mean), influence**2
+    from_x, from_y = (squares * c.mean_cov[:, 0, 0] for c in (cells.x, cells.y))
+    from_x = from_x * slope**2
+    variance = from_x.sum(axis=0) + from_y.sum(axis=0)
+    spread = dot(from_x, from_x / cells.x.dof) + dot(from_y, from_y / cells.y.dof)
+    df = ratio(variance**2, spread, np.inf)
+    columns = slope * scale, np.sqrt(variance) * np.abs(scale), df
+    return Margins(*(column[None] for column in columns)), signal > NEGLIGIBLE
+
+
+def separation(cells: Cells, weights: Array) -> Array:
+    """Return ``sum w_k u_k^2 / sum w_k (1 - w_k) Var(x_k)``."""
+    _, signal = _centred(cells, weights)
+    noise = dot(weights * (1 - weights), cells.unbiased().x.mean_cov[:, 0, 0])
+    return ratio(signal, np.where(noise > NEGLIGIBLE * signal, noise, 0.0), np.inf)
+
+
+def _centred(cells: Cells, weights: Array) -> tuple[Array, Array]:
+    u = cells.x.mean[:, 0] - dot(weights, cells.x.mean[:, 0])
+    return u, dot(weights, u**2)
+
+
+def lack_of_fit(cells: Cells) -> tuple[Array, Array, Array]:
+    """Return Welch's F, its second df and its p-value, each ``(B,)``.
+
+    The line of `bestfit` is here York's: a direction ``(a, b)`` leaves the residuals
+    ``r_k = a y_k + b x_k - c``, with variances ``v_k = a^2 Var(y_k) + b^2 Var(x_k)``.
+    The search has the same starts as there, but only one unknown.
+    """
+    cells, batch = cells.unbiased(), cells.batch
+    cohorts = cells.y, cells.x
+    means = np.stack([flatten(c.mean[:, 0], 1, batch) for c in cohorts])
+    means -= means.mean(axis=1, keepdims=True)
+    variances = np.stack([flatten(c.mean_cov[:, 0, 0], 1, batch) for c in cohorts])
+    floor = 1e-11 * variances.mean(axis=1, keepdims=True) + 1e-20
+    np.maximum(variances, floor, out=variances)
+
+    start, across = _start(means, variances)
+    data = start, across, means, variances
+    direction = start + _search(data) * across
+
+    residuals, precisions, total = _residuals(direction, means, variances)
+    scaled = residuals * precisions
+    shift = vecmat(direction * across, variances) * scaled
+    adjusted = vecmat(across, means) - shift
+    adjusted -= dot(precisions, adjusted) / total
+    squares = precisions * adjusted**2
+    free = 1 - precisions / total - ratio(squares, squares.sum(axis=0))
+    y_share = direction[0] ** 2 * variances[0] * precisions
+    y_dof, x_dof = (flatten(c.dof, 1, batch) for c in cohorts)
+    correction = dot(free**2, y_share**2 / y_dof + (1 - y_share) ** 2 / x_dof)
+    return welch_f(dot(residuals, scaled), cells.df_resid, correction.clip(1e-12))
+
+
+def _start(means: Array, variances: Array) -> tuple[Array, Array]:
+    """Return the best of the least-squares line and a grid, and the way across it."""
+    between = np.einsum("ikb,jkb->ijb", means, means) / means.shape[1]
+    total = between + np.eye(2)[..., None] * variances.mean(axis=1)
+    total *= 1 + 1e-12 * np.eye(2)[..., None]
+    root, _ = whitener(total)
+    fitted = np.stack([between[1, 1], -between[1, 0]])
+    best = vecmat(matvec(total, fitted), root) + 1e-30
+    best /= np.sqrt(dot(best, best))
+
+    # Single precision is enough to choose a start, and twice as fast.
+    rough_root, *rough = (a.astype(np.float32) for a in (root, means, variances))
+
+    def criterion(unit: Array) -> Array:
+        direction = matvec(rough_root, unit.astype(np.float32))
+        residuals, precisions, _ = _residuals(direction, *rough)
+        return dot(residuals, residuals * precisions)
+
+    grid = directions(2, 12)
+    which = np.argmin([criterion(unit) for unit in (best, *grid.T[..., None])], axis=0)
+    best = np.where(which == 0, best, grid[:, which - 1])
+    axes = matmul(root, np.array([[best[0], -best[1]], [best[1], best[0]]]))
+    return axes[:, 0], axes[:, 1]
+
+
+def _search(data: tuple[Array, ...]) -> Array:
+    """Take plain Newton steps, and leave to `descend` whatever they do not settle."""
+    step = np.zeros(data[0].shape[1])
+    lowest, going = np.inf, np.ones(len(step), dtype=bool)
+    best = step
+    for _ in range(3):
+        value, gradient, hessian = _criterion(step, *data)
+        going &= (value <= lowest) & (hessian > np.abs(gradient))
+        best, lowest = np.where(going, step, best), value * (1 + 1e-12)
+        move = ratio(gradient, hessian) * going
+        step = best - move
+    rest = np.flatnonzero(~going | (move * gradient > 1e-8 * value))
+    if rest.size:
+
+        def objective(point: Array, *data: Array) -> tuple[Array, Array, Array]:
+            value, gradient, hessian = _criterion(point, *data)
+            return value, gradient[None], hessian[None, None]
+
+        unsettled = [array.take(rest, axis=-1) for array in data]
+        step[rest] = descend(objective, best[None, rest], unsettled)[0][0]
+    return step
+
+
+def _residuals(
+    direction: Array, means: Array, variances: Array
+) -> tuple[Array, Array, Array]:
+    """Return the residuals and their precisions ``(K, B)``, and the sum of those."""
+    precisions = 1 / vecmat(direction**2, variances)
+    residuals, total = vecmat(direction, means), precisions.sum(axis=0)
+    residuals -= dot(precisions, residuals) / total
+    return residuals, precisions, total
+
+
+def _criterion(
+    step: Array, start: Array, across: Array, means: Array, variances: Array
+) -> tuple[Array, Array, Array]:
+    """Return ``sum r_k^2 / v_k`` at ``start + step * across``, and two derivatives."""
+    direction = start + step * across
+    residuals, precisions, total = _residuals(direction, means, variances)
+    scaled = residuals * precisions
+    shift = vecmat(direction * across, variances) * scaled
+    rows = vecmat(across, means) - shift
+    gradient = dot(scaled, rows)
+    rows -= shift
+    weighted = rows * precisions
+    hessian = dot(rows, weighted) - weighted.sum(axis=0) ** 2 / total
+    hessian -= dot(scaled**2, vecmat(across**2, variances))
+    return dot(residuals, scaled), 2 * gradient, 2 * hessian
