@@ -9,6 +9,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._statistics.linalg import Array
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import Note, listing
 from .contrasts import interval, tested
@@ -44,29 +47,51 @@ class Finding:
     own: tuple[str, ConfidenceSet] | None = None
 
 
-def findings(fit: Fit, notes: Sequence[Note], alpha: float) -> list[Finding]:
-    """Apply the rule to each slope of a fit, given the ``notes`` on it."""
+def reports_score(fit: Fit) -> bool:
+    """Whether the set to report is the score set, and not the fit's own interval."""
+    return not (fit.problem.obstacle or fit.options.interval.allows_group_effects)
+
+
+def reported_set(fit: Fit, row: Array, alpha: float) -> ConfidenceSet:
+    """Return the set to report for ``row @ params``, a combination of the slopes."""
+    options = SCORE if reports_score(fit) else fit.options
+    if options.interval.inverts:
+        return ConfidenceSet(fit.problem.curve(row, options).intervals(alpha)[0])
+    return ConfidenceSet((tuple(interval(tested(fit, row[None]), alpha)[0]),))
+
+
+def findings(
+    fit: Fit, notes: Sequence[Note], alpha: float, only: str | None = None
+) -> list[Finding]:
+    """Apply the rule to each slope, or ``only`` one, given the ``notes`` on a fit."""
     problem, chosen = fit.problem, fit.options.interval
-    uses_score = not (problem.obstacle or chosen.allows_group_effects)
+    uses_score = reports_score(fit)
     other = chosen.inverts and chosen.title != SCORE.interval.title
-    described = tested(fit, problem.slope_rows)
-    slopes = problem.data.terms.slopes
+    slopes = problem.data.terms.slopes if only is None else [only]
+    rows = np.eye(len(fit.offset))[list(map(problem.slope_row, slopes))]
+    described = tested(fit, rows)
     kind = f"{chosen.title.removesuffix(' test')} interval"
     own = {}
     if chosen.inverts and (other or not uses_score):
-        for term, row in zip(slopes, problem.slope_rows, strict=True):
+        for term, row in zip(slopes, rows, strict=True):
             pieces = problem.curve(row, fit.options).intervals(alpha)[0]
             own[term] = ConfidenceSet(pieces)
     elif not uses_score:
         for term, ends in zip(slopes, interval(described, alpha), strict=True):
             own[term] = ConfidenceSet((tuple(ends),))
-    sets = problem.score_sets(alpha) if uses_score else own
+    sets = own
+    if uses_score:
+        sets = (
+            {only: problem.score_set(only, alpha)}
+            if only
+            else problem.score_sets(alpha)
+        )
     blocks = [note for note in notes if note.blocks]
 
     results = []
     for j, term in enumerate(slopes):
         found, estimate = sets[term], float(described.effect[j])
-        objection = listing(note.blocks for note in blocks) or _vague(found)
+        objection = listing(note.blocks for note in blocks) or vague(found)
         if (
             not (objection or uses_score or chosen.inverts)
             and term in problem.weak_terms
@@ -94,7 +119,7 @@ def findings(fit: Fit, notes: Sequence[Note], alpha: float) -> list[Finding]:
     return results
 
 
-def _vague(found: ConfidenceSet) -> str | None:
+def vague(found: ConfidenceSet) -> str | None:
     """Say why a set is no answer. One that is bounded on one side is an answer."""
     if not found.intervals:
         return "the test rejects every value"

@@ -16,7 +16,7 @@ from .._tables.values import Column, distinct_cells, read_column, read_named
 from ..exceptions import DataError, FormulaError
 from . import namespace
 from .matrices import Evaluation, complete_rows
-from .parsing import Side, bind, parse
+from .parsing import OPERAND, Side, bind, parse
 
 
 class FormulaDesign:
@@ -82,7 +82,8 @@ class FormulaDesign:
         found = []
         for term, span in info.term_slices.items():
             nodes = (node for factor in term.factors for node in ast.walk(factor.tree))
-            aliases = {node.id for node in nodes if isinstance(node, ast.Name)}
+            ids = (node.id for node in nodes if isinstance(node, ast.Name))
+            aliases = {alias.removesuffix(OPERAND) for alias in ids}
             names = {side.uses[alias][0] for alias in aliases & side.uses.keys()}
             found += [names] * (span.stop - span.start)
         return found

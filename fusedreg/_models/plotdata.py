@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .._fitting.findings import Finding, findings
 from .._fitting.problem import Fit, Problem
 from .._reporting.pictures.picture import Picture, picture_of
 from .base import Model
@@ -37,4 +38,10 @@ def fit_of(results: Results) -> Fit:
 def picture(results: Results, term: str | None, alpha: float) -> Picture:
     """Return all that the plot of a fit against ``term`` shows."""
     fit_of(results)
-    return picture_of(results._response(), term, alpha)
+    ratio = results._description().ratio
+    return picture_of(results._response(), results._notes, ratio, term, alpha)
+
+
+def finding(results: Results, term: str, alpha: float) -> Finding:
+    """Return what to report of one slope."""
+    return findings(fit_of(results), results._notes, alpha, term)[0]

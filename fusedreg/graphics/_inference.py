@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._fitting.problem import Fit
-from .._models.plotdata import fit_of
+from .._models.plotdata import finding, fit_of
 from .._models.results import Results
 from .._reporting.pictures.predictor import chosen_term
-from .._reporting.pictures.verdict import level, worded_set, worded_test
+from .._reporting.pictures.verdict import level, worded_p, worded_set
 from .._support.arguments import check_fraction
+from .._support.hypotheses import ConfidenceSet
 from ._canvas import BLUE, GREY, RED, Canvas
 
 
@@ -67,6 +68,8 @@ def plot_score(
 ) -> Any:
     """Draw the score test's p-value at each slope, with the set that it accepts.
 
+    A fit with censored values has no score test, and shows its likelihood ratio's.
+
     Parameters
     ----------
     res : results
@@ -80,7 +83,13 @@ def plot_score(
     """
     check_fraction("alpha", alpha)
     fit, term, name = _slope(res, term)
-    curve, found = fit.problem.score_curve(term), fit.problem.score_set(term, alpha)
+    problem, said = fit.problem, finding(res, term, alpha)
+    if problem.obstacle and fit.options.interval.inverts:
+        row = np.eye(len(fit.offset))[problem.slope_row(term)]
+        curve, kind = problem.curve(row, fit.options), said.kind
+    else:
+        curve, kind = problem.score_curve(term), "score set"
+    found = ConfidenceSet(curve.intervals(alpha)[0])
     estimate, error = res.params[term], res.bse[term]
     marks = [estimate, *(end for piece in found.intervals for end in piece)]
     if not (found.is_bounded and found.intervals):
@@ -95,13 +104,16 @@ def plot_score(
     ax.plot(grid, curve.test(grid[:, None])[2][:, 0], color=BLUE)
     for piece in found.intervals:
         ends = np.clip(piece, grid[0], grid[-1])
-        ax.axvspan(*ends, color=BLUE, alpha=0.15, lw=0, label="score set")
+        ax.axvspan(*ends, color=BLUE, alpha=0.15, lw=0, label=kind)
     ax.axhline(alpha, color=RED, ls="--", lw=1.2, label=f"p = {alpha:g}")
     if np.isfinite(estimate):
         ax.axvline(estimate, color=GREY, lw=1, label="estimate")
     ax.set(xlim=grid[[0, -1]], ylim=(0, 1.03))
-    tested = worded_test("association", fit.problem.association_test(term))
-    title = f"{level(alpha)} score set {worded_set(found)}"
-    canvas.name(name, "p-value of the score test", [title, tested])
+    title = [f"{level(alpha)} {kind} {worded_set(found)}", worded_p(said)]
+    if said.objection:
+        title[0] = f"No slope to report: {said.objection}"
+    elif kind != said.kind:
+        title[1] = f"Report the {said.kind} instead: {worded_set(said.found)}"
+    canvas.name(name, "p-value of that slope", title)
     canvas.legend()
     return canvas.done()

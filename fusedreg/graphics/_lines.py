@@ -75,7 +75,7 @@ def plot_fit(
         if colour is None:
             colour = style(i)["color"] if len(colours.names) == 1 else "0.3"
         has_band = len(picture.traces) <= MAX_BANDS
-        handle = _draw_trace(canvas, trace, colour, picture.verdict.stands, has_band)
+        handle = _draw_trace(canvas, trace, colour, has_band)
         handle[0].set_label(f"{res.method} fit")
         band = f", {level(alpha)} band" * (len(handle) > 1)
         if not (label and label in colours.names) and np.isfinite(trace.fitted).any():
@@ -125,9 +125,9 @@ def plot_lines(
     canvas = Canvas(ax, (6.5, 4.4 + 0.1 * len(results)))
     entries, has_band = [], len(results) <= MAX_BANDS
     for i, (name, picture) in enumerate(zip(names, pictures, strict=True)):
-        look, stands = style(i), picture.verdict.stands
+        look = style(i)
         for trace in picture.traces:
-            line, *_ = _draw_trace(canvas, trace, look["color"], stands, has_band)
+            line, *_ = _draw_trace(canvas, trace, look["color"], has_band)
         points = canvas.ax.plot(
             *picture.means.points.T, ls="", ms=canvas.marker, **look
         )
@@ -136,7 +136,7 @@ def plot_lines(
     canvas.name(*(" / ".join(dict.fromkeys(each)) for each in (xnames, ynames)))
     canvas.legend(entries)
     remarks = [shared] * bool(shared)
-    if not all(picture.verdict.stands for picture in pictures):
+    if not all(trace.stands for picture in pictures for trace in picture.traces):
         remarks.append("Dashed: no slope to report")
     if remarks:
         canvas.caption(". ".join(remarks))
@@ -249,10 +249,10 @@ def _draw_means(
 
 
 def _draw_trace(
-    canvas: Canvas, trace: Trace, color: str, stands: bool, has_band: bool
+    canvas: Canvas, trace: Trace, color: str, has_band: bool
 ) -> tuple[Any, ...]:
-    """Draw a curve, dashed unless it ``stands``, and return it with any band."""
-    ax, grid, dashes = canvas.ax, trace.sweep.grid, "-" if stands else "--"
+    """Draw a curve, dashed unless it stands, and return it with any band."""
+    ax, grid, dashes = canvas.ax, trace.sweep.grid, "-" if trace.stands else "--"
     drawn = ax.plot(grid, trace.fitted, dashes, c=color, lw=0.15 * canvas.font)
     if has_band and trace.band is not None:
         drawn += [ax.fill_between(grid, *trace.band.T, fc=color, alpha=0.15)]

@@ -1,6 +1,7 @@
 """The x axis of a fit's plot: one slope, or the variable behind several."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,17 @@ class Sweep:
     rows: Array
     groups: Array
     label: str = ""
+
+    @cached_property
+    def direction(self) -> Array | None:
+        """The combination of the slopes that the rows move along, if there is one."""
+        moves = self.rows - self.rows[0]
+        row, column = np.unravel_index(np.abs(moves).argmax(), moves.shape)
+        if moves[row, column] == 0:
+            return None
+        found = np.round(moves[row] / moves[row, column], 12)
+        rest = np.abs(moves - np.outer(moves[:, column], found))
+        return found if (rest <= 1e-9 * np.ptp(moves, axis=0)).all() else None
 
 
 @dataclass(frozen=True)
@@ -107,7 +119,9 @@ def _formula_variable(data: Dataset, term: str) -> Predictor | None:
         label = ", ".join(_condition(n, table[n].iloc[units[0]]) for n in partners)
         rows = at_average(data, shown, design[:, shown])
         sweeps.append(Sweep(grid, rows, codes == code, label))
-    return Predictor(str(name), *_means(_moments(data, values), 0), shown, sweeps)
+    slope = data.terms.names[shown.argmax()] if shown.sum() == 1 else None
+    means, errors = _means(_moments(data, values), 0)
+    return Predictor(str(name), means, errors, shown, sweeps, slope)
 
 
 def _condition(column: Any, value: Any) -> str:

@@ -11,7 +11,14 @@ from ..._fitting.problem import Fit
 from ..._statistics.linalg import Array
 from .predictor import Predictor, at_average
 
-Ends = tuple[float, float]
+
+@dataclass(frozen=True)
+class Ends:
+    """The ends of the interval for the slope ``direction @ params``."""
+
+    direction: Array
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Means:
     caption: str = "Means ± SE"
     censored: Array | None = None
     limits: Sequence[tuple[int, float]] = ()
-    bounds: Ends = (-np.inf, np.inf)
+    bounds: tuple[float, float] = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class Response(ABC):
     def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
         """Return the `curve`'s interval ``(G, 2)``, if there is one.
 
-        Where the ``rows`` differ in one column, ``slope`` is its interval to report.
+        Where the ``rows`` lie on a line, ``slope`` holds the interval to report for it.
         """
         return None
 
@@ -111,17 +118,16 @@ def linear_band(fit: Fit, rows: Array, alpha: float, slope: Ends | None) -> Arra
     """
     if slope is None:
         return interval(margins(fit, rows), alpha)
-    column = np.ptp(rows, axis=0).argmax()
-    step = np.eye(rows.shape[1])[column] * np.ptp(rows[:, column])
-    below, middle, above = (
-        margins(fit, rows.mean(axis=0) + np.outer([-1, 0, 1], step)).se ** 2
-    )
+    centre, direction = rows.mean(axis=0), slope.direction
+    along = (rows - centre) @ direction / (direction @ direction)
+    steps = np.ptp(along) * np.array([-1, 0, 1])
+    below, middle, above = margins(fit, centre + np.outer(steps, direction)).se ** 2
     bend = below + above - 2 * middle
-    pivot = rows.mean(axis=0) + step * ((below - above) / (2 * bend) if bend > 0 else 0)
-    height = margins(fit, pivot[None])
+    pivot = steps[2] * (below - above) / (2 * bend) if bend > 0 else 0.0
+    height = margins(fit, (centre + pivot * direction)[None])
     gaps = interval(height, alpha)[0] - height.effect
-    distance = rows[:, column] - pivot[column]
     # With many groups, a biased estimate can lie outside its score set.
-    b = np.clip(margins(fit, np.eye(len(step))[[column]]).effect, *slope)
-    swings = np.sort(np.outer(distance, np.subtract(slope, b)), axis=1)
-    return (height.effect + b * distance)[:, None] + np.hypot(gaps, swings) * (-1, 1)
+    b = np.clip(margins(fit, direction[None]).effect, slope.low, slope.high)
+    swings = np.sort(np.outer(along - pivot, np.array([slope.low, slope.high]) - b))
+    line = height.effect + b * (along - pivot)
+    return line[:, None] + np.hypot(gaps, swings) * (-1, 1)

@@ -1,48 +1,71 @@
 """What a plot says of a slope: the interval and the p-value to report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..._fitting.contrasts import margins
+import numpy as np
+
+from ..._fitting.findings import Finding, findings
 from ..._fitting.problem import Fit
-from ..._support.hypotheses import ConfidenceSet, HypothesisTest
-from ..._support.text import number, probability
-from .response import Ends
+from ..._support.hypotheses import ConfidenceSet
+from ..._support.text import Note, listing, number, probability
+from .predictor import Predictor
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """A title's ``lines``, whether the fit ``stands``, and the slope's ``ends``."""
+    """A title's ``lines``, and whether the fit ``stands`` to be reported."""
 
     lines: list[str]
     stands: bool
-    ends: Ends | None = None
 
 
-def verdict(fit: Fit, term: str | None, alpha: float) -> Verdict:
-    """Word the result for a slope; for a curve, which has none, only its misfit."""
-    problem = fit.problem
-    misfit = [worded_test("lack of fit", problem.lack_of_fit)]
-    misfit *= bool(problem.lack_of_fit.pvalue < 0.05)
-    if term is None or problem.obstacle:
-        return Verdict(misfit, True)
-    found = problem.score_set(term, alpha)
-    tests = "; ".join(
-        [worded_test("association", problem.association_test(term)), *misfit]
+def verdict(
+    fit: Fit,
+    notes: Sequence[Note],
+    ratio: str | None,
+    predictor: Predictor,
+    alpha: float,
+) -> Verdict:
+    """Word the finding on a slope, as its exponential if that is a ``ratio``.
+
+    A curve has no one slope, so only what speaks against it is said.
+    """
+    problem, term = fit.problem, predictor.term
+    if term is None:
+        if objection := listing(note.blocks for note in notes if note.blocks):
+            return Verdict([f"No fit to report: {objection}"], False)
+        shown = np.compress(predictor.shown, problem.data.terms.names)
+        curved = any(sweep.direction is None for sweep in predictor.sweeps)
+        is_weak = curved and not set(shown).isdisjoint(problem.weak_terms)
+        return Verdict(["Weak separation: the band is approximate"] * is_weak, True)
+    (finding,) = findings(fit, notes, alpha, term)
+    if finding.objection:
+        return Verdict(
+            [f"No slope to report: {finding.objection}", worded_p(finding)], False
+        )
+    name, scale = (ratio, _exp) if ratio else ("slope", float)
+    if problem.data.plain(term) != predictor.name:
+        name += f" for {problem.data.plain(term)}"
+    name += (
+        ":" if finding.estimate is None else f" {number(scale(finding.estimate), 2)},"
     )
-    if not (found.is_bounded and found.intervals):
-        return Verdict(["The data cannot bound the slope", tests], False)
-    slope = margins(fit, problem.slope_rows).effect[
-        problem.data.terms.slopes.index(term)
-    ]
-    said = f"slope {number(slope, 2)}, {level(alpha)} score set {worded_set(found)}"
-    return Verdict([said, tests], True, (found.intervals[0][0], found.intervals[-1][1]))
+    found = ConfidenceSet(
+        tuple((scale(a), scale(b)) for a, b in finding.found.intervals)
+    )
+    said = f"{name} {level(alpha)} {finding.kind} {worded_set(found)}"
+    return Verdict([said, worded_p(finding)], True)
 
 
-def worded_test(name: str, test: HypothesisTest) -> str:
-    """Return ``association p = 0.012``."""
-    if test.reason:
-        return f"no {name} test"
-    return f"{name} p = {probability(test.pvalue)}".replace("= <", "< ")
+def _exp(value: float) -> float:
+    return np.inf if value > 700 else float(np.exp(value))
+
+
+def worded_p(finding: Finding) -> str:
+    """Return ``association test p = 0.012``, or nothing if there is none to report."""
+    if finding.pvalue is None:
+        return ""
+    return f"{finding.test} p = {probability(finding.pvalue)}".replace("= <", "< ")
 
 
 def worded_set(found: ConfidenceSet) -> str:
