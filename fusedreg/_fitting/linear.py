@@ -1,5 +1,6 @@
 """The linear model's problem, and its fit as a chain of stages."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Distribution
 from .._statistics.inference.inversion import ConfidenceCurve
 from .._statistics.inference.resampling import bootstrap
+from .._statistics.intervals.score import Score
 from .._statistics.linalg import Array
 from .._statistics.ties import untied
 from .._support.hypotheses import HypothesisTest
@@ -115,8 +117,16 @@ class LinearProblem(Problem):
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the test of ``row @ params`` that the fit's interval inverts."""
+        picked = np.flatnonzero((self.slope_rows == row).all(axis=1))
+        if picked.size and isinstance(options.interval, Score):
+            return self._score_curves[picked[0]]
         slope = row @ self.matrix, float(row @ self.offset)
         return options.interval.curve(self.cells, self.estimator(options), *slope)
+
+    @cached_property
+    def _score_curves(self) -> Sequence[ConfidenceCurve]:
+        slopes = self.slope_rows @ self.matrix, self.slope_rows @ self.offset
+        return Score().curves(self.cells, self.estimator(), *slopes)
 
     def fit(self, options: FitOptions, seed: int = 0) -> Fit:
         """Check, estimate, find the distribution, and correct it if asked."""

@@ -204,7 +204,9 @@ def _is_large(array: Array, leading: int) -> bool:
 
 def _suits_lapack(matrix: Array) -> bool:
     """Say whether a call for each problem beats a loop over the columns."""
-    return _is_large(matrix, 2) and matrix.shape[2] < len(matrix) ** 3
+    size = len(matrix)
+    most = size**3 if size >= LARGE else 12 * (size - 1)
+    return matrix.ndim == 3 and 0 < matrix.shape[2] < most
 
 
 def _is_shared(matrices: Array, other: Array) -> bool:

@@ -21,7 +21,7 @@ from scipy import special
 from ..linalg import Array
 from ..optimize import find_root, zoom
 from .inversion import Intervals
-from .score import ScoreStatistic
+from .score import Scores, ScoreStatistic
 
 #: The level down to which the curve is first refined, unless a set needs a lower one.
 USUAL = 0.05
@@ -42,11 +42,10 @@ class _Knots:
     curve: Array
     final: Array
 
-    def around(self, angles: Array) -> tuple[Array, Array]:
+    def around(self, angles: Array, problems: Array) -> tuple[Array, Array]:
         """Index the knots on either side of ``angles`` ``(A, B)``, as ``(2, A, B)``."""
-        after = (self.angles[:, None] <= angles).sum(axis=0)
-        sides = np.stack([after - 1, after]) % len(self.angles)
-        return sides, np.arange(angles.shape[1])
+        after = (self.angles[:, None, problems] <= angles).sum(axis=0)
+        return np.stack([after - 1, after]) % len(self.angles), problems
 
 
 class ScoreCurve:
@@ -58,21 +57,25 @@ class ScoreCurve:
     def __init__(self, score: ScoreStatistic) -> None:
         self._score = score
         self._grid = self._first_knots()
-        self._at_grid = score.at(self._grid)
         self._partials: dict[float, _Knots | None] = {}
+        self._sets: dict[float, list[Intervals]] = {}
 
-    def test(self, slopes: Array) -> tuple[Array, Array, Array]:
+    def test(
+        self, slopes: Array, problems: Array | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return the statistic, its df and the p-value at ``slopes`` ``(G, B)``.
 
         The p-value is kept between those of the two nearest knots, which is what the
         set goes by. Where that changes it, the statistic is the t with that p-value.
         """
-        angles = self._score.angle(slopes)
-        pointwise = self._score.at(angles)
+        if problems is None:
+            problems = np.arange(self._grid.shape[1])
+        angles = self._score.angle(slopes, problems)
+        pointwise = self._score.at(angles, problems)
         knots = self._partial(USUAL)
-        if knots is None or not knots.final[knots.around(angles)].all():
+        if knots is None or not knots.final[knots.around(angles, problems)].all():
             knots = self._complete
-        sides = knots.curve[knots.around(angles)]
+        sides = knots.curve[knots.around(angles, problems)]
         pvalue = np.clip(pointwise.pvalue, sides.min(axis=0), sides.max(axis=0))
         equivalent = special.stdtrit(pointwise.df, np.maximum(pvalue, 1e-100) / 2)
         changed = np.abs(pvalue - pointwise.pvalue) > 1e-9 * pointwise.pvalue
@@ -83,6 +86,12 @@ class ScoreCurve:
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
+        if alpha not in self._sets:
+            self._sets[alpha] = self._invert(alpha)
+        return list(self._sets[alpha])
+
+    def _invert(self, alpha: float) -> list[Intervals]:
+        """Solve ``p(slope) = alpha`` between the knots where the curve crosses it."""
         knots = self._partial(min(alpha, USUAL)) or self._complete
         inside = knots.curve >= alpha
         knot, problem = np.nonzero(inside != np.roll(inside, -1, axis=0))
@@ -107,6 +116,10 @@ class ScoreCurve:
             _assemble(sorted(found), start)
             for found, start in zip(crossings, inside[0], strict=True)
         ]
+
+    @cached_property
+    def _at_grid(self) -> Scores:
+        return self._score.at(self._grid)
 
     @cached_property
     def _complete(self) -> _Knots:
@@ -244,6 +257,22 @@ class ScoreCurve:
             lowest = np.minimum.accumulate(pvalues[path, problem], axis=0)
             np.maximum.at(curve, (path, problem), np.minimum(lowest, cap))
         return curve
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """The curve of one ``problem`` of a batch."""
+
+    batch: ScoreCurve
+    problem: int
+
+    def test(self, slopes: Array) -> tuple[Array, Array, Array]:
+        """Return the statistic, its df and the p-value at ``slopes`` ``(G, 1)``."""
+        return self.batch.test(slopes, np.array([self.problem]))
+
+    def intervals(self, alpha: float) -> list[Intervals]:
+        """Return the ``1 - alpha`` set, in a list."""
+        return [self.batch.intervals(alpha)[self.problem]]
 
 
 def _peaks(values: Array, angles: Array | None = None) -> Array:

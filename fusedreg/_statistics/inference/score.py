@@ -61,8 +61,9 @@ class ScoreStatistic:
     weights : ndarray
         ``(K,)``: fixed weights that sum to one.
     contrast : ndarray
-        ``(p, ...)``, with zero for the intercept.
-    offset : float
+        ``(p, ...)``, with zero for the intercept. One data set may have ``(p, B)``:
+        several slopes, which then share its moments.
+    offset : float or ndarray
 
     Attributes
     ----------
@@ -75,7 +76,11 @@ class ScoreStatistic:
     """
 
     def __init__(
-        self, cells: Cells, weights: Array, contrast: Array, offset: float = 0.0
+        self,
+        cells: Cells,
+        weights: Array,
+        contrast: Array,
+        offset: float | Array = 0.0,
     ) -> None:
         self._weights, self._intercept = weights[:, None], cells.intercept
         self._restrictions = cells.df_resid + 1
@@ -84,8 +89,9 @@ class ScoreStatistic:
         means, self._cov = joint_moments(cells)
         self._means = means - vecmat(self._weights, means) * cells.intercept
         params, _ = least_squares.estimate(cells, lift(weights, cells.y_mean.ndim))
-        slopes = flatten(cells.slopes(params), 1, cells.batch)
-        contrast = flatten(cells.slopes(contrast), 1, cells.batch)
+        batch = cells.batch or contrast.shape[1:]
+        slopes = flatten(lift(cells.slopes(params), contrast.ndim), 1, batch)
+        contrast = flatten(cells.slopes(contrast), 1, batch)
         length = np.sqrt(dot(contrast, contrast))
 
         # Axes in the space of (y, x): the moment fit's residual and the tested
@@ -100,9 +106,9 @@ class ScoreStatistic:
         self.centre = dot(contrast, slopes) + offset
         self.scale = length * sizes[0] / sizes[1]
 
-    def angle(self, slopes: Array) -> Array:
-        """Return the angles of ``slopes`` ``(..., B)``."""
-        return np.arctan2(slopes - self.centre, self.scale)
+    def angle(self, slopes: Array, problems: Array | slice = slice(None)) -> Array:
+        """Return the angles of ``slopes`` ``(..., B)``, or those of some problems."""
+        return np.arctan2(slopes - self.centre[problems], self.scale[problems])
 
     def slope(self, angles: Array, problems: Array) -> Array:
         """Return the slopes at ``angles``, each of which belongs to one problem."""
