@@ -4,31 +4,56 @@ import doctest
 import re
 import runpy
 
-import matplotlib.pyplot as plt
 import pytest
 
 import fusedreg
 
+from . import examples
+from .examples import PAGES
 from .support import ROOT, lung_model
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-
-def blocks(page, language):
-    text = page.read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name
+    "page", [p for p in PAGES if "```python" in p.read_text(encoding="utf-8")], ids=name
 )
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
-    assert plt.get_fignums()
-    plt.close("all")
-    if page.name == "README.md":
-        assert [capsys.readouterr().out] == blocks(page, "text")
+def test_examples_show_their_real_output(page):
+    for shown, actual in examples.stale(page):
+        assert shown == actual, f"Refresh it: python -m tests.examples {name(page)}"
+
+
+@pytest.mark.parametrize(
+    ("shown", "actual", "same"),
+    [
+        ("slope 1.550, p 6.1e-08", "slope  1.551,\np 6.2e-08", True),
+        ("(0.000, 1.2345678)", "(np.float64(-0.000), np.float64(1.2345689))", True),
+        ("slope 1.550", "slope 1.553", False),
+        ("slope 1.550", "slope -1.550", False),
+        ("p 6.1e-08", "p 6.1e-07", False),
+        ("28 mice", "29 mice", False),
+        ("28 mice", "28 mice, 2 dropped", False),
+        ("adequate", "weak", False),
+    ],
+)
+def test_only_last_digits_and_spacing_may_differ(shown, actual, same):
+    assert examples.same(shown, actual) == same
+
+
+@pytest.mark.parametrize(
+    "edit", [("2 + 2", "2 + 3"), ("1, 4", "1, 5"), ("4, 9", "6, 9")]
+)
+def test_an_edited_example_is_stale_until_refreshed(edit, tmp_path):
+    page = tmp_path / "page.md"
+    code = "import matplotlib.pyplot as plt\nprint(2 + 2)\nplt.plot([1, 4, 9])"
+    page.write_text(f"```python\n{code}\n```\n\n![Squares](squares.png)\n")
+    examples.refresh(page)
+    assert "```text\n4\n```\n\n![Squares]" in page.read_text()
+    assert not list(examples.stale(page))
+    page.write_text(page.read_text().replace(*edit))
+    assert len(list(examples.stale(page))) == 1
 
 
 def test_the_quickstart_and_docstring_example_run(capsys):
@@ -40,7 +65,7 @@ def test_the_quickstart_and_docstring_example_run(capsys):
     assert tuple(doctest.DocTestRunner().run(example)) == (0, 4)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     for path in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / path).exists()
@@ -52,6 +77,6 @@ def test_everything_public_is_in_the_reference(lung):
         *(fusedreg, res, res.model, res.lack_of_fit, res.conf_set()["IL6"]),
         *(res.get_prediction(), fusedreg.Design, fusedreg.graphics),
     ]
-    public = {name for each in objects for name in dir(each) if name[0] != "_"}
+    public = {word for each in objects for word in dir(each) if word[0] != "_"}
     words = re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
     assert public <= set(words)

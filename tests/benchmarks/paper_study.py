@@ -1,7 +1,7 @@
 """The paper's simulation study, beside the figures that its authors published.
 
 Run ``python tests/benchmarks/paper_study.py``. It prints the tables of
-``docs/paper-study.md``, and its exit status says whether the widths agree.
+``docs/validation/paper-study.md``, and its exit status says whether the widths agree.
 
 ``published_study.csv`` holds the result tables of Arsenteva, Benadjaoud and Cardot,
 from github.com/parsenteva/vivo_lm.

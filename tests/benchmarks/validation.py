@@ -1,8 +1,8 @@
 """Coverage, level, bias and accuracy, by simulation.
 
 Run ``python tests/benchmarks/validation.py``. It prints the tables of
-``docs/validation.md``, and its exit status says whether every target was met. The tests
-run the same functions on fewer simulations.
+``docs/validation/linear.md``, and its exit status says whether every target was met.
+The tests run the same functions on fewer simulations.
 """
 
 import itertools
