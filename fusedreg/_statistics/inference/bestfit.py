@@ -153,7 +153,7 @@ class Line:
 
 
 def welch_f(
-    criterion: Array, count: int, correction: Array
+    criterion: Array, count: Array | int, correction: Array
 ) -> tuple[Array, Array, Array]:
     """Return the Welch-James F, its second degrees of freedom, and its p-value.
 

@@ -6,7 +6,7 @@ from scipy import special
 from ..cells import Cells
 from ..estimators.least_squares import estimate, linear_map
 from ..linalg import NEGLIGIBLE, Array, dot, eye_like, flatten, matvec, quadratic, ratio
-from . import simple
+from . import linked, simple
 from .bestfit import Line, joint_moments
 
 #: Below this separation, the delta and bootstrap intervals lose their level.
@@ -67,7 +67,9 @@ def lack_of_fit(cells: Cells) -> tuple[Array, ...]:
 
     It needs more groups than coefficients, and is NaN unless `misfit_is_defined`.
     """
-    if simple.applies(cells):
+    if cells.links is not None:
+        test = linked.lack_of_fit(cells)
+    elif simple.applies(cells):
         test = simple.lack_of_fit(cells)
     else:
         means, cov = joint_moments(cells)

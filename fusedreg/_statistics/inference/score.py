@@ -86,7 +86,7 @@ class ScoreStatistic:
         self._restrictions = cells.df_resid + 1
         self._dof = flatten(cells.dof, 1, cells.batch)
         self.has_pairs = bool(self._dof.min() < 2)
-        means, self._cov = joint_moments(cells)
+        means, self._cov = self._moments(cells)
         self._means = means - vecmat(self._weights, means) * cells.intercept
         params, _ = least_squares.estimate(cells, lift(weights, cells.y_mean.ndim))
         batch = cells.batch or contrast.shape[1:]
@@ -133,7 +133,7 @@ class ScoreStatistic:
             problems = np.arange(len(self.centre))
         problems = np.broadcast_to(problems, angles.shape).ravel()
         line, tested, cov = self._restricted(angles.ravel(), problems)
-        weights, dof = self._weights, take_unshared(self._dof, problems)
+        weights = self._weights
 
         means, axes, leverage = line.regressors(weights)
         residuals = line.residuals - dot(weights, line.residuals) * self._intercept
@@ -152,13 +152,23 @@ class ScoreStatistic:
             top, extra = dot(weights * regressor, residuals), np.zeros(())
         else:
             share = weights * (1 - leverage - ratio(weights * regressor**2, size))
-            bias, noise = _adjustment_error(line, tested, cov, dof)
+            bias, noise = self._adjustment_error(line, tested, cov, problems)
             top = score = score - dot(share, bias)
             extra = dot(share**2, noise)
-        parts = ((weights * regressor) ** 2 * line.parts).reshape(len(dof), -1)
-        statistic = ratio(top, np.sqrt(parts.sum(axis=0) + extra))
-        fields = score, statistic, satterthwaite(parts, dof), line.criterion
+        variance, df = self._variance(line, weights * regressor, problems)
+        fields = score, ratio(top, np.sqrt(variance + extra)), df, line.criterion
         return Scores(*(field.reshape(angles.shape) for field in fields))
+
+    def _moments(self, cells: Cells) -> tuple[Array, Array]:
+        return joint_moments(cells)
+
+    def _variance(
+        self, line: Line, loads: Array, problems: Array
+    ) -> tuple[Array, Array]:
+        """Return the variance of ``sum loads[k] r_k``, and its degrees of freedom."""
+        dof = take_unshared(self._dof, problems)
+        parts = (loads**2 * line.parts).reshape(len(dof), -1)
+        return parts.sum(axis=0), satterthwaite(parts, dof)
 
     def _size(self, axis: Array) -> Array:
         squares = matvec(self._means, axis) ** 2 + quadratic(self._cov, axis)
@@ -180,25 +190,32 @@ class ScoreStatistic:
         tested = sin * axes[:, 0] + cos * axes[:, 1]
         return Line.fit(means, cov, free, self._intercept), tested, cov
 
+    def _adjustment_error(
+        self, line: Line, tested: Array, cov: Array, problems: Array
+    ) -> tuple[Array, Array]:
+        """Return the mean and variance ``(K, B)`` that estimated variances add.
 
-def _adjustment_error(
-    line: Line, tested: Array, cov: Array, dof: Array
-) -> tuple[Array, Array]:
-    """Return the mean and variance ``(K, B)`` that estimated variances add to a score.
+        Means are adjusted by their estimated regression on the residual. Its error
+        ``e`` puts ``e r^2`` into a group's score, which matters when many small groups
+        barely differ.
+        """
+        coefficient = matvec(line.cross_cov, tested) / line.variances
+        rest = tested - coefficient[:, None] * line.direction
+        product = each_matvec(cov, tested) - coefficient[:, None] * line.cross_cov
+        variance, covariance = (
+            by_cohort(product * rest),
+            by_cohort(line.cross_cov * rest),
+        )
+        bias, noise = self._wishart_error(line, variance, covariance, problems)
+        return 2 * (bias / line.variances), 2 * np.maximum(noise, 0.0)
 
-    Means are adjusted by their estimated regression on the residual. Its error ``e``
-    puts ``e r^2`` into a group's score, which matters when many small groups barely
-    differ. Both moments follow from the Wishart law of each cell's covariance.
-    """
-    coefficient = matvec(line.cross_cov, tested) / line.variances
-    rest = tested - coefficient[:, None] * line.direction
-    product = each_matvec(cov, tested) - coefficient[:, None] * line.cross_cov
-    variance = by_cohort(product * rest)
-    covariance = by_cohort(line.cross_cov * rest)
-    dof = dof.reshape(2, len(rest), -1)
-    bias = (covariance * line.parts / dof).sum(axis=0) / line.variances
-    noise = ((variance * line.parts + covariance**2) / dof).sum(axis=0)
-    return 2 * bias, 2 * np.maximum(noise, 0.0)
+    def _wishart_error(
+        self, line: Line, variance: Array, covariance: Array, problems: Array
+    ) -> tuple[Array, Array]:
+        """Sum what the Wishart law of each cell's covariance gives both moments."""
+        dof = take_unshared(self._dof, problems).reshape(2, len(line.variances), -1)
+        noise = (variance * line.parts + covariance**2) / dof
+        return (covariance * line.parts / dof).sum(axis=0), noise.sum(axis=0)
 
 
 def _completed(unit: Array) -> Array:

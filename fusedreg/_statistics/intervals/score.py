@@ -5,6 +5,7 @@ import numpy as np
 from ..cells import Cells
 from ..estimators.base import Estimator
 from ..inference.confset import OneOf, ScoreCurve
+from ..inference.linked import LinkedScore
 from ..inference.score import ScoreStatistic
 from ..linalg import Array
 from ..ties import untied
@@ -27,8 +28,8 @@ class Score(Delta):
         offset: float | Array = 0.0,
     ) -> ScoreCurve:
         """Return the score test, which is the same for every estimator."""
-        statistic = ScoreStatistic(untied(cells), estimator.weights, contrast, offset)
-        return ScoreCurve(statistic)
+        kind = ScoreStatistic if cells.links is None else LinkedScore
+        return ScoreCurve(kind(untied(cells), estimator.weights, contrast, offset))
 
     def curves(
         self, cells: Cells, estimator: Estimator, contrasts: Array, offsets: Array
