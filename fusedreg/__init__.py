@@ -5,6 +5,9 @@ from ._fitting.contrasts import PredictionResults
 from ._models import stargazer as _stargazer
 from ._models.ols import FusedOLS
 from ._models.ols_results import FusedResults
+from ._models.outcomes.glm import FusedGLM, FusedGLMResults
+from ._models.outcomes.hazards import FusedPHReg, FusedPHRegResults
+from ._models.outcomes.ordered import FusedOrderedModel, FusedOrderedResults
 from ._planning.design import Design
 from ._planning.split import split_cohorts
 from ._screening.screen import screen
@@ -28,7 +31,13 @@ __all__ = [
     "DataWarning",
     "Design",
     "FormulaError",
+    "FusedGLM",
+    "FusedGLMResults",
     "FusedOLS",
+    "FusedOrderedModel",
+    "FusedOrderedResults",
+    "FusedPHReg",
+    "FusedPHRegResults",
     "FusedResults",
     "FusedWarning",
     "HypothesisTest",

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ._support.arguments import check_choice
 
-__all__ = ["simulated_lung_study"]
+__all__ = ["simulated_lung_study", "simulated_outcomes"]
 
 _TIMES = (1, 3, 6, 12)
 # Mean IL6 and mean TNF at each time. TNF follows a course of its own.
@@ -54,3 +54,40 @@ def simulated_lung_study(
                 y_parts.append(pd.DataFrame({**group, "septum": septum}))
     x_df, y_df = (pd.concat(parts, ignore_index=True) for parts in (x_parts, y_parts))
     return x_df.round(2), y_df.round(2)
+
+
+def simulated_outcomes() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a simulated study of irradiated mice, with an outcome of each kind.
+
+    No value was measured. Each outcome depends on a mouse's own IL6, with a slope of 1
+    on the log odds of ``fibrosis`` and of a higher ``grade``, 0.4 on the log of the
+    mean number of ``foci``, 0.3 on that of ``collagen``, and 0.6 on the log hazard.
+    TNF and the cages have no effect. The data are the same on every call.
+
+    Returns
+    -------
+    x_df : DataFrame
+        ``dose`` (Gy), ``IL6`` and ``TNF``; 10 mice at each of 5 doses.
+    y_df : DataFrame
+        12 other mice a dose: ``dose``, ``cage``, ``fibrosis`` ("no" or "yes"), ``foci``
+        (a count), ``collagen`` (positive), ``grade`` (0 to 4), and ``days`` with
+        ``died``, which is 0 for a mouse that was alive on day 180.
+    """
+    rng, doses = np.random.RandomState(7), np.array([0, 4, 8, 12, 16])
+    means, tnf = np.linspace(2.0, 6.0, 5), np.repeat([3.0, 4.6, 3.4, 5.6, 4.2], 10)
+    first, second = rng.standard_normal((2, 50))
+    x = {"dose": doses.repeat(10), "IL6": means.repeat(10) + 0.7 * first}
+    x["TNF"] = tnf + 0.2 * first + 0.5 * second
+    unseen = rng.normal(means.repeat(12), 0.7) - 4
+    days = np.ceil(140 * (rng.exponential(size=60) / np.exp(0.6 * unseen)) ** (1 / 3))
+    y = {
+        "dose": doses.repeat(12),
+        "cage": np.arange(60) // 4 + 1,
+        "fibrosis": np.where(unseen + rng.logistic(size=60) > 0, "yes", "no"),
+        "foci": rng.poisson(5 * np.exp(0.4 * unseen)),
+        "collagen": rng.gamma(8, 20 * np.exp(0.3 * unseen) / 8),
+        "grade": np.digitize(unseen + rng.logistic(size=60), [-2, -0.7, 0.7, 2]),
+        "days": np.minimum(days, 180).astype(int),
+        "died": (days <= 180).astype(int),
+    }
+    return pd.DataFrame(x).round(2), pd.DataFrame(y).round(2)

@@ -68,7 +68,7 @@ class Observed:
     rows : ndarray
         ``(N, 1)`` values or codes, or ``(N, 2)`` with each row's trials or status.
     levels : tuple
-        What the codes stand for, from the lowest.
+        What the codes stand for, from the lowest; for times, the status's name.
     counted : bool
         Whether the user gave that second column.
     """

@@ -304,7 +304,8 @@ class Times(Reader):
                 "event then, and none had it before, so there is nothing to explain. "
                 "Check the times and the status."
             )
-        return Observed(np.column_stack([times, events]), counted=bool(fields[1:]))
+        status = tuple(field.name for field in fields[1:])
+        return Observed(np.column_stack([times, events]), status, bool(status))
 
 
 def _no_contrast(fact: str, no_events: bool) -> IdentificationError:

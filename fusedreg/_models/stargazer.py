@@ -3,19 +3,26 @@
 from typing import Any
 
 from .ols_results import FusedResults
+from .outcomes.glm import FusedGLMResults
+from .outcomes.hazards import FusedPHRegResults
+from .outcomes.ordered import FusedOrderedResults
+from .results import Results
+
+_CLASSES = FusedResults, FusedGLMResults, FusedOrderedResults, FusedPHRegResults
 
 
 def register() -> None:
-    """Add `FusedResults` to the classes that stargazer knows."""
+    """Add our results to the classes that stargazer knows."""
     try:
         import stargazer.stargazer
     except ImportError:
         return
     if hasattr(stargazer.stargazer, "register_class"):
-        stargazer.stargazer.register_class(FusedResults, _extract)
+        for results in _CLASSES:
+            stargazer.stargazer.register_class(results, _extract)
 
 
-def _extract(results: FusedResults) -> dict[str, Any]:
+def _extract(results: Results) -> dict[str, Any]:
     """Return what stargazer shows, without the R-squared and residual error of OLS."""
     intervals = results.conf_int()
     absent = "r2", "r2_adj", "pseudo_r2", "f_statistic", "f_p_value", "resid_std_err"

@@ -197,6 +197,7 @@ class SlopeScore:
         parts = overlap.fold(parts) if overlap else np.maximum(parts, 0.0)
         statistic = score / np.sqrt(parts.sum(axis=0) + 1e-300)
         df = satterthwaite(parts, dof[:, None], overlap)
+        df = np.where(df > 1e6, np.inf, df)
         return np.stack([statistic, df, misfit.test(free)[3]])
 
     def _restricted(self, values: Array) -> Residuals:

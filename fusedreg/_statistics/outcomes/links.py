@@ -37,12 +37,18 @@ def _expit(eta: Array) -> tuple[Array, Array]:
     return mean, mean * (1 - mean)
 
 
+def _exp(eta: Array) -> tuple[Array, Array]:
+    mean = np.exp(np.minimum(eta, 150.0))
+    return mean, mean
+
+
 def _survival(eta: Array) -> tuple[Array, Array]:
     hazard = np.exp(np.clip(eta, -300.0, 6.0))
     survival = np.exp(-hazard)
     return survival, -hazard * survival
 
 
+LOG = Link(np.log, _exp)
 LOGIT = Link(special.logit, _expit)
 #: ``S = exp(-exp(eta))``, where ``eta`` is the log of the cumulative hazard.
 HAZARD = Link(lambda survival: np.log(-np.log(survival)), _survival)

@@ -59,6 +59,7 @@ class Survival(Exceedance):
         # After a last event that leaves nobody at risk, there is nothing to compare.
         ended = np.sort(times[events > 0])
         self._ended = ended = ended[ended < self.last] if self.all_ended else ended
+        self.n_times = int(np.count_nonzero(np.diff(ended))) + 1
         self.times = self._chosen(MOST_TIMES)
         # The censoring within an interval is read at its middle event.
         last = np.searchsorted(ended, self.times, side="right")
@@ -98,8 +99,8 @@ class Survival(Exceedance):
     def _chosen(self, most: int) -> Array:
         """Return the times of events, or ``most`` quantiles of them."""
         ended = self._ended
-        if len(times := np.unique(ended)) <= most:
-            return times
+        if self.n_times <= most:
+            return np.unique(ended)
         ranks = np.ceil(np.arange(1, most + 1) * len(ended) / most).astype(int)
         return np.unique(ended[ranks - 1])
 

@@ -1,0 +1,6 @@
+"""The problems of outcomes that are not continuous, and the remarks on their fits.
+
+`problem` joins a dataset to the engine in `_statistics.outcomes`, and `kinds` has a
+subclass for each model. `families` reads statsmodels' families. It may import the rest
+of `_fitting`.
+"""

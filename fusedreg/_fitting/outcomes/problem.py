@@ -1,0 +1,221 @@
+"""What the problems of all outcomes that are not continuous share."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._layouts.dataset import Dataset, Observed, Terms
+from ..._statistics.basis import standardize
+from ..._statistics.cells import Cells, Units
+from ..._statistics.inference import diagnostics
+from ..._statistics.inference.association import association
+from ..._statistics.inference.distributions import Analytic
+from ..._statistics.inference.inversion import ConfidenceCurve
+from ..._statistics.linalg import Array
+from ..._statistics.outcomes.curve import OutcomeCurve
+from ..._statistics.outcomes.equations import Equations
+from ..._statistics.outcomes.inference import Misfit, SlopeScore, delta_method
+from ..._statistics.outcomes.kinds import Outcome
+from ..._statistics.outcomes.solver import Solution, estimate
+from ..._statistics.outcomes.unbounded import Unbounded, side
+from ..._statistics.ties import untied
+from ..._support.hypotheses import HypothesisTest
+from ...exceptions import IdentificationError
+from .. import checks
+from ..options import SCORE, FitOptions
+from ..problem import Fit, Problem
+
+
+class OutcomeProblem(Problem):
+    """``data`` and their `outcome`; the user's coefficients are ``matrix @ params``."""
+
+    #: Whether the model has levels that stand for the intercept.
+    has_levels = True
+    #: Whether it is the linear model, for which the delta method serves.
+    is_linear = False
+
+    def __init__(self, data: Dataset) -> None:
+        assert data.observed is not None and data.cells.units is not None
+        self.observed: Observed = data.observed
+        x, y = data.cells.units
+        if self.has_levels:
+            terms = Terms(tuple(data.terms.slopes), None)
+            data = replace(data, terms=terms, cells=replace(data.cells, intercept=True))
+        super().__init__(data)
+        checks.check_size(data)
+        with np.errstate(all="ignore"):
+            self.outcome = self._outcome(replace(y, values=self.observed.rows))
+        sizes = self._sizes()
+        self.weights = sizes / sizes.sum()
+        #: The X cohort and the units' scores, in the user's units.
+        self.scored = Cells.from_units(x, self.outcome.scores, data.cells.intercept)
+        self.cells, basis = standardize(self.scored, self.weights)
+        varies = basis.y_varies or self.outcome.moments() is not None
+        checks.check_identified(data, replace(basis, y_varies=varies))
+        self._matrix = basis.matrix * (self.outcome.unit / basis.y_scale)
+        self.matrix = self._matrix[1:, 1:]
+        if not self.has_levels:
+            self.matrix = data.terms.arrangement @ self._matrix
+
+    @abstractmethod
+    def _outcome(self, rows: Units) -> Outcome:
+        """Return the engine's outcome for the Y cohort's ``rows``."""
+
+    def _sizes(self) -> Array:
+        """Return how many units with Y each group has."""
+        return self.data.cells.y.n
+
+    @cached_property
+    def equations(self) -> Equations:
+        """The estimating equations."""
+        return Equations(self.outcome, self.cells)
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The root of the equations."""
+        return estimate(self.equations)
+
+    @cached_property
+    def _delta(self) -> Analytic:
+        return delta_method(self.solution.residuals)
+
+    @property
+    def signs(self) -> Array:
+        """The sign of each of the user's coefficients that is infinite, else zero."""
+        return side(self.matrix, self.solution.heading[0])
+
+    @property
+    def expected(self) -> Array:
+        """The groups' fitted curves, ``(J, K)``."""
+        return self.solution.residuals.expected[0]
+
+    def linear_predictor(self, design: Array) -> Array:
+        """Return ``design @ params``, at a point far along if those are infinite."""
+        return design @ (self.matrix @ self.solution.residuals.params[0])
+
+    def user_levels(self, levels: Array) -> Array:
+        """Return the engine's ``levels`` as they are where the predictors are zero."""
+        return levels + self._matrix[0, 1:] @ self.solution.residuals.params[0]
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why the variances within groups cannot be had, if they cannot."""
+        cells, data = self.scored, self.data
+        pooled = self.outcome.moments() is not None and cells.links is None
+        in_x, in_y = cells.x.in_one_cluster, cells.y.in_one_cluster
+        if pooled and cells.y.dof.any():
+            in_y = np.zeros_like(in_y)
+        remedy = (
+            "Leave such groups out with subset. If most groups have one cluster, leave "
+            "cluster out instead: differences between clusters then show as lack of "
+            "fit."
+        )
+        if lonely := checks.single_clusters(
+            data.groups, in_x, in_y, data.cluster, remedy
+        ):
+            return lonely
+        places = [
+            f"{data.groups.describe(n == 1)} in the {cohort} cohort"
+            for cohort, n in (("X", cells.x.n), ("Y", cells.y.n + pooled))
+            if (n == 1).any()
+        ]
+        if not places:
+            return None
+        return (
+            f"A group with a single unit has no variance: {'; '.join(places)}. Leave "
+            "such groups out with subset. For a predictor that is fixed by design, "
+            "such as a dose, give two equal rows a group."
+        )
+
+    def _contrast(self, term: str) -> Array:
+        """Return a slope's row in the basis of `cells`."""
+        return np.append(
+            np.zeros(int(self.has_levels)), self.matrix[self.slope_row(term)]
+        )
+
+    @cached_property
+    def separation(self) -> dict[str, float]:
+        """Each slope's F statistic; nothing where a group has a single X."""
+        if (self.cells.x.dof == 0).any():
+            return {}
+        cells, weights = self.cells, self.weights
+        return {
+            term: float(diagnostics.separation(cells, weights, self._contrast(term)))
+            for term in self.data.terms.slopes
+        }
+
+    @cached_property
+    def lack_of_fit(self) -> HypothesisTest:
+        """The test that the model fits every group's mean score."""
+        null, reason = "the model fits all the groups", self.obstacle
+        if self.cells.df_resid == 0:
+            reason = f"{checks.SATURATED} to test it by."
+        if not reason:
+            with np.errstate(all="ignore"):
+                found = Misfit(self.solution.residuals).test(np.eye(len(self.matrix)))
+            statistic, count, df, pvalue = (np.ravel(a)[0].item() for a in found)
+            if not np.isnan(pvalue):
+                return HypothesisTest(null, statistic, pvalue, (count, df))
+        reason = reason or "The search found no fit to test."
+        return HypothesisTest(null, np.nan, np.nan, (), reason)
+
+    @cached_property
+    def _tested_cells(self) -> Cells:
+        moments = self.outcome.moments()
+        if moments is None or self.cells.links:
+            return untied(self.cells)
+        return untied(replace(self.cells, y=moments))
+
+    def association_test(self, term: str) -> HypothesisTest:
+        """Test that the group means of a term and of the scores are uncorrelated."""
+        contrast, reason = self._contrast(term), self.obstacle
+        null = f"the group means of {term} and {self.data.yname} are uncorrelated"
+        if not reason:
+            tested = association(self._tested_cells, self.weights, contrast)
+            statistic, df, pvalue = map(float, tested)
+            if not np.isnan(pvalue):
+                return HypothesisTest(null, statistic, pvalue, (df,))
+        return HypothesisTest(null, np.nan, np.nan, (), reason or checks.NO_ASSOCIATION)
+
+    def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
+        """Return the score test of ``row @ params``."""
+        contrast = row @ self.matrix
+        scale = float(np.linalg.norm(contrast))
+        direction = contrast / scale
+        error = float(self._delta.margins(direction[None], np.zeros(1)).se[0])
+        heading = float(side(direction, self.solution.heading[0]))
+        return OutcomeCurve(SlopeScore(self.solution, direction), scale, error, heading)
+
+    def fit(self, options: FitOptions) -> Fit:
+        """Solve the equations. Only a score interval can bound an infinite estimate."""
+        self.require_variances()
+        solution = self.solution
+        if not np.isfinite(solution.residuals.values).all():
+            raise IdentificationError(
+                "The search failed: it found no coefficients at which this link gives "
+                "every unit a possible mean. Use the log link, or for Binomial the "
+                "logit."
+            )
+        return self.limited(
+            Fit(
+                self,
+                SCORE if solution.heading.any() else options,
+                self._delta,
+                self.matrix,
+                np.zeros(len(self.matrix)),
+                self.weights,
+                np.nan,
+                bool(solution.converged[0]),
+            )
+        )
+
+    def limited(self, fit: Fit) -> Fit:
+        """Return a ``fit`` whose estimate goes to infinity, if the root is there."""
+        found, heading = fit.distribution, self.solution.heading[0]
+        if not heading.any():
+            return fit
+        assert isinstance(found, Analytic)
+        parts = found.effect, np.nan_to_num(found.parts), found.dof, found.overlap
+        return replace(fit, distribution=Unbounded(*parts, heading=heading))

@@ -1,0 +1,1 @@
+"""The models of outcomes that are not continuous, each in a file with its results."""

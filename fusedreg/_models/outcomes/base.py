@@ -1,0 +1,143 @@
+"""What the models of outcomes that are not continuous, and their results, share."""
+
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..._fitting import storage
+from ..._fitting.options import FitOptions
+from ..._fitting.outcomes import notes
+from ..._fitting.outcomes.problem import OutcomeProblem
+from ..._fitting.problem import Fit
+from ..._layouts.dataset import Dataset
+from ..._layouts.from_arrays import from_arrays
+from ..._layouts.from_formula import from_formula
+from ..._layouts.responses import Reader
+from ..._statistics.linalg import Array
+from ..._statistics.outcomes.unbounded import side
+from ..._support.arguments import check_choice
+from ..._support.text import Note, warn
+from ...exceptions import SmallSampleWarning
+from ..base import Model
+from ..results import Results
+
+P = TypeVar("P", bound=OutcomeProblem)
+R = TypeVar("R", bound="OutcomeResults[Any]")
+
+#: For a methods section, to follow the name of the model.
+MATCHING = (
+    "by matching each group's outcomes to those that the model expects of its units "
+    "with X, which extends the method of moments for separate cohorts"
+)
+
+
+class OutcomeResults(Results, Generic[P]):
+    """The results of a model whose estimate may be infinite."""
+
+    def __init__(self, model: Model, fitted: Fit) -> None:
+        assert isinstance(fitted.problem, OutcomeProblem)
+        super().__init__(model, fitted.problem.limited(fitted))
+        self._problem: P = fitted.problem  # type: ignore[assignment]
+
+    def _rarer(self) -> int | None:
+        """Return how many units have the rarer outcome, if there are two."""
+        return None
+
+    def _remarks(self) -> list[Note]:
+        return notes.about_fit(self._problem, self._fit, self._rarer())
+
+    def _pooling(self) -> list[str]:
+        """Say, for a methods section, if the clusters' correlation was pooled."""
+        text = (
+            "The outcome's variance was the model's, widened by one correlation within "
+            "clusters that was estimated from all groups."
+        )
+        return [text] * bool((self._problem.outcome.design_effect.factor > 1).any())
+
+    def _design(self, exog: Any) -> tuple[Array, pd.Index]:
+        """Return the design of new data, with a warning if there is no estimate."""
+        if self._problem.signs.any():
+            warn(
+                "There is no finite estimate, so these predictions are those of one "
+                "very steep slope. The data also allow others: see conf_int().",
+                SmallSampleWarning,
+            )
+        return self._data.design(exog)
+
+    def _limit(self, design: Array) -> Array:
+        """Return ``design @ params``, which may be infinite."""
+        problem = self._problem
+        signs = side(design @ problem.matrix, problem.solution.heading[0])
+        finite = problem.linear_predictor(design)
+        return np.where(np.abs(signs) == 1, np.copysign(np.inf, signs), finite)
+
+    def _by_group(self, **columns: Any) -> pd.DataFrame:
+        """Return each group's sizes and predictors, and then ``columns``."""
+        x, y = self._data.cells.x, self._data.cells.y
+        table = {"n_x": x.n.astype(int), "n_y": y.n.astype(int)}
+        for j, term in enumerate(self._data.terms.slopes):
+            table[f"x_mean[{term}]"] = x.mean[:, j]
+            table[f"x_sd[{term}]"] = np.sqrt(x.variance[:, j])
+        return pd.DataFrame(table | columns, index=self._data.groups.index)
+
+
+class OutcomeModel(Model, Generic[P, R]):
+    """A model whose only option is its kind of interval."""
+
+    _problem: P
+    _results: ClassVar[type]
+
+    @classmethod
+    def _of(cls, problem: P) -> Self:
+        model = cls.__new__(cls)
+        model._problem = problem
+        return model
+
+    def fit(self, cov_type: str = "score") -> R:
+        """Estimate the coefficients and their uncertainty.
+
+        Parameters
+        ----------
+        cov_type : {"score", "delta"}
+            For slopes, the score test and the outer ends of its set; or the estimate
+            plus or minus a multiple of its standard error, which needs a large study.
+
+        Returns
+        -------
+        results
+            Under complete separation a slope is infinite, and its interval one-sided.
+
+        Warns
+        -----
+        WeakSeparationWarning
+            If the groups differ too little in a predictor for its estimate to be
+            trusted.
+        ConvergenceWarning
+            If the search fails.
+        """
+        check_choice("cov_type", cov_type, ("score", "delta"))
+        fitted = self._problem.fit(FitOptions(cov_type=cov_type))
+        results: R = self._results(self, fitted)
+        return results._announced()
+
+    def _state(self) -> dict[str, Any]:
+        return storage.dataset_state(self._problem.data)
+
+
+def read_arrays(reader: Reader, *arrays: Any, missing: str, **others: Any) -> Dataset:
+    """Read ``endog``, ``exog`` and their groups."""
+    check_choice("missing", missing, ("drop", "raise"))
+    endog, exog, endog_groups, exog_groups = arrays
+    return from_arrays(
+        endog, exog, endog_groups, exog_groups, missing, 1, reader=reader, **others
+    )
+
+
+def read_tables(
+    reader: Reader, given: tuple[str, Any, Any], groups: Any, names: Any, **others: Any
+) -> Dataset:
+    """Read the formula and the two tables that are ``given``."""
+    missing = others.pop("missing")
+    check_choice("missing", missing, ("drop", "raise"))
+    return from_formula(*given, groups, missing, 1, names, reader=reader, **others)

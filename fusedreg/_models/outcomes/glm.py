@@ -1,0 +1,254 @@
+"""Generalized linear models: yes or no, counts, and positive amounts."""
+
+from dataclasses import asdict
+from typing import Any, Self
+
+import pandas as pd
+
+from ..._fitting import storage
+from ..._fitting.outcomes.families import Family
+from ..._fitting.outcomes.kinds import GLMProblem, glm_problem
+from ..._formulas import namespace
+from ..._reporting.description import Description
+from ..._support.arguments import check_choice
+from ..._support.text import Note, literal
+from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
+
+
+class FusedGLMResults(OutcomeResults[GLMProblem]):
+    """The results of `FusedGLM.fit`.
+
+    Attributes
+    ----------
+    model : FusedGLM
+        The model that was fitted.
+    cov_type : str
+        The kind of interval.
+    converged : bool
+        Whether the search ended, at a finite estimate or at an infinite one.
+    nobs_x, nobs_y, nobs : int
+        The rows used in each cohort, and their sum.
+    ngroups, df_model, df_resid : int
+        The number of groups, of slopes, and of groups to spare.
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+
+    @property
+    def _event(self) -> str:
+        """What the model gives the probability of."""
+        observed = self._problem.observed
+        if observed.counted:
+            return str(observed.levels[1])
+        name = self._data.plain(self._data.yname)
+        stated = observed.levels[1] is True and not name.isidentifier()
+        return name if stated else f"{name} = {observed.levels[1]}"
+
+    def _rarer(self) -> int | None:
+        if not self._problem.family.is_binomial:
+            return None
+        events, trials = self._problem.observed.rows.sum(axis=0)
+        return int(min(events, trials - events))
+
+    def _remarks(self) -> list[Note]:
+        levels, name = self._problem.observed.levels, self._data.yname
+        if self._problem.observed.counted or not (
+            levels and isinstance(levels[0], str)
+        ):
+            return super()._remarks()
+        text = (
+            f"The event is {literal(levels[1])}, the later of the two levels. To model "
+            f"{literal(levels[0])}, write I({name} == {literal(levels[0])}) as the "
+            "response."
+        )
+        return [Note(text, caveat=""), *super()._remarks()]
+
+    def _description(self) -> Description:
+        family, observed = self._problem.family, self._problem.observed
+        facts = [("Family:", family.name), ("Link:", family.link_title)]
+        what, counts = f"the mean of {self._data.plain(self._data.yname)}", []
+        details = [
+            "Each group's own variance was used, which allows for overdispersion."
+        ]
+        if family.is_binomial:
+            events, trials = observed.rows.sum(axis=0)
+            facts.append(("Event:", str(observed.levels[1])))
+            counts = [("Trials:", f"{trials:.0f}")] * observed.counted
+            counts.append(("Events:", f"{events:.0f}"))
+            what = f"the probability of {self._event}"
+            details = [f"The event was {self._event} ({events:,.0f} of {trials:,.0f})."]
+        if family.link_title != "identity":
+            what += f", on the {family.link_title} scale,"
+        return Description(
+            "FusedGLM Regression Results",
+            f"a generalized linear model ({family.name} family, {family.link_title} "
+            f"link) {MATCHING}",
+            what,
+            facts,
+            counts,
+            family.ratio,
+            details=[*details, *self._pooling()],
+        )
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """Each group's fitted mean or proportion, averaged over its units with X."""
+        return pd.Series(self._problem.expected[0], self._data.groups.index, copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """Each group's mean or proportion, less its fitted value."""
+        return self._problem.outcome.observed[0] - self.fittedvalues
+
+    @property
+    def group_table(self) -> pd.DataFrame:
+        """Each group's sizes, predictors, mean or proportion, and fit."""
+        seen, fitted = self._problem.outcome.observed[0], self._problem.expected[0]
+        return self._by_group(y_mean=seen, fitted=fitted, resid=seen - fitted)
+
+    def predict(self, exog: Any = None, which: str = "mean") -> pd.Series:
+        """Return the mean, or the probability of the event, for a unit with ``exog``.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array, optional
+            The formula's columns; for a model built from arrays, the columns of its
+            ``exog``. By default, each group, averaged over its units with X.
+        which : {"mean", "linear"}
+            The mean, or the linear predictor.
+
+        Returns
+        -------
+        Series
+            Under the index of ``exog``, with NaN where a predictor is missing.
+        """
+        check_choice("which", which, ("mean", "linear"))
+        design, index = self._design(exog)
+        if which == "linear":
+            return pd.Series(self._limit(design), index)
+        if exog is None:
+            return self.fittedvalues
+        return pd.Series(self._problem.means(design), index)
+
+
+class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
+    """A generalized linear model of Y on X, from two cohorts that share only groups.
+
+    The model is ``link(E[Y | X]) = b'X`` for each unit, in every group. Most users want
+    `from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, one value for each unit of the Y cohort. For Binomial, two levels,
+        or two columns of successes and failures.
+    exog : array_like
+        The design, one row for each unit of the X cohort. No constant is added.
+    endog_groups, exog_groups : array_like
+        Each unit's group, by position. Several columns form groups by combination.
+    family : statsmodels family
+        With its link, such as ``sm.families.Binomial()``.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. The summary counts dropped ones.
+    endog_cluster, exog_cluster : array_like, optional
+        Each unit's cage, litter or animal. Units that share a label are dependent.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> from fusedreg import FusedGLM, datasets
+    >>> x_df, y_df = datasets.simulated_outcomes()
+    >>> family = sm.families.Binomial()
+    >>> model = FusedGLM.from_formula(
+    ...     "fibrosis ~ IL6", x_df, y_df, groups="dose", family=family
+    ... )
+    >>> model.fit().ngroups
+    5
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+    _results = FusedGLMResults
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        endog_groups: Any,
+        exog_groups: Any,
+        *,
+        family: Any,
+        missing: str = "drop",
+        endog_cluster: Any = None,
+        exog_cluster: Any = None,
+    ) -> None:
+        checked = Family.of(family)
+        dataset = read_arrays(
+            checked.reader,
+            *(endog, exog, endog_groups, exog_groups),
+            missing=missing,
+            endog_cluster=endog_cluster,
+            exog_cluster=exog_cluster,
+        )
+        self._problem = glm_problem(dataset, checked)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        x_df: Any = None,
+        y_df: Any = None,
+        *,
+        groups: Any,
+        family: Any,
+        cluster: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        data: Any = None,
+        subset: Any = None,
+    ) -> Self:
+        """Build a model from a formula and the cohorts' tables.
+
+        Parameters
+        ----------
+        formula : str
+            A patsy formula, which is run as code. For Binomial the response is 0 and 1,
+            booleans, or two levels of which the later in order is the event; or it is
+            ``successes + failures``.
+        x_df, y_df : DataFrame
+            The tables of the predictors and of the response, pandas or polars.
+            Without ``y_df``, one table holds both, blank where not measured.
+        groups : str or list of str
+            The column, or columns, that both cohorts share.
+        family : statsmodels family
+            With its link: Binomial, Poisson, NegativeBinomial, Gamma, InverseGaussian,
+            Tweedie or Gaussian.
+        cluster, missing, eval_env, data, subset
+            As for `FusedOLS.from_formula`.
+
+        Returns
+        -------
+        FusedGLM
+        """
+        checked = Family.of(family)
+        dataset = read_tables(
+            checked.reader,
+            (formula, x_df, y_df),
+            groups,
+            namespace.capture(eval_env),
+            missing=missing,
+            cluster=cluster,
+            data=data,
+            subset=subset,
+        )
+        return cls._of(glm_problem(dataset, checked))
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family, with its link."""
+        return self._problem.family.statsmodels
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"family": asdict(self._problem.family)}
+
+    def _restore(self, state: storage.State) -> GLMProblem:
+        return glm_problem(storage.restore_dataset(state), Family(**state["family"]))

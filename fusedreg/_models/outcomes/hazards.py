@@ -1,0 +1,238 @@
+"""The proportional hazards model of censored times."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._fitting import storage
+from ..._fitting.outcomes.kinds import HazardProblem
+from ..._formulas import namespace
+from ..._layouts.responses import Times
+from ..._reporting.description import Description
+from ..._statistics.linalg import Array
+from ..._support.arguments import check_choice
+from ..._support.text import Note
+from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
+
+
+class FusedPHRegResults(OutcomeResults[HazardProblem]):
+    """The results of `FusedPHReg.fit`.
+
+    Attributes
+    ----------
+    model : FusedPHReg
+        The model that was fitted.
+    cov_type : str
+        The kind of interval.
+    converged : bool
+        Whether the search ended, at a finite estimate or at an infinite one.
+    nobs_x, nobs_y, nobs : int
+        The rows used in each cohort, and their sum.
+    ngroups, df_model, df_resid : int
+        The number of groups, of slopes, and of groups to spare.
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+
+    def _rarer(self) -> int:
+        return int(self._problem.observed.rows[:, 1].sum())
+
+    def _remarks(self) -> list[Note]:
+        if self._problem.observed.counted:
+            return super()._remarks()
+        text = (
+            "No status was given, so every time counts as an event. If some units were "
+            "still without one when last seen, pass status."
+        )
+        return [Note(text, caveat=""), *super()._remarks()]
+
+    def _description(self) -> Description:
+        events, yname = self._rarer(), self._data.plain(self._data.yname)
+        censored = self.nobs_y - events
+        status = self._problem.observed.levels
+        return Description(
+            "FusedPHReg Regression Results",
+            f"a proportional hazards model of {yname} {MATCHING}",
+            "the hazard",
+            [("Event:", f"{status[0]} = 1" if status else "every time")],
+            [("Events:", f"{events}"), ("Censored:", f"{censored}")],
+            "hazard ratio",
+            details=[
+                f"Of {self.nobs_y:,} times, {events:,} were events and {censored:,} "
+                "censored; groups were compared by their log-rank scores. A hazard "
+                "ratio above 1 means earlier events.",
+                *self._pooling(),
+            ],
+        )
+
+    @property
+    def group_table(self) -> pd.DataFrame:
+        """Each group's sizes, predictors, events and Kaplan-Meier median time."""
+        outcome = self._problem.outcome
+        events = outcome.scores.sums(self._problem.observed.rows[:, 1]).astype(int)
+        medians = [
+            np.append(times[alive <= 0.5 + 1e-12], np.inf)[0]
+            for times, alive, _ in outcome.curves
+        ]
+        return self._by_group(events=events, median=medians)
+
+    def predict(
+        self, exog: Any = None, pred_type: str = "hr", times: Any = None
+    ) -> Any:
+        """Return hazard ratios or survival curves, for a unit with ``exog``.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array, optional
+            The formula's columns; for a model built from arrays, the columns of its
+            ``exog``. By default, each group, averaged over its units with X.
+        pred_type : {"hr", "lhr", "surv", "cumhaz"}
+            As in statsmodels: the hazard ratio against a unit whose predictors are all
+            zero, or its logarithm; the survival curve; or the cumulative hazard. A
+            group's hazard ratio is that at its means.
+        times : float or array_like, optional
+            Where to give a curve; by default, at the times of events. It is NaN after
+            the last unit was seen.
+
+        Returns
+        -------
+        Series or DataFrame
+            Under the index of ``exog``; a curve has a column for each time.
+        """
+        check_choice("pred_type", pred_type, ("hr", "lhr", "surv", "cumhaz"))
+        problem, (design, index) = self._problem, self._design(exog)
+        if pred_type in ("hr", "lhr"):
+            if times is not None:
+                raise ValueError(
+                    'A hazard ratio is the same at all times. Use pred_type="surv", or '
+                    "leave times out."
+                )
+            with np.errstate(over="ignore"):
+                found = self._limit(design)
+                return pd.Series(np.exp(found) if pred_type == "hr" else found, index)
+        times = problem.baseline[0] if times is None else _checked(times)
+        if exog is None:
+            hazard = problem.group_hazard(times)
+        else:
+            hazard = problem.cumulative_hazard(design, times)
+        curves = np.exp(-hazard) if pred_type == "surv" else hazard
+        return pd.DataFrame(curves, index, pd.Index(times, name=self._data.yname))
+
+
+def _checked(times: Any) -> Array:
+    values = np.atleast_1d(times)
+    if values.ndim > 1 or values.dtype.kind not in "iuf" or not (values >= 0).all():
+        raise ValueError("times must be a number or a list of numbers, none negative.")
+    return values.astype(float)
+
+
+class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
+    """Proportional hazards regression on X, from two cohorts that share only groups.
+
+    The model is ``S(t | X) = exp(-L(t) exp(b'X))`` for each unit, in every group, with
+    any baseline ``L``. Times may be tied, and censoring may differ between groups. Most
+    users want `from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The time of each unit of the Y cohort.
+    exog : array_like
+        The design, one row for each unit of the X cohort. It needs no constant.
+    endog_groups, exog_groups : array_like
+        Each unit's group, by position. Several columns form groups by combination.
+    status : array_like, optional
+        1 for an event and 0 for a censored time. By default, all are events.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. The summary counts dropped ones.
+    endog_cluster, exog_cluster : array_like, optional
+        Each unit's cage, litter or animal. Units that share a label are dependent.
+
+    Examples
+    --------
+    >>> from fusedreg import FusedPHReg, datasets
+    >>> x_df, y_df = datasets.simulated_outcomes()
+    >>> model = FusedPHReg.from_formula(
+    ...     "days ~ IL6", x_df, y_df, groups="dose", status="died"
+    ... )
+    >>> model.fit().nobs_y
+    60
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+    _results = FusedPHRegResults
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        endog_groups: Any,
+        exog_groups: Any,
+        *,
+        status: Any = None,
+        missing: str = "drop",
+        endog_cluster: Any = None,
+        exog_cluster: Any = None,
+    ) -> None:
+        dataset = read_arrays(
+            Times(),
+            *(endog, exog, endog_groups, exog_groups),
+            missing=missing,
+            endog_cluster=endog_cluster,
+            exog_cluster=exog_cluster,
+            status=status,
+        )
+        self._problem = HazardProblem(dataset)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        x_df: Any = None,
+        y_df: Any = None,
+        *,
+        groups: Any,
+        status: Any = None,
+        cluster: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        data: Any = None,
+        subset: Any = None,
+    ) -> Self:
+        """Build a model from a formula and the cohorts' tables.
+
+        Parameters
+        ----------
+        formula : str
+            A patsy formula such as ``"days ~ IL6"``, which is run as code. The response
+            is the time of the event, or the last time that a unit was seen without it.
+        x_df, y_df : DataFrame
+            The tables of the predictors and of the response, pandas or polars.
+            Without ``y_df``, one table holds both, blank where not measured.
+        groups : str or list of str
+            The column, or columns, that both cohorts share.
+        status : str, optional
+            A column of the Y cohort: 1 or True for an event, and 0 or False for a
+            censored time. By default, all are events.
+        cluster, missing, eval_env, data, subset
+            As for `FusedOLS.from_formula`.
+
+        Returns
+        -------
+        FusedPHReg
+        """
+        dataset = read_tables(
+            Times(status),
+            (formula, x_df, y_df),
+            groups,
+            namespace.capture(eval_env),
+            missing=missing,
+            cluster=cluster,
+            data=data,
+            subset=subset,
+        )
+        return cls._of(HazardProblem(dataset))
+
+    def _restore(self, state: storage.State) -> HazardProblem:
+        return HazardProblem(storage.restore_dataset(state))
