@@ -55,7 +55,7 @@ class OutcomeResults(Results, Generic[P]):
         )
         return [text] * bool((self._problem.outcome.design_effect.factor > 1).any())
 
-    def _design(self, exog: Any) -> tuple[Array, pd.Index]:
+    def _design(self, exog: Any, transform: bool) -> tuple[Array, pd.Index]:
         """Return the design of new data, with a warning if there is no estimate."""
         if self._problem.signs.any():
             warn(
@@ -63,7 +63,7 @@ class OutcomeResults(Results, Generic[P]):
                 "very steep slope. The data also allow others: see conf_int().",
                 SmallSampleWarning,
             )
-        return self._data.design(exog)
+        return self._data.design(exog, transform)
 
     def _limit(self, design: Array) -> Array:
         """Return ``design @ params``, which may be infinite."""

@@ -106,7 +106,9 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
         seen, fitted = self._problem.outcome.observed[0], self._problem.expected[0]
         return self._by_group(y_mean=seen, fitted=fitted, resid=seen - fitted)
 
-    def predict(self, exog: Any = None, which: str = "mean") -> pd.Series:
+    def predict(
+        self, exog: Any = None, transform: bool = True, *, which: str = "mean"
+    ) -> pd.Series:
         """Return the mean, or the probability of the event, for a unit with ``exog``.
 
         Parameters
@@ -114,6 +116,8 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
         exog : DataFrame, dict or array, optional
             The formula's columns; for a model built from arrays, the columns of its
             ``exog``. By default, each group, averaged over its units with X.
+        transform : bool
+            False if ``exog`` is already the formula's design, one column a coefficient.
         which : {"mean", "linear"}
             The mean, or the linear predictor.
 
@@ -123,7 +127,7 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             Under the index of ``exog``, with NaN where a predictor is missing.
         """
         check_choice("which", which, ("mean", "linear"))
-        design, index = self._design(exog)
+        design, index = self._design(exog, transform)
         if which == "linear":
             return pd.Series(self._limit(design), index)
         if exog is None:

@@ -78,7 +78,12 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
         return self._by_group(events=events, median=medians)
 
     def predict(
-        self, exog: Any = None, pred_type: str = "hr", times: Any = None
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        pred_type: str = "hr",
+        times: Any = None,
     ) -> Any:
         """Return hazard ratios or survival curves, for a unit with ``exog``.
 
@@ -87,6 +92,8 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
         exog : DataFrame, dict or array, optional
             The formula's columns; for a model built from arrays, the columns of its
             ``exog``. By default, each group, averaged over its units with X.
+        transform : bool
+            False if ``exog`` is already the formula's design, one column a coefficient.
         pred_type : {"hr", "lhr", "surv", "cumhaz"}
             As in statsmodels: the hazard ratio against a unit whose predictors are all
             zero, or its logarithm; the survival curve; or the cumulative hazard. A
@@ -101,7 +108,7 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
             Under the index of ``exog``; a curve has a column for each time.
         """
         check_choice("pred_type", pred_type, ("hr", "lhr", "surv", "cumhaz"))
-        problem, (design, index) = self._problem, self._design(exog)
+        problem, (design, index) = self._problem, self._design(exog, transform)
         if pred_type in ("hr", "lhr"):
             if times is not None:
                 raise ValueError(

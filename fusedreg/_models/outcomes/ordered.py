@@ -92,7 +92,9 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
         )
         return self._by_group(y_mean=seen, fitted=fitted, resid=seen - fitted)
 
-    def predict(self, exog: Any = None, which: str = "prob") -> Any:
+    def predict(
+        self, exog: Any = None, transform: bool = True, *, which: str = "prob"
+    ) -> Any:
         """Return the probability of each grade, for a unit with ``exog``.
 
         Parameters
@@ -100,6 +102,8 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
         exog : DataFrame, dict or array, optional
             The formula's columns; for a model built from arrays, the columns of its
             ``exog``. By default, each group, averaged over its units with X.
+        transform : bool
+            False if ``exog`` is already the formula's design, one column a coefficient.
         which : {"prob", "cumprob", "linpred"}
             The probability of each grade, or of it and all lower ones; or ``b'x``.
 
@@ -109,7 +113,7 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
             A column for each grade, under the index of ``exog``; a Series for ``b'x``.
         """
         check_choice("which", which, ("prob", "cumprob", "linpred"))
-        design, index = self._design(exog)
+        design, index = self._design(exog, transform)
         if which == "linpred":
             return pd.Series(self._limit(design), index)
         table = self.fittedvalues
