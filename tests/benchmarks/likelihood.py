@@ -1,0 +1,206 @@
+"""Check the integrated likelihood: its search, its precision, its level and its cost.
+
+Run as ``python -m tests.benchmarks.likelihood [part ...] [--sims N]``.
+"""
+
+import argparse
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from fusedreg import DataError, FusedOLS
+from fusedreg._fitting.batch import equal_weights, fit_batch, tabulate
+from fusedreg._fitting.options import DEFAULT, LIKELIHOOD
+from fusedreg._statistics.basis import standardize
+from fusedreg._statistics.cells import Cells, Units
+
+from ..statistics.likelihood.plain import random_problem
+
+SLOPE = 2.0
+
+
+def draw(
+    rng, k, n, apart, x_var, noise, size=(), law="normal", spreads=1.0, slope=SLOPE
+):
+    """Return X and Y, each ``(k * n, *size)``; ``spreads`` is the ratio of Y's SDs."""
+
+    def errors():
+        if law == "exponential":
+            return rng.exponential(size=(*size, k * n)) - 1
+        return rng.normal(size=(*size, k * n))
+
+    means = np.repeat(apart * np.arange(k), n)
+    factors = np.repeat(np.geomspace(spreads**-0.5, spreads**0.5, k), n)
+    x, hidden = (means + x_var**0.5 * errors() for _ in "xy")
+    return x.T, (1 + slope * hidden + noise**0.5 * factors * errors()).T
+
+
+def tables(x, y, k):
+    group = np.repeat(np.arange(k), len(x) // k)
+    return pd.DataFrame({"x": x, "g": group}), pd.DataFrame({"y": y, "g": group})
+
+
+def search(sims):
+    """Compare the maximum with a many-start search of the plain likelihood."""
+    rows = []
+    for seed in range(max(sims // 10, 12)):
+        rng = np.random.default_rng([1, seed])
+        d, (in_x, in_y) = 1 + seed % 3, divmod(seed % 4, 2)
+        plain = random_problem(rng, d, in_x, in_y)
+        res = plain.model().fit("likelihood")
+        shortfall = plain.search(rng, 4 + 4 * d) - plain.at(res)
+        rows.append((["none", "Y", "X", "both"][seed % 4], shortfall, res.converged))
+        if shortfall > 1e-5:
+            print("seed", seed, "falls short by", shortfall)
+    table = pd.DataFrame(rows, columns=["censored", "shortfall", "converged"])
+    return table.groupby("censored").agg(
+        designs=("shortfall", "size"),
+        worst_shortfall=("shortfall", "max"),
+        converged=("converged", "mean"),
+    )
+
+
+UNCENSORED = {
+    "S1, K=4, n=10": (4, 10, 1.0, 0.75, 14.3, {}),
+    "K=4, n=5, 1 apart": (4, 5, 1.0, 2, 2, {}),
+    "K=30, n=5, 0.1 apart": (30, 5, 0.1, 2, 2, {}),
+    "K=4, n=10, 1 apart, exponential": (4, 10, 1.0, 2, 2, {"law": "exponential"}),
+    "K=10, n=5, 0.15 apart": (10, 5, 0.15, 2, 2, {}),
+    "K=4, n=3, 2 apart": (4, 3, 2.0, 2, 2, {}),
+    "K=4, n=30, 1 apart": (4, 30, 1.0, 2, 2, {}),
+    "K=4, n=10, 1 apart, noise SD 1 to 4": (4, 10, 1.0, 0.5, 8, {"spreads": 4.0}),
+}
+
+
+def uncensored(sims):
+    """Set the likelihood beside the moments, in batches."""
+    rows = {}
+    for i, (name, (k, n, *design, options)) in enumerate(UNCENSORED.items()):
+        rng, row = np.random.default_rng([2, i]), {}
+        values = draw(rng, k, n, *design, (5 * sims,), **options)
+        raw = Cells.from_units(
+            *(Units(v[:, None], np.full(k, n)) for v in values), True
+        )
+        cells, basis = standardize(raw, equal_weights(raw))
+        fits = DEFAULT, LIKELIHOOD
+        for fit, found in zip(fits, fit_batch(cells, basis, 1, fits, {}), strict=True):
+            coef, _, low, high, _ = tabulate(*found, 0.05)
+            row[f"{fit.method} rmse"] = np.sqrt(np.mean((coef - SLOPE) ** 2))
+            row[f"{fit.method} covers"] = np.mean((low <= SLOPE) & (high >= SLOPE))
+        rows[name] = row | {"bounded": np.isfinite(high - low).mean()}
+    return pd.DataFrame(rows).T
+
+
+#: Groups, units a cell, the shares of X and of Y below their limits, and the rest.
+CENSORED = {
+    "half of Y": (6, 10, 0, 1 / 2, {}),
+    "half of X": (6, 10, 1 / 2, 0, {}),
+    "a third of each": (6, 10, 1 / 3, 1 / 3, {}),
+    "a third of each, K=4, n=4": (4, 4, 1 / 3, 1 / 3, {}),
+    "80% of Y": (6, 10, 0, 0.8, {}),
+    "half of Y, exponential": (6, 10, 0, 1 / 2, {"law": "exponential"}),
+    "half of X, exponential": (6, 10, 1 / 2, 0, {"law": "exponential"}),
+    "half of Y, noise SD 1 to 4": (6, 10, 0, 1 / 2, {"spreads": 4.0}),
+}
+
+
+def _censored_samples(rng, sims, k, n, shares, apart=1.0, **options):
+    """Yield tables with values at their limits, and the population's limits."""
+    design = k, n, apart, 0.75, 2.0
+    many = draw(rng, *design, (2000,), **options)
+    lows = {
+        c: np.quantile(v, s) for c, v, s in zip("xy", many, shares, strict=True) if s
+    }
+    for _ in range(sims):
+        x, y = draw(rng, *design, **options)
+        x, y = np.maximum(x, lows.get("x", x)), np.maximum(y, lows.get("y", y))
+        yield tables(x, y, k), {name: (low, None) for name, low in lows.items()}
+
+
+def censored(sims):
+    """Fit censored data with their limits, and with the limit taken as the value."""
+    rows = {}
+    for i, (name, (k, n, *shares, options)) in enumerate(CENSORED.items()):
+        rng, found = np.random.default_rng([3, i]), []
+        for data, limits in _censored_samples(rng, sims // 2, k, n, shares, **options):
+            try:
+                res, naive = (
+                    FusedOLS.from_formula("y ~ x", *data, groups="g", limits=l_).fit()
+                    for l_ in (limits, None)
+                )
+            except DataError:
+                continue
+            covers = (r.t_test(([0, 1], SLOPE)).pvalue > 0.05 for r in (res, naive))
+            slopes = res.params["x"], naive.params["x"]
+            found.append([*slopes, *covers, res.lack_of_fit.pvalue < 0.05])
+        slopes, rates = np.split(np.array(found, dtype=float), [2], axis=1)
+        rows[name] = [len(found), *np.median(slopes, axis=0), *rates.mean(axis=0)]
+    columns = ["fits", "slope", "at limit", "covers", "at limit covers", "lack of fit"]
+    return pd.DataFrame(rows, index=columns).T
+
+
+def association(sims):
+    """Find how often the association test rejects when X or Y is flat."""
+    rows = {}
+    for i, (k, n, *shares) in enumerate(
+        [(6, 10, 0, 0.5), (6, 10, 0.5, 0), (4, 4, 1 / 3, 1 / 3), (6, 10, 0, 0.8)]
+    ):
+        rng, rates = np.random.default_rng([4, i]), []
+        for flat in (0, 1):
+            changing, level = (
+                _censored_samples(rng, sims // 2, k, n, shares, apart)
+                for apart in (1.0, 0.0)
+            )
+            pvalues = []
+            for pair in zip(changing, level, strict=True):
+                (x, for_x), (y, for_y) = pair[1 - flat], pair[flat]
+                limits = {c: l_[c] for c, l_ in (("x", for_x), ("y", for_y)) if c in l_}
+                try:
+                    model = FusedOLS.from_formula(
+                        "y ~ x", x[0], y[1], groups="g", limits=limits
+                    )
+                except DataError:
+                    continue
+                pvalues.append(model._problem.association_test("x").pvalue)
+            rates.append(np.mean(np.array(pvalues) < 0.05))
+        rows[f"K={k}, n={n}, censored {shares[0]:.2f} of X, {shares[1]:.2f} of Y"] = (
+            rates
+        )
+    return pd.DataFrame(rows, index=["flat X", "flat Y"]).T
+
+
+def speed(sims):
+    """Time a model, its fit and its summary, in CPU milliseconds."""
+    rng, rows = np.random.default_rng(5), {}
+    for n, repeats in ((10, 20), (1_000, 5), (10_000, 3), (100_000, 1)):
+        cases = {"moments": (0, 0), "likelihood": (0, 0), "half of Y": (0, 0.5)}
+        cases |= {"half of X": (0.5, 0), "a third of each": (1 / 3, 1 / 3)}
+        row = dict.fromkeys(cases, 0.0)
+        for _ in range(repeats):
+            values = draw(rng, 6, n, 1.0, 0.75, 2.0)
+            data = tables(*values, 6)
+            for name, shares in cases.items():
+                pairs = zip("xy", values, shares, strict=True)
+                limits = {
+                    c: (np.quantile(v, s), None) for c, v, s in pairs if s
+                } or None
+                start = time.process_time()
+                model = FusedOLS.from_formula("y ~ x", *data, groups="g", limits=limits)
+                str(model.fit(None if limits else name).summary())
+                row[name] += 1000 * (time.process_time() - start) / repeats
+        rows[f"K=6, n={n:,}"] = row
+    return pd.DataFrame(rows).T
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (search, uncensored, censored, association, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--sims", type=int, default=2000)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    for part in arguments.parts:
+        table = parts[part](arguments.sims)
+        print(f"\n{part}\n{table.to_string(float_format='{:.4g}'.format)}", flush=True)
