@@ -8,12 +8,13 @@ from scipy import special
 
 from .._layouts.dataset import Dataset
 from .._statistics.basis import standardize
-from .._statistics.cells import Cells
+from .._statistics.cells import Cells, Units
 from .._statistics.inference import diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Analytic
 from .._statistics.inference.inversion import ConfidenceCurve
-from .._statistics.likelihood.censored import Censored, Relaxed
+from .._statistics.likelihood import departures
+from .._statistics.likelihood.censored import Censored, Groupwise
 from .._statistics.likelihood.maximum import Maximum
 from .._statistics.likelihood.profile import ProfileCurve
 from .._statistics.likelihood.scores import completed
@@ -27,8 +28,8 @@ from .options import LIKELIHOOD, FitOptions
 from .problem import Fit
 
 _NO_SCORE = (
-    "It takes each value as exact, so in a model with limits or status the likelihood "
-    "ratio stands in for it: see conf_int(), conf_set() and t_test()."
+    "That would take censored values as exact. With limits or status, conf_int(), "
+    "conf_set() and t_test() use the likelihood ratio in its place."
 )
 _NO_SPREAD = (
     "The values of {} that are not censored are all equal within each group, so there "
@@ -130,16 +131,31 @@ class CensoredProblem(LinearProblem):
 
     @cached_property
     def separation(self) -> dict[str, float]:
-        """Each slope's F statistic, with scores in place of censored values."""
-        if (self.cells.x.n < 2).any():
+        """Each slope's F statistic, with scores in place of censored values.
+
+        A group weighs by its share of exact values, since the rest only bound a slope.
+        """
+        cells, matrix, slopes = self.cells, self.matrix, self.data.terms.slopes
+        if (cells.x.n < 2).any():
             return {}
-        cells, matrix = (
-            self._scores if self.sides.x.any() else (self.cells, self.matrix)
-        )
-        return {
-            term: float(diagnostics.separation(cells, self.weights, row @ matrix))
-            for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
-        }
+        lost = np.maximum(self.counts[0] / cells.x.n, self.counts[1] / cells.y.n)
+        shares = 1 - lost + 1e-9
+        if self.sides.x.any():
+            cells, matrix = self._scores
+        weights, kept = shares / shares.sum(), cells.design[lost < 1]
+        found = {}
+        for term, row in zip(slopes, self.slope_rows, strict=True):
+            known = _spans(kept, row @ self.matrix)
+            found[term] = known and diagnostics.separation(cells, weights, row @ matrix)
+        return {term: float(value) for term, value in found.items()}
+
+    def is_endless(self, term: str) -> bool:
+        """Whether the likelihood stays at its maximum as a slope grows without end."""
+        contrast = self.matrix[self.slope_row(term)]
+        slope = contrast @ self.maximum.params + self.offset[self.slope_row(term)]
+        reach = 3 * np.abs(slope) + 10 * np.linalg.norm(contrast)
+        far = slope + np.array([[-1], [1]]) * reach
+        return bool(np.abs(self.profile(term).test(far)[0]).min() < 0.01)
 
     def association_test(self, term: str) -> HypothesisTest:
         """Test that the groups' mean scores in a term and the response are unrelated.
@@ -167,12 +183,25 @@ class CensoredProblem(LinearProblem):
         return HypothesisTest(null, statistic, pvalue, (df,))
 
     @cached_property
-    def _unbounded(self) -> Relaxed:
-        return self._surface.relaxed(self.maximum.point, "unbounded")
+    def _without_bound(self) -> float:
+        """The least deviance if Y may vary less than X implies."""
+        least = self.maximum.deviance.item()
+        if self.maximum.scale.item() > 0:
+            return least
+        return min(least, self._surface.without_bound(self.maximum.point))
 
     @cached_property
-    def _saturated(self) -> Relaxed:
-        return self._surface.relaxed(self.maximum.point, "saturated")
+    def _saturated(self) -> tuple[float, Groupwise, Groupwise]:
+        """The least deviance with free means, and that fit in the user's units."""
+        deviance, x, y = self._surface.saturated(self.maximum.point)
+        cells, scale = self.data.cells, self.y_scale
+        level = np.mean(cells.y_mean - self.cells.y_mean * scale)
+        x = x._replace(means=x.means + cells.x.mean[:, self.sides.column or 0])
+        return (
+            deviance,
+            x,
+            Groupwise(y.means * scale + level, y.errors * scale, y.sd * scale),
+        )
 
     @cached_property
     def lack_of_fit(self) -> HypothesisTest:
@@ -182,8 +211,7 @@ class CensoredProblem(LinearProblem):
             reason = f"{checks.SATURATED} to test it by."
             return HypothesisTest(null, np.nan, np.nan, (), reason)
         size, df = (array.item() for array in self.maximum.law_with(None))
-        least = min(self._unbounded.deviance, self.maximum.deviance.item())
-        gain = max(least - self._saturated.deviance, 0.0)
+        gain = max(self._without_bound - self._saturated[0], 0.0)
         statistic = df / spare * float(np.expm1(min(gain / size, 500)))
         pvalue = float(special.fdtrc(spare, df, statistic))
         return HypothesisTest(null, statistic, pvalue, (spare, df))
@@ -191,9 +219,7 @@ class CensoredProblem(LinearProblem):
     @cached_property
     def excess_spread(self) -> float:
         """The one-sided p-value of X varying too much for Y: ``b'Gb > Var(Y)``."""
-        if self.maximum.scale.item() > 0:
-            return 1.0
-        gain = max(self.maximum.deviance.item() - self._unbounded.deviance, 0.0)
+        gain = self.maximum.deviance.item() - self._without_bound
         size, df = (array.item() for array in self.maximum.law)
         return float(special.stdtr(df, -np.sqrt(df * np.expm1(min(gain / size, 500)))))
 
@@ -210,22 +236,53 @@ class CensoredProblem(LinearProblem):
         A cell with censored values has no standard deviation of its own, and one with
         no other values has no mean: those are NaN.
         """
-        cells, free = self.data.cells, self._saturated
-        level = np.mean(cells.y_mean - self.cells.y_mean * self.y_scale)
-        column = self.sides.column or 0
-        means = (
-            cells.x.mean[:, column] + free.x_shift,
-            free.y_mean * self.y_scale + level,
-        )
-        cohorts = []
-        for cohort, j, fitted, count in zip(
-            (cells.x, cells.y), (column, 0), means, self.counts, strict=True
+        return self._estimated(drawn=False)
+
+    @cached_property
+    def plotted(self) -> Cells:
+        """Like `described`, but with the means' errors, and none that is missing.
+
+        A wholly censored cell stays at its limit.
+        """
+        return self._estimated(drawn=True)
+
+    def _estimated(self, drawn: bool) -> Cells:
+        cells, cohorts = self.data.cells, []
+        for cohort, j, free, count in zip(
+            (cells.x, cells.y),
+            (self.sides.column or 0, 0),
+            self._saturated[1:],
+            self.counts,
+            strict=True,
         ):
-            mean, cov, some = cohort.mean.copy(), cohort.cov.copy(), count > 0
-            mean[some, j] = np.where(count < cohort.n, fitted, np.nan)[some]
-            cov[some, j] = cov[some, :, j] = np.nan
+            mean, cov = cohort.mean.copy(), cohort.cov.copy()
+            some, part = count > 0, (count > 0) & (count < cohort.n)
+            cov[some, j] = cov[some, :, j] = 0.0 if drawn else np.nan
+            if drawn:
+                cov[part, j, j] = (cohort.n * free.errors**2)[part]
+            else:
+                mean[some, j] = np.nan
+            mean[part, j] = free.means[part]
             cohorts.append(replace(cohort, mean=mean, cov=cov))
         return replace(cells, x=cohorts[0], y=cohorts[1])
+
+    @cached_property
+    def filled(self) -> tuple[Units, Units]:
+        """The units with Gaussian stand-ins, in which to look for other shapes."""
+        (x, y), sides, (_, of_x, of_y) = self._units, self.sides, self._saturated
+        return (
+            departures.filled(
+                x, sides.x, sides.column or 0, of_x.means, of_x.sd or 1.0
+            ),
+            departures.filled(y, sides.y, 0, of_y.means, of_y.sd),
+        )
+
+
+def _spans(rows: Array, contrast: Array) -> bool:
+    """Whether ``contrast`` is a combination of the ``rows``."""
+    unit = contrast / np.linalg.norm(contrast)
+    left = unit - unit @ np.linalg.pinv(rows, 1e-6) @ rows
+    return bool(np.abs(left).max() < 1e-6)
 
 
 def linear_problem(data: Dataset, weighting: str, weights: Array) -> LinearProblem:

@@ -18,6 +18,7 @@ from .._statistics.inference.distributions import Analytic, Distribution, Resamp
 from .._statistics.intervals.random import Widened
 from .._statistics.likelihood.censored import Sides
 from .._tables.labels import Groups
+from .._tables.limits import Pile
 from .censored import linear_problem
 from .linear import LinearProblem
 from .options import FitOptions
@@ -29,6 +30,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "cluster": [],
     "cluster_codes": [None, None],
     "censoring": None,
+    "piles": [],
 }
 
 State = Mapping[str, Any]
@@ -83,6 +85,7 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         "notes": list(data.notes),
         "formula": data.formula and data.formula.state(),
         "censoring": data.censoring and asdict(data.censoring),
+        "piles": [pile._asdict() for pile in data.piles],
         "observed": data.observed and asdict(data.observed),
     }
 
@@ -108,6 +111,7 @@ def restore_dataset(state: State) -> Dataset:
         state["formula"] and FormulaDesign.from_state(state["formula"]),
         cluster=tuple(state["cluster"]),
         censoring=state["censoring"] and Sides(**state["censoring"]),
+        piles=tuple(Pile(**pile) for pile in state["piles"]),
         observed=Observed(**state["observed"]) if state.get("observed") else None,
     )
 

@@ -14,7 +14,7 @@ from .._statistics.likelihood.censored import Sides
 from .._statistics.linalg import Array
 from .._support.text import Note, count, hint, listing, quoted
 from .._tables.frames import Table, header_key
-from .._tables.limits import Limits, check_limits, piles, read_limited
+from .._tables.limits import Limits, Pile, check_limits, piles, read_limited
 from .._tables.status import read_status
 from .._tables.values import Column, Role, read_named
 from ..exceptions import DataError, DataWarning, FormulaError, IdentificationError
@@ -137,7 +137,7 @@ class CensoredCohort:
                 "censored at time 0. Such a row tells nothing, and is held as censored "
                 f"at {early:g}."
             )
-            self.notes.append(Note(text, caveat=""))
+            self.notes.append(Note(text))
 
     def sides(self) -> tuple[Array, Factor | None]:
         """Return which units are censored (-1 below, 1 above), and in which factor."""
@@ -197,9 +197,7 @@ class CensoredCohort:
                 where = f"{bounds[0]:g}" if np.ptp(bounds) == 0 else "their limits"
                 parts.append(f"{len(bounds):,} at or {word} {where}")
         if not parts:
-            return Note(
-                f"None of the {len(raw):,} values of {name} is censored.", caveat=""
-            )
+            return Note(f"None of the {len(raw):,} values of {name} is censored.")
         number = np.count_nonzero(raw)
         how = f": {listing(parts)}" if parts[1:] else f" {parts[0].split(' ', 1)[1]}"
         return Note(
@@ -207,14 +205,16 @@ class CensoredCohort:
             f"{'is' if number == 1 else 'are'} censored{how}."
         )
 
-    def piles(self, sizes: Array) -> list[Note]:
-        """Suggest ``limits`` for columns whose values pile up at an end."""
-        notes = []
+    def piles(self, sizes: Array) -> list[Pile]:
+        """Return the piles of values at an end of a column that are not censored."""
+        found = []
         for alias, column in self._kept.items():
             name, as_label = self.side.uses[alias]
             if column.levels is None and not as_label:
-                notes += pile_notes(name, column.values, sizes, self._raw.get(alias))
-        return notes
+                censored = column.values[self._raw.get(alias, 0) != 0]
+                own = piles(name, column.values, sizes)
+                found += [pile for pile in own if pile.value not in censored]
+        return found
 
 
 def censored_cohorts(
@@ -245,38 +245,3 @@ def censored_sides(
         return Sides(in_x, in_y)
     position = int(info.term_slices[patsy.Term([factor])].start)
     return Sides(in_x, in_y, position - (constant is not None and constant < position))
-
-
-def pile_notes(
-    name: str, values: Array, sizes: Array, censored: Array | None = None
-) -> list[Note]:
-    """Suggest ``limits`` if values that are not yet ``censored`` pile up at an end."""
-    found = piles(values, sizes)
-    if censored is not None:
-        found = {v: n for v, n in found.items() if not censored[values == v].any()}
-    if not found:
-        return []
-    ends = {"minimum": float(values.min()), "maximum": float(values.max())}
-    heaps = listing(
-        f"{found[end]:,} equal its {word} ({end:g})"
-        for word, end in ends.items()
-        if end in found
-    )
-    low, high = (
-        repr(end).removesuffix(".0") if end in found else None for end in ends.values()
-    )
-    if low == "0":
-        low = "<the least value that the assay detects>"
-    fact = (
-        f"Of the {len(values):,} values of {name}, {heaps}, and they are taken as exact"
-    )
-    return [
-        Note(
-            f"{fact}. If that is a limit of detection, the slope is biased and no "
-            f"interval here allows for it: give from_formula "
-            f"limits={{{name!r}: ({low}, {high})}}."
-            + " For times that were cut short, give status."
-            * (low is None),
-            caveat=f"{fact}, though they may lie at a limit of detection.",
-        )
-    ]

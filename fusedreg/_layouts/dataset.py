@@ -15,6 +15,7 @@ from .._statistics.linalg import Array
 from .._support.arguments import check_choice
 from .._support.text import quoted
 from .._tables.labels import Groups
+from .._tables.limits import Pile
 from ..exceptions import DataError
 
 
@@ -94,6 +95,8 @@ class Dataset:
     censoring: Sides | None = None
     #: A response that is not continuous; `cells` has its first column.
     observed: Observed | None = None
+    #: The formula's columns whose values look as if they had a limit of detection.
+    piles: tuple[Pile, ...] = ()
 
     def plain(self, name: str) -> str:
         """Return a term or the response as a reader would name it."""

@@ -37,7 +37,6 @@ def from_formula(
     cluster: Any = None,
     limits: Any = None,
     status: Any = None,
-    suggest_limits: bool = False,
     reader: Reader | None = None,
 ) -> Dataset:
     """Evaluate the right side on the X cohort and the left on the Y cohort.
@@ -93,8 +92,12 @@ def from_formula(
         notes += plainly_binary(endog, yname)
     cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
     censoring = censored_sides(x_cohort, y_cohort, info, terms.constant)
-    for cohort, sizes in zip((x_cohort, y_cohort), chosen.sizes, strict=True):
-        notes += cohort.notes + (cohort.piles(sizes) if suggest_limits else [])
+    notes += x_cohort.notes + y_cohort.notes
+    piles = (
+        x_cohort.piles(chosen.sizes[0]) + y_cohort.piles(chosen.sizes[1])
+        if not reader
+        else []
+    )
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     return Dataset(
@@ -107,6 +110,7 @@ def from_formula(
         cluster,
         censoring,
         observed,
+        piles=tuple(piles),
     )
 
 

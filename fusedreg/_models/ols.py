@@ -139,7 +139,7 @@ class FusedOLS(Model):
         _check_options(missing, ddof)
         names = namespace.capture(eval_env)
         rows = {"data": data, "subset": subset, "cluster": cluster}
-        censoring = {"limits": limits, "status": status, "suggest_limits": True}
+        censoring = {"limits": limits, "status": status}
         dataset = from_formula(
             formula, x_df, y_df, groups, missing, ddof, names, **rows, **censoring
         )

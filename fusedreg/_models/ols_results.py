@@ -76,7 +76,9 @@ class FusedResults(Results):
             [("Weights:", "by likelihood" if own_weights else problem.weighting)],
             counts,
             naive=problem.fit(NAIVE) if self.df_resid and not sides else None,
-            details=_WEIGHTS[problem.weighting],
+            details=likelihood.methods(problem)
+            if own_weights
+            else _WEIGHTS[problem.weighting],
         )
 
     @property

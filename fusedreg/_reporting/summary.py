@@ -189,7 +189,8 @@ def _other_tests(
         if not test.reason:
             first = [_statistic(test.statistic), probability(test.pvalue)]
         rows.append([shown[term], "association test", *first, ""])
-        rows.append(["", "score test", *score])
+        if not problem.data.censoring:
+            rows.append(["", "score test", *score])
         if naive is not None:
             rows.append(["", "naive t-test", *plain])
     return TextTable(rows, "llrrr", True), notes

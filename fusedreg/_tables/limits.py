@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -106,8 +106,18 @@ def _bound(cell: Any, limits: Limits, title: str) -> tuple[Any, int]:
     return value, 1 if above else -1
 
 
-def piles(values: Array, sizes: Array) -> dict[float, int]:
-    """Return the least or greatest value, with its count, where too many units have it.
+class Pile(NamedTuple):
+    """``size`` values of a ``column``, ``among`` all, at its minimum or maximum."""
+
+    column: str
+    end: str
+    value: float
+    size: int
+    among: int
+
+
+def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
+    """Return the ends of a column at which too many units have the same value.
 
     ``values`` are in runs of ``sizes`` by group. A pile is far more ties than the
     neighbouring values have. Grades have none, nor has a column that is fixed within
@@ -115,19 +125,24 @@ def piles(values: Array, sizes: Array) -> dict[float, int]:
     """
     ends = values.min(), values.max()
     if max(np.count_nonzero(values == end) for end in ends) < max(3, len(values) / 50):
-        return {}
+        return []
     if (values == np.repeat(values[np.cumsum(sizes) - 1], sizes)).all():
-        return {}
+        return []
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 3 or _are_grades(distinct):
-        return {}
+        return []
     inner = counts[1:-1] - 1
     usual = np.array([inner[:5].mean(), inner[-5:].mean()]) + 0.05
     piled = counts[[0, -1]]
     chance = special.gammainc(piled - 1, usual)  # Of so many ties, if they are Poisson.
     # One clear pile makes the other end's more credible.
     found = (piled >= 3) & (chance < (0.1 if chance.min() < 0.002 else 0.0))
-    return {float(ends[i]): int(piled[i]) for i in np.flatnonzero(found)}
+    return [
+        Pile(
+            name, ("minimum", "maximum")[i], float(ends[i]), int(piled[i]), len(values)
+        )
+        for i in np.flatnonzero(found)
+    ]
 
 
 def _are_grades(distinct: Array) -> bool:

@@ -2,44 +2,136 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ..._statistics.cells import Moments, Units
+from ..._statistics.likelihood import departures
+from ..._statistics.linalg import Array
 from ..._support.text import Note, listing, probability
-from ...exceptions import ConvergenceWarning, DataWarning, WeakSeparationWarning
+from ...exceptions import DataWarning, WeakSeparationWarning
 from ..censored import CensoredProblem
 from ..linear import LinearProblem
 from ..problem import Fit
-from . import linear
+from . import common, linear
+from .controls import about_controls
+from .limits import about_piles
+
+_LEANS = (
+    "The likelihood then leans on the spreads, and its interval may miss the truth."
+)
+_BENT = "Look at plot_fit. If the means bend, transform a variable or add a term."
 
 
 def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
     """Return the remarks on a fit."""
     if not isinstance(problem, CensoredProblem):
-        return linear.about_fit(problem, fit)
-    notes = [*_separation(problem), *_excess_spread(problem)]
+        leans = f"Separation is weak. {_LEANS} The score set does not."
+        return [
+            *linear.about_fit(problem, fit),
+            *[Note(leans, caveat="")] * bool(problem.weak_terms),
+            *_departures(problem),
+        ]
+    endless = [term for term in problem.weak_terms if problem.is_endless(term)]
+    notes = [
+        *about_piles(problem.data),
+        *map(_endless, endless),
+        *_separation(problem, endless),
+        *about_controls(problem),
+        *_departures(problem),
+        *_assay_error(problem),
+    ]
     if not fit.converged:
-        text = (
-            "The likelihood's search did not converge, so these numbers may be wrong."
-        )
-        notes.append(Note(text, ConvergenceWarning))
+        notes.append(common.not_converged("Fit fewer terms, or check the limits."))
     if problem.cells.df_resid:
-        notes += map(Note, linear.lack_of_fit(problem.lack_of_fit, problem.data.yname))
+        notes += common.lack_of_fit(problem.lack_of_fit, problem.data.yname, _BENT)
+    if fit.scale == 0:
+        notes.append(linear.no_noise(0.0))
     return notes
 
 
-def _separation(problem: LinearProblem) -> Iterator[Note]:
-    if weak := problem.weak_terms:
+def methods(problem: LinearProblem) -> list[str]:
+    """Return what a paper's methods should say of the likelihood."""
+    sentences = ["The likelihood takes each group as Gaussian, with one covariance."]
+    if problem.data.censoring:
+        sentences.append(
+            "A censored value entered it as the probability of lying past its bound, "
+            "and entered the association test as a Kaplan-Meier score. The profile "
+            "interval holds the slopes that the likelihood-ratio test does not reject."
+        )
+    return sentences
+
+
+def _endless(term: str) -> Note:
+    return Note(
+        f"The slope of {term} has no finite estimate, because too few groups have "
+        "values that are not censored. The coefficients shown are only where the "
+        "search stopped; any finite end of the slope's interval still holds.",
+        WeakSeparationWarning,
+    )
+
+
+def _separation(problem: CensoredProblem, endless: list[str]) -> Iterator[Note]:
+    weak = {t: f for t, f in problem.weak_terms.items() if t not in endless}
+    if weak:
+        values = listing(f"{np.floor(f * 10) / 10:.1f}" for f in weak.values())
         yield Note(
-            f"The groups differ too little in {listing(weak)}, given the spread within "
-            "them (weak separation). The likelihood then leans on the spreads, and its "
-            "interval may miss the truth.",
+            f"The groups with measured values differ too little in {listing(weak)}, "
+            f"given the spread within them (weak separation: {values}). {_LEANS}",
             WeakSeparationWarning,
+            f"The groups with measured values differed little in {listing(weak)} "
+            f"(separation F = {values}), so the slope rests on the assumptions.",
         )
 
 
-def _excess_spread(problem: CensoredProblem) -> Iterator[Note]:
+def _assay_error(problem: CensoredProblem) -> Iterator[Note]:
     if problem.excess_spread < 0.025:
-        yield Note(
-            "X varies more within groups than the slope and the spread of Y allow (p = "
-            f"{probability(problem.excess_spread)}). That suggests assay error in X, "
-            "which pulls this slope toward zero.",
-            DataWarning,
+        yield linear.assay_note(
+            problem,
+            f"The evidence is p = {probability(problem.excess_spread)}. Averaging "
+            "replicate assays of each unit reduces such error.",
         )
+
+
+def _departures(problem: LinearProblem) -> Iterator[Note]:
+    """Report variables that are clearly not Gaussian with one variance."""
+    data, cells = problem.data, problem.data.cells
+    censored = isinstance(problem, CensoredProblem)
+    units = problem.filled if isinstance(problem, CensoredProblem) else cells.units
+    found = []
+    for side, names in enumerate((data.terms.slopes, [data.yname])):
+        own = units[side] if units else None
+        cohort = own.moments(1) if own else (cells.x, cells.y)[side].with_ddof(1)
+        for j, name in enumerate(names):
+            if signs := _signs(cohort, own, j):
+                found.append(f"{name} is {listing(signs)}")
+    if not found:
+        return
+    remedy = "Taking logarithms often mends that."
+    remedy += (
+        " Otherwise the slope may be biased, since the censored values are judged by "
+        "that assumption."
+        if censored
+        else " Otherwise its interval may be too narrow; the score set and "
+        'method="moments" do not assume it.'
+    )
+    yield Note(
+        f"The likelihood assumes Gaussian groups with one variance, but "
+        f"{'; '.join(found)}. {remedy}",
+        DataWarning if censored else None,
+    )
+
+
+def _signs(cohort: Moments, units: Units | None, column: int) -> list[str]:
+    """Name the departures of one column; one that is fixed within groups has none."""
+    variances: Array = cohort.variance[:, column]
+    if variances.max() <= (1e-12 * cohort.magnitude[column]) ** 2:
+        return []
+    signs = []
+    if units is not None:
+        sizes = np.repeat(cohort.n, units.sizes)
+        present = ~np.isnan(units.values[:, 0])
+        shape = departures.shape(units.centred()[1][present, column], sizes[present])
+        signs += [shape] if shape else []
+    if departures.unequal_spreads(cohort.n, variances):
+        signs.append("far more variable in some groups than in others")
+    return signs

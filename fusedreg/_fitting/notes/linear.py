@@ -17,6 +17,7 @@ from ..options import FitOptions
 from ..problem import Fit
 from . import common
 from .controls import about_controls
+from .limits import about_piles
 
 #: Below this many units a cell, intervals other than the default run narrow.
 FEW_UNITS = 10
@@ -31,6 +32,7 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         noise = least_squares.noise_variance(problem.cells, distribution.effect)
         scale = float(noise) * problem.y_scale**2
     notes = [
+        *about_piles(problem.data),
         *common.separation(problem),
         *_small_cells(problem, options),
         *_constant(problem),
@@ -50,19 +52,7 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
             Note(unsolved(failed, options), ConvergenceWarning if many else None)
         )
     if scale <= 0:
-        cause = (
-            f"came out negative ({number(scale)}) and is reported as 0"
-            if scale < 0
-            else "is at its lower bound of 0"
-        )
-        notes.append(
-            Note(
-                f"The noise variance {cause}: Y varies no more than the slope and the "
-                "spread of X imply. That is common in small samples, and does not mean "
-                "that there is no noise.",
-                caveat="",
-            )
-        )
+        notes.append(no_noise(scale))
     notes += shrinkage(problem, options, margins(fit, problem.slope_rows))
     notes += _misfit(problem, options)
     if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
@@ -80,6 +70,21 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
             )
         )
     return notes
+
+
+def no_noise(scale: float) -> Note:
+    """Explain a noise variance that came out as zero or less."""
+    cause = (
+        f"came out negative ({number(scale)}) and is reported as 0"
+        if scale < 0
+        else "is at its lower bound of 0"
+    )
+    return Note(
+        f"The noise variance {cause}: Y varies no more than the slope and the spread "
+        "of X imply. That is common in small samples, and does not mean that there is "
+        "no noise.",
+        caveat="",
+    )
 
 
 def unsolved(failed: int, options: FitOptions) -> str:
@@ -111,17 +116,22 @@ def assay_error(problem: LinearProblem) -> Iterator[Note]:
     if problem.obstacle:
         return
     if assumptions.assay_error(problem.cells, problem.weights) > 1.96:
-        xname, yname = listing(problem.data.terms.slopes), problem.data.yname
-        yield Note(
-            f"Within groups, {xname} varies more than the spread of {yname} allows, "
-            "which points to assay error in X. That biases an estimator that uses the "
-            'spreads. Use method="moments", which assay error does not bias.',
-            DataWarning,
-            f"The spread of {xname} within groups pointed to assay error, which biases "
-            "this estimator.",
-            blocks="assay error seems to bias this estimator",
-            spares_test=True,
-        )
+        yield assay_note(problem, 'Use method="moments", which it does not bias.')
+
+
+def assay_note(problem: LinearProblem, remedy: str) -> Note:
+    """Word the warning of assay error."""
+    xname, yname = listing(problem.data.terms.slopes), problem.data.yname
+    return Note(
+        f"Within groups, {xname} varies more than the spread of {yname} allows, which "
+        "points to assay error in X. That biases an estimator that uses the spreads. "
+        + remedy,
+        DataWarning,
+        f"The spread of {xname} within groups pointed to assay error, which biases "
+        "this estimator.",
+        blocks="assay error seems to bias this estimator",
+        spares_test=True,
+    )
 
 
 def shrinkage(

@@ -20,7 +20,6 @@ class Profile(Interval):
         'method="moments".'
     )
     takes_correction = False
-    needs_variances = False
     needs_t = True
     inverts = True
 

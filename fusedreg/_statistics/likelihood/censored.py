@@ -47,17 +47,12 @@ class Sides:
     column: int | None = None
 
 
-class Relaxed(NamedTuple):
-    """The maximum of a wider model, with the group means ``(K,)`` that it fits.
+class Groupwise(NamedTuple):
+    """A variable's free ``means`` ``(K,)``, their ``errors``, and its one ``sd``."""
 
-    ``x_shift`` is what the censored predictor's means exceed the recorded ones by, in
-    its own units. ``y_mean`` is in standard units.
-    """
-
-    deviance: float
-    converged: bool
-    x_shift: Array
-    y_mean: Array
+    means: Array
+    errors: Array
+    sd: float
 
 
 class Censored(Surface):
@@ -170,23 +165,47 @@ class Censored(Surface):
             hessian[range(p), range(p)] = 1.0
         return value, gradient, hessian
 
-    def relaxed(self, point: Array, variant: Variant) -> Relaxed:
-        """Maximise a wider model, starting from this one's maximum ``point``."""
+    def without_bound(self, point: Array) -> float:
+        """Return the least deviance if Y may vary less than X implies.
+
+        The search starts from this model's maximum, ``point``.
+        """
+        return self._relaxed(point, "unbounded")[0]
+
+    def saturated(self, point: Array) -> tuple[float, Groupwise, Groupwise]:
+        """Return the least deviance with a free mean of Y in each group, and the fit.
+
+        The censored predictor is in its own units, and its means are measured from
+        the recorded ones. Y is in standard units.
+        """
+        deviance, point, (alpha, u) = self._relaxed(point, "saturated")
+        p, unit = self.n_params, self.unit.item()
+        means, sd = self._design @ point[:p] + u, np.abs(point[p])
+        curvature = self._y.by_group(means, point[:0], np.log(sd))[2]
+        errors = np.sqrt(2 / (curvature + RIDGE))
+        y = Groupwise(unit * means[:, 0], unit * errors[:, 0], unit * sd.item())
+        if not self._x:
+            return deviance, Groupwise(alpha[:, 0], alpha[:, 0], 0.0), y
+        gamma, unit = point[p + 2 : -1], self._x_unit
+        curvature, shared = (
+            self._x.by_group(alpha, gamma, point[-1])[2],
+            dot(gamma, gamma),
+        )
+        errors = np.sqrt(2 / (curvature + RIDGE) + shared / self._n_x)
+        sd = np.sqrt(shared + np.exp(2 * point[-1]))
+        x = Groupwise(unit * alpha[:, 0], unit * errors[:, 0], unit * sd.item())
+        return deviance, x, y
+
+    def _relaxed(self, point: Array, variant: Variant) -> tuple[float, Array, Array]:
+        """Return a wider model's least deviance, its point and its ``(alpha, u)``."""
         wider, p = copy(self), self.n_params
         wider._variant = variant
         start, local = point.copy(), self.data[0].copy()
         start[p] = np.sqrt(self._explained(point) + point[p] ** 2)
         with np.errstate(all="ignore"):
-            point, _, converged = descend(wider.deviance, start, [local.copy()])
+            point = descend(wider.deviance, start, [local.copy()])[0]
             deviance = wider.deviance(point, local)[0]
-        slope, root, _ = wider._spreads(point)
-        y = self._design @ point[:p] + slope.value * local[0] + root.value * local[1]
-        return Relaxed(
-            deviance.item(),
-            bool(converged[0]),
-            local[0, :, 0] * self._x_unit,
-            y[:, 0] * self.unit,
-        )
+        return deviance.item(), point, local
 
     def information(self, point: Array, *data: Array) -> Array:
         """Return what the information on the coefficients is with the rest unknown."""

@@ -7,12 +7,32 @@ told of a trifle.
 import numpy as np
 from scipy import special
 
+from ..cells import Units
 from ..linalg import Array
 
 #: A departure counts as clear below this p-value,
 CLEAR = 1e-3
 #: and above this ratio of standard deviations, skewness, or excess kurtosis.
 SD_RATIO, SKEWNESS, KURTOSIS = 2.0, 0.8, 2.0
+
+
+def filled(units: Units, side: Array, column: int, means: Array, sd: float) -> Units:
+    """Spread each group's censored values evenly over the Gaussian tails they lie in.
+
+    They then agree with the model, so a departure must show in the exact values. A
+    group with none of those is marked absent.
+    """
+    group = np.repeat(np.arange(len(means)), units.sizes)
+    values = units.values.copy()
+    for sign in (1, -1):
+        rows = np.flatnonzero(side == sign)
+        own = group[rows]
+        rank = np.arange(len(rows)) - np.searchsorted(own, own)
+        share = np.log((rank + 0.5) / np.bincount(own, minlength=1)[own])
+        tail = special.log_ndtr(sign * (means[own] - values[rows, column]) / sd)
+        values[rows, column] = means[own] - sign * sd * special.ndtri_exp(tail + share)
+    values[(units.sums((side == 0) * 1) == 0)[group]] = np.nan
+    return Units(values, units.sizes)
 
 
 def unequal_spreads(sizes: Array, variances: Array) -> bool:
