@@ -190,9 +190,12 @@ class LinearProblem(Problem):
                 f"{_JACKKNIFE}, and summary statistics do not hold them. Use "
                 'method="moments", or fit the raw data.'
             )
-        if (pairs := np.minimum(cells.x.n, cells.y.n) < 3).any():
+        if (pairs := np.minimum(*cells.replicates) < 3).any():
+            leaves = _JACKKNIFE.replace(
+                "unit", "cluster" if cells.is_clustered else "unit"
+            )
             raise IdentificationError(
-                f"{_JACKKNIFE}, so it needs 3 in each group and cohort, which "
+                f"{leaves}, so it needs 3 in each group and cohort, which "
                 f'{self.data.groups.describe(pairs)} lacks. Use method="moments".'
             )
 

@@ -261,6 +261,12 @@ class Cells:
         x, y = self.units or (None, None)
         return x and x.clusters, y and y.clusters
 
+    @property
+    def replicates(self) -> tuple[Array, Array]:
+        """The number of clusters in each cohort's cells, or else of units."""
+        x, y = self.clusters
+        return x.per_group if x else self.x.n, y.per_group if y else self.y.n
+
     def slopes(self, params: Array) -> Array:
         """Return ``params`` without the intercept."""
         return params[int(self.intercept) :]

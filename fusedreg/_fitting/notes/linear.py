@@ -15,7 +15,7 @@ from ..contrasts import margins
 from ..linear import LinearProblem
 from ..options import FitOptions
 from ..problem import Fit
-from . import common
+from . import clusters, common
 from .controls import about_controls
 from .limits import about_piles
 
@@ -39,6 +39,8 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         *about_controls(problem),
         *_skewed_weights(problem, fit),
         *_naive(problem, fit),
+        *clusters.unequal(problem),
+        *clusters.ignored(problem, options),
     ]
     if options.estimator.uses_spreads:
         notes += assay_error(problem)
@@ -187,7 +189,8 @@ def _skewed_weights(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
 
 def _naive(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
     """Remark on an interval that takes its variance from the group means alone."""
-    if fit.options.interval.needs_variances:
+    interval = fit.options.interval
+    if interval.needs_variances or interval.allows_group_effects:
         return
     if not fit.options.use_t:
         yield Note("The naive t-test always uses t, whatever use_t is.", caveat="")
@@ -209,23 +212,27 @@ def _naive(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
 
 
 def _small_cells(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
-    smallest = int(min(problem.cells.x.n.min(), problem.cells.y.n.min()))
+    smallest = int(np.min(problem.cells.replicates))
+    units = "clusters" if problem.cells.is_clustered else "units"
     if problem.weighting == "optimal" and smallest < FEW_FOR_WEIGHTS:
         yield Note(
-            f"Optimal weights need about {FEW_FOR_WEIGHTS} units in each group and "
+            f"Optimal weights need about {FEW_FOR_WEIGHTS} {units} in each group and "
             f"cohort, and the smallest has {smallest}. The intervals are likely too "
             'narrow: use weights="equal".',
             SmallSampleWarning,
-            "The weights were estimated from few units, which makes the point "
+            f"The weights were estimated from few {units}, which makes the point "
             "estimate less reliable.",
         )
     if smallest < FEW_UNITS and not options.interval.suits_small_cells(
         options.estimator
     ):
         yield Note(
-            f"With as few as {smallest} units in a group, this kind of interval tends "
-            "to be too narrow. The default fit and the score set allow for small "
+            f"With as few as {smallest} {units} in a group, this kind of interval "
+            "tends to be too narrow. The default fit and the score set allow for small "
             "groups.",
+            SmallSampleWarning
+            if clusters.too_few_to_resample(problem, options)
+            else None,
             caveat="",
         )
 

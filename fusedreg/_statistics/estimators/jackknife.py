@@ -5,7 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..cells import Cells, Moments
+from ..clusters.resamples import Resamples, has_dependence
 from ..linalg import Array
+
+_FOLDS = 50
 
 
 def jackknife_bias(
@@ -13,6 +16,8 @@ def jackknife_bias(
 ) -> Array:
     """Sum, over cells, ``n - 1`` times the mean change from leaving out a unit."""
     assert cells.units is not None
+    if has_dependence(cells):
+        return _by_cluster(cells, refit, params)
     bias = np.zeros_like(params)
     whole = [_batched(cells.x), _batched(cells.y)]
     chunk = max(1, 2**13 // cells.x.cov.size)
@@ -25,6 +30,21 @@ def jackknife_bias(
             left = Cells(reduced[0], reduced[1], cells.intercept)
             change = refit(left) - params[:, None]
             bias += change @ (1 - 1 / units.sizes[groups[rows]])
+    return bias
+
+
+def _by_cluster(cells: Cells, refit: Callable[[Cells], Array], params: Array) -> Array:
+    """Leave out whole clusters, stratum by stratum; of very many, several at a time."""
+    resamples = Resamples(cells, spreads=True, errors=True)
+    bias = np.zeros_like(params)
+    for stratum in resamples.strata:
+        folds = min(len(stratum), _FOLDS)
+        fold = np.full(resamples.size, -1)
+        fold[stratum] = np.arange(len(stratum)) % folds
+        for start in range(0, folds, resamples.chunk):
+            left_out = np.arange(start, min(start + resamples.chunk, folds))
+            left, _ = resamples.cells((fold[:, None] != left_out).astype(float))
+            bias += (refit(left) - params[:, None]).sum(axis=1) * (1 - 1 / folds)
     return bias
 
 

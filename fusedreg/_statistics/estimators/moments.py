@@ -31,14 +31,48 @@ class MomentEstimator(Estimator):
     def bias(self, cells: Cells) -> Array:
         """Return what the `correction` would remove."""
         estimate = self(cells)
-        return estimate.params - correction(cells, estimate.weights) @ estimate.params
+        return estimate.params - _corrected(cells, estimate)[0]
 
     def correct_bias(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Apply the closed-form `correction`."""
-        gain = correction(cells, estimate.weights)
+        params, gain = _corrected(cells, estimate)
         # With few groups the correction pulls toward zero, which buys no certainty.
         shrinks = np.linalg.eigvals(gain).real.min() < 1 - 1e-9
-        return gain @ estimate.params, np.eye(len(gain)) if shrinks else gain
+        return params, np.eye(len(gain)) if shrinks else gain
+
+
+def _corrected(cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
+    """Return one problem's corrected coefficients, and their derivative."""
+    gain = correction(cells, estimate.weights)
+    if cells.links is None:
+        return gain @ estimate.params, gain
+    linked = _linked_bias(cells, estimate.weights)
+    gain = gain - linked[:, :-1]
+    return gain @ estimate.params - linked[:, -1], gain
+
+
+def _linked_bias(cells: Cells, weights: Array) -> Array:
+    """Return what links add to the bias, as a matrix ``(p, p + 1)`` on ``(b, 1)``.
+
+    The covariance ``C`` of ``m_k`` with the residual of group ``j`` adds
+    ``w_k ([k = j] - P_kj) A^-1 C - H_k H_j' C``, where ``P`` is the hat matrix.
+    """
+    assert cells.links is not None
+    (groups, p), cov = cells.design.shape, cells.links.cov
+    influence, bread = linear_map(cells.design, weights)
+    in_residual = np.zeros((2, cov.shape[1], p + 1))
+    in_residual[0] = -cells.slopes(np.eye(p, p + 1))[: cov.shape[1]]
+    in_residual[1, 0, p] = 1.0
+    first, second = cells.links.crossing.pairs
+    bias = np.zeros((p, p + 1))
+    for k, other, shared in ((first, second, cov), (second, first, cov.swapaxes(1, 2))):
+        if (of_x := k < groups).any():
+            k, (cohort, j) = k[of_x], np.divmod(other[of_x], groups)
+            cross = cells.padded(shared[of_x] @ in_residual[cohort])
+            free = (k == j) - (influence[j] * cells.design[k]).sum(axis=1)
+            bias += bread @ np.tensordot(weights[k] * free, cross, 1)
+            bias -= influence[k].T @ np.einsum("li,lij->lj", influence[j], cross)
+    return bias
 
 
 def correction(cells: Cells, weights: Array) -> Array:

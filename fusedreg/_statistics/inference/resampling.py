@@ -3,7 +3,8 @@
 Each cell draws from a random stream of its own, so the resamples do not depend on how
 the work is cut into chunks, nor on the other problems in the batch. Units are sorted
 and streams handed out by the groups' mean response, so they do not depend on the order
-of the rows either, nor on the names of groups whose responses differ.
+of the rows either, nor on the names of groups whose responses differ. Clusters are
+drawn whole, in the order of their labels.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,8 +14,13 @@ from math import prod
 import numpy as np
 
 from ..cells import Cells, Moments, Units
+from ..clusters.resamples import Resamples, has_dependence
 from ..estimators.base import Estimator
 from ..linalg import Array
+
+#: A function that draws the next resamples and says which have no empty cell, and the
+#: most that it should draw at a time.
+_Source = tuple[Callable[[int], tuple[Cells, Array]], int]
 
 
 def bootstrap(
@@ -29,6 +35,32 @@ def bootstrap(
     A batch shares one response. ``advance`` is told of each chunk's size.
     """
     assert cells.units is not None
+    source = _of_clusters if has_dependence(cells) else _of_units
+    draw, most = source(cells, estimators, seed)
+    problems = prod(cells.batch)
+    # Small enough for the processor's cache, and for memory when there is much data.
+    footprint = cells.x.cov.size * cells.x.cov.shape[1] ** 2
+    chunk = min(2**15 // problems, 2**22 // footprint, most)
+    chunk = 2 * max(1, chunk // 2)  # Even, so that no half of a random word is lost.
+
+    shape = (cells.design.shape[1], *cells.batch, n_resamples)
+    draws = [np.empty(shape) for _ in estimators]
+    for start in range(0, n_resamples, chunk):
+        count = min(chunk, n_resamples - start)
+        resampled, whole = draw(count)
+        for estimator, out in zip(estimators, draws, strict=True):
+            estimate = estimator(resampled)
+            out = out[..., start : start + count]
+            out[...] = estimate.params
+            out[:, ~(estimate.valid & estimate.converged & whole)] = np.nan
+        if advance:
+            advance(count)
+    return draws
+
+
+def _of_units(cells: Cells, estimators: Sequence[Estimator], seed: int) -> _Source:
+    """Resample the units of each cell."""
+    assert cells.units is not None
     variances = any(estimator.needs_variances for estimator in estimators)
     ranks = _ranks(cells)
     x, y = (
@@ -37,26 +69,31 @@ def bootstrap(
             zip(cells.units, (cells.x, cells.y), strict=True)
         )
     )
-    problems = prod(cells.batch)
-    largest = max(units.sizes.max() for units in cells.units)
-    # Small enough for the processor's cache, and for memory when there is much data.
-    footprint = cells.x.cov.size * cells.x.cov.shape[1] ** 2
-    chunk = min(2**15 // problems, 2**22 // footprint, 2**18 // largest)
-    chunk = 2 * max(1, chunk // 2)  # Even, so that no half of a random word is lost.
 
-    shape = (cells.design.shape[1], *cells.batch, n_resamples)
-    draws = [np.empty(shape) for _ in estimators]
-    for start in range(0, n_resamples, chunk):
-        count = min(chunk, n_resamples - start)
-        resampled = Cells(x.draw(count), y.draw(count), cells.intercept)
-        for estimator, out in zip(estimators, draws, strict=True):
-            estimate = estimator(resampled)
-            out = out[..., start : start + count]
-            out[...] = estimate.params
-            out[:, ~(estimate.valid & estimate.converged)] = np.nan
-        if advance:
-            advance(count)
-    return draws
+    def draw(count: int) -> tuple[Cells, Array]:
+        return Cells(x.draw(count), y.draw(count), cells.intercept), np.array(True)
+
+    return draw, 2**18 // max(units.sizes.max() for units in cells.units)
+
+
+def _of_clusters(cells: Cells, estimators: Sequence[Estimator], seed: int) -> _Source:
+    """Resample whole clusters, within each block of the cells that they join."""
+    resamples = Resamples(
+        cells,
+        spreads=any(estimator.uses_spreads for estimator in estimators),
+        errors=any(estimator.optimal for estimator in estimators),
+    )
+    ranks, keys = 2 * _ranks(cells), np.full(len(resamples.strata), len(cells.dof))
+    np.minimum.at(keys, resamples.block, np.append(ranks, ranks + 1))
+    streams = [np.random.PCG64([seed, int(key)]) for key in keys]
+
+    def draw(count: int) -> tuple[Cells, Array]:
+        copies = np.empty((resamples.size, count))
+        for stratum, stream in zip(resamples.strata, streams, strict=True):
+            copies[stratum] = _times_drawn(stream, count, len(stratum)).T
+        return resamples.cells(copies)
+
+    return draw, resamples.chunk
 
 
 def _ranks(cells: Cells) -> Array:

@@ -1,0 +1,130 @@
+"""The cells that result when whole clusters are repeated or left out."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..cells import Cells, Moments, Units
+from ..linalg import Array, ratio
+from .links import Crossing, Links
+from .pieces import Clusters, Pieces, piece_sizes, ranked
+
+
+def has_dependence(cells: Cells) -> bool:
+    """Whether any cluster holds more than one unit."""
+    clusters = [u.clusters for u in cells.units or () if u.clusters is not None]
+    return cells.links is not None or any(c.sizes.max() > 1 for c in clusters)
+
+
+class Resamples:
+    """Makes the cells of resamples, from how often each cluster occurs in them.
+
+    Only with ``spreads`` do those have their own covariances, and only with ``errors``
+    their own cluster-robust covariances of the means.
+
+    Attributes
+    ----------
+    size : int
+        The number of clusters. An independent unit counts as one.
+    strata : list of ndarray
+        The clusters of each block of linked cells, which are exchangeable.
+    block : ndarray
+        ``(2K,)``: each cell's stratum.
+    chunk : int
+        How many resamples to ask for at a time, so that memory stays small.
+    """
+
+    def __init__(self, cells: Cells, spreads: bool, errors: bool) -> None:
+        assert cells.units is not None
+        clusters = _numbered(cells.units)
+        self._intercept = cells.intercept
+        self._cohorts = [
+            _Cohort(*cohort, spreads, errors)
+            for cohort in zip(cells.units, (cells.x, cells.y), clusters, strict=True)
+        ]
+        self._crossing = crossing = Crossing(clusters, len(cells.y_mean))
+        self.size = int(crossing.cluster.max()) + 1
+        block = np.empty(self.size, dtype=int)
+        block[crossing.cluster] = crossing.block[crossing.cell]
+        order = np.argsort(block, kind="stable")
+        self.strata = np.split(order, np.cumsum(np.bincount(block))[:-1])
+        self.block = crossing.block
+        width = cells.x.cov[0].size if errors else 1
+        self.chunk = max(2**21 // (len(crossing.cell) * width), 1)
+
+    def cells(self, copies: Array) -> tuple[Cells, Array]:
+        """Return the cells for ``copies`` ``(G, R)``, and where none of them is empty.
+
+        The resamples lie along a new last axis.
+        """
+        (x, x_pieces), (y, y_pieces) = (c.resample(copies) for c in self._cohorts)
+        links = None
+        if x_pieces and y_pieces and self._crossing:
+            links = Links(self._crossing, (x_pieces, y_pieces))
+        cells = Cells(x, y, self._intercept, links=links)
+        return cells, (x.n > 0).all(axis=0) & (y.n > 0).all(axis=0)
+
+
+def _numbered(units: tuple[Units, Units]) -> list[Clusters]:
+    """Number the clusters without gaps, and give independent units their own."""
+    start = max(u.clusters.codes.max() + 1 for u in units if u.clusters)
+    codes = [
+        u.clusters.codes if u.clusters else start + np.arange(len(u.values))
+        for u in units
+    ]
+    parts = np.split(ranked(np.concatenate(codes))[1], [len(codes[0])])
+    return [Clusters.of(part, u.sizes) for part, u in zip(parts, units, strict=True)]
+
+
+class _Cohort:
+    """One cohort's sizes, sums and sums of squares, piece by piece."""
+
+    def __init__(
+        self,
+        units: Units,
+        moments: Moments,
+        clusters: Clusters,
+        spreads: bool,
+        errors: bool,
+    ) -> None:
+        self._moments, self._clusters, self._errors = moments, clusters, errors
+        _, deviations = units.centred()
+        absent = np.isnan(units.values[:, 0])
+        self._sizes = piece_sizes(
+            clusters, absent if absent.any() else None, absent.ndim
+        )
+        self._sums = clusters.by_piece(deviations)
+        self._squares = None
+        if spreads:
+            squares = deviations[:, :, None] * deviations[:, None]
+            self._squares = clusters.by_piece(squares)
+
+    def resample(self, copies: Array) -> tuple[Moments, Pieces | None]:
+        source, clusters = self._moments, self._clusters
+        copies = copies[clusters.cluster]
+        n = self._total(self._sizes, copies)
+        shift = ratio(self._total(self._sums, copies), n[:, None])
+        cov = source.cov[..., None]
+        if self._squares is not None:
+            size = n[:, None, None]
+            cov = ratio(self._total(self._squares, copies), size)
+            cov = cov - shift[:, :, None] * shift[:, None]
+            diagonal = np.einsum("kii...->ki...", cov)
+            # A resample of one repeated value has no variance, but for rounding.
+            diagonal *= diagonal > 1e-14 * shift**2
+            cov *= ratio(size, size - source.ddof)
+        moments = Moments(n, source.mean[..., None] + shift, cov, source.ddof)
+        if not self._errors:
+            return moments, None
+        sizes = self._sizes[..., None]
+        sums = self._sums[..., None] - sizes[:, None] * shift[clusters.group]
+        copies = copies.reshape(len(copies), *[1] * (sizes.ndim - 2), -1)
+        pieces = Pieces.of(clusters, sizes, sums, copies)
+        return moments.clustered(pieces), pieces
+
+    def _total(self, values: Array, copies: Array) -> Array:
+        """Sum ``values`` ``(P, ...)`` by group, each ``copies`` ``(P, R)`` times."""
+        rows = values.reshape(len(values), -1)
+        ends = pairwise(np.append(0, np.cumsum(self._clusters.per_group)))
+        totals = np.stack([rows[a:b].T @ copies[a:b] for a, b in ends])
+        return totals.reshape(len(totals), *values.shape[1:], -1)
