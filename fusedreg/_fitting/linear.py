@@ -53,7 +53,7 @@ class LinearProblem(Problem):
 
     @property
     def described(self) -> Cells:
-        """The cells that tables and plots show, in the user's units."""
+        """The cells that tables show, in the user's units."""
         return self.data.cells
 
     @cached_property

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._layouts.dataset import Dataset
+from .._statistics.cells import Cells
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Distribution
 from .._statistics.inference.inversion import ConfidenceCurve
@@ -57,6 +58,11 @@ class Problem(ABC):
         if key not in self._curves:
             self._curves[key] = self.new_curve(row, options)
         return self._curves[key]
+
+    @property
+    def plotted(self) -> Cells:
+        """The cells whose means and errors a plot shows, in the user's units."""
+        return self.data.cells
 
     def require_variances(self) -> None:
         """Refuse to go on where there is an `obstacle`."""

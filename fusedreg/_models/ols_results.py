@@ -13,6 +13,8 @@ from .._fitting.notes import likelihood, linear
 from .._fitting.options import DEFAULT, NAIVE, FitOptions
 from .._fitting.problem import Fit
 from .._reporting.description import Description
+from .._reporting.pictures.censored import CensoredResponse
+from .._reporting.pictures.response import Response
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linalg import Array
 from .._support.text import Note, number
@@ -61,6 +63,11 @@ class FusedResults(Results):
     def _remarks(self) -> list[Note]:
         notes = likelihood if self._fit.options.estimator.models_the_units else linear
         return notes.about_fit(self._problem, self._fit)
+
+    def _response(self) -> Response:
+        if self._data.censoring:
+            return CensoredResponse(self._fit)
+        return super()._response()
 
     def _description(self) -> Description:
         yname, problem = self._data.yname, self._problem

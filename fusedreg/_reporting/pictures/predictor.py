@@ -79,7 +79,7 @@ def predictor_of(problem: Problem, term: str | None) -> Predictor:
     if found := _formula_variable(data, term) or _powers(data, term):
         return found
     shown = np.arange(len(data.terms.names)) == problem.slope_row(term)
-    means, errors = _means(data.cells.x, data.terms.slopes.index(term))
+    means, errors = _means(problem.plotted.x, data.terms.slopes.index(term))
     grid = np.linspace((means - errors).min(), (means + errors).max(), POINTS)
     sweep = Sweep(grid, at_average(data, shown, grid[:, None]), np.isfinite(means))
     return Predictor(data.plain(term), means, errors, shown, [sweep], term)

@@ -80,8 +80,8 @@ class LinearResponse(Response):
     def means(self, predictor: Predictor) -> Means:
         """Return the means; their errors allow for clusters and the adjustment."""
         data = self.fit.problem.data
-        cells, others = data.cells, self._others(predictor)
-        y = cells.y_mean - (cells.x.mean - cells.x.mean.mean(axis=0)) @ others
+        cells, others = self.fit.problem.plotted, self._others(predictor)
+        y = cells.y_mean - (cells.x.mean - data.cells.x.mean.mean(axis=0)) @ others
         parts = cells.residual_variances(cells.padded(others[None])[0])
         return Means(
             data.plain(data.yname) + ", adjusted" * bool(others.any()),
@@ -96,7 +96,8 @@ class LinearResponse(Response):
     def expected(self, predictor: Predictor) -> Array:
         """Return the fit at each group's mean design."""
         data, shown = self.fit.problem.data, predictor.shown
-        return self.curve(at_average(data, shown, data.design(None)[0][:, shown]))
+        design = data.terms.with_constant(self.fit.problem.plotted.x.mean)
+        return self.curve(at_average(data, shown, design[:, shown]))
 
     def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
         """Return the band of `linear_band`."""
