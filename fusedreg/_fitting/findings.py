@@ -46,6 +46,10 @@ class Finding:
     test: str
     own: tuple[str, ConfidenceSet] | None = None
 
+    def is_borderline(self, alpha: float) -> bool:
+        """Whether the set and the test disagree on a slope of zero."""
+        return self.pvalue is not None and (self.pvalue < alpha) == (0 in self.found)
+
 
 def reports_score(fit: Fit) -> bool:
     """Whether the set to report is the score set, and not the fit's own interval."""
@@ -70,7 +74,8 @@ def findings(
     slopes = problem.data.terms.slopes if only is None else [only]
     rows = np.eye(len(fit.offset))[list(map(problem.slope_row, slopes))]
     described = tested(fit, rows)
-    kind = f"{chosen.title.removesuffix(' test')} interval"
+    name = chosen.title.split(",")[0].removesuffix(" test")
+    kind = f"{name} interval"
     own = {}
     if chosen.inverts and (other or not uses_score):
         for term, row in zip(slopes, rows, strict=True):
@@ -97,7 +102,10 @@ def findings(
             and term in problem.weak_terms
         ):
             objection = "the groups differ too little in it"
-        pvalue, test = float(described.pvalue[j]), chosen.title
+        pvalue, test = (
+            float(described.pvalue[j]),
+            name + " test" * (name[-4:] != "test"),
+        )
         if not chosen.allows_group_effects:
             association = problem.association_test(term)
             if not association.reason:
@@ -124,5 +132,5 @@ def vague(found: ConfidenceSet) -> str | None:
     if not found.intervals:
         return "the test rejects every value"
     if math.isinf(found.intervals[0][0]) and math.isinf(found.intervals[-1][1]):
-        return "the data do not bound it"
+        return "its confidence set is unbounded"
     return None

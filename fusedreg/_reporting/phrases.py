@@ -1,6 +1,13 @@
 """Phrases that the summary and the report share."""
 
+import re
+
 from .._support.text import probability
+
+
+def first_sentence(text: str) -> str:
+    """Return what a message found, without the remedy that follows."""
+    return re.split(r"(?<=\.)\s(?=[A-Z])", text, maxsplit=1)[0]
 
 
 def level(alpha: float) -> str:

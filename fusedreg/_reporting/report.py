@@ -12,9 +12,9 @@ from .._support.hypotheses import ConfidenceSet
 from .._support.text import Note, count, listing, number
 from .._support.version import __version__
 from .description import Description
-from .phrases import level, p_equals
+from .phrases import first_sentence, level, p_equals
 
-CITATION = "Arsenteva, Benadjaoud and Cardot, arXiv:2403.00140"
+CITATION = "Arsenteva, Benadjaoud and Cardot (arXiv:2403.00140)"
 
 
 def report(
@@ -61,10 +61,11 @@ def _result(
     if finding.objection:
         return [
             *sentences,
-            f"The data cannot give the slope, because {finding.objection}.",
+            f"The slope cannot be determined from these data, because "
+            f"{finding.objection}.",
         ]
     sentences.append(_size(description, finding, name, alpha))
-    if finding.pvalue is not None and clear == (0 in finding.found):
+    if finding.is_borderline(alpha):
         null = "a ratio of 1" if description.ratio else "zero"
         sentences.append(
             f"The interval {'includes' if clear else 'excludes'} {null} although the "
@@ -117,13 +118,13 @@ def _methods(
     data, options = fit.problem.data, fit.options
     names = [data.plain(term) for term in data.terms.slopes]
     sentences = [
-        f"We measured {listing(names)} in one cohort ({_cohort(fit, 0)}) and "
-        f"{data.plain(data.yname)} in another ({_cohort(fit, 1)}), linked by "
-        f"{count(len(data.groups), 'group')} ({listing(data.groups.names)}).",
-        *data.notes,
+        f"We measured {listing(names)} ({_cohort(fit, 0)}) and "
+        f"{data.plain(data.yname)} ({_cohort(fit, 1)}) in cohorts linked by "
+        f"{count(len(data.groups), 'group')}, defined by {listing(data.groups.names)}.",
+        *map(_handling, data.notes),
         f"We fitted {description.model}"
-        f"{', with a correction for bias' * options.bias_correction} ({CITATION}), "
-        f"using fusedreg {__version__}.",
+        f"{', with a correction for bias,' * options.bias_correction} using fusedreg "
+        f"{__version__}, which builds on {CITATION}.",
         *description.details,
     ]
     if data.cells.is_clustered:
@@ -147,6 +148,14 @@ def _methods(
     return sentences
 
 
+def _handling(note: str) -> str:
+    """Put a note on the data as a paper would, without the names of arguments."""
+    text = re.sub(r"^(Dropped|Left out)", lambda m: f"We {m[0].lower()}", note)
+    for letter, role in ("x", "predictor"), ("y", "outcome"):
+        text = re.sub(rf"\b{letter}_(df|wide)\b", f"the {role} table", text)
+    return first_sentence(text)
+
+
 def _cohort(fit: Fit, side: int) -> str:
     """Count a cohort's units, in all and by group, and its clusters."""
     cells = fit.problem.data.cells
@@ -161,15 +170,11 @@ def _cohort(fit: Fit, side: int) -> str:
 def _caveats(fit: Fit, notes: Sequence[Note]) -> list[str]:
     data = fit.problem.data
     sentences = [
-        re.split(r"(?<=\.)\s(?=[A-Z])", note.text)[0]
-        if note.caveat is None
-        else note.caveat
+        first_sentence(note.text) if note.caveat is None else note.caveat
         for note in notes
     ]
-    if not data.cells.df_resid:
-        sentences.append(
-            "With as many groups as coefficients, the model's fit could not be checked."
-        )
+    if fit.problem.lack_of_fit.reason:
+        sentences.append("Whether the model fits all the groups could not be tested.")
     dependence = "clusters" if data.cells.is_clustered else "units"
     sentences.append(
         f"The slope is estimated between groups, and holds within a group only if the "

@@ -15,7 +15,7 @@ from .._statistics.linalg import Array
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import Note, number, probability
 from .description import Description
-from .phrases import level, p_equals
+from .phrases import first_sentence, level, p_equals
 from .render import NotedSummary, TextTable
 
 _UNBOUNDED = (
@@ -68,7 +68,10 @@ def _advice(finding: Finding, name: str, ratio: str | None, alpha: float) -> str
         parts.insert(0, f"{'coef' if ratio else 'slope'} {number(finding.estimate)}")
     if finding.pvalue is not None:
         parts.append(f"{finding.test} {p_equals(finding.pvalue)}")
-    return f"Report for {name}: {', '.join(parts)}."
+    line = f"Report for {name}: {', '.join(parts)}."
+    if finding.is_borderline(alpha):
+        line += " They disagree, so the evidence is borderline: go by the test."
+    return line
 
 
 def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
@@ -137,7 +140,7 @@ def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
 
     styles: dict[str, Callable[[float], str]] = {
         "coef": lambda value: number(value, 4),
-        "df": "{:.1f}".format,
+        "df": lambda value: f"{value:.1f}".replace("nan", "n/a"),
         "P (boot)": resampled,
         **dict.fromkeys(["t", "z"], _statistic),
         **dict.fromkeys(["P>|t|", "P>|z|"], probability),
@@ -149,6 +152,8 @@ def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
 
 
 def _statistic(value: float) -> str:
+    if np.isnan(value):
+        return "n/a"
     return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
 
 
@@ -162,7 +167,8 @@ def _other_tests(
     if problem.data.censoring:
         notes.append(f"There is no score test or naive t-test. {problem.obstacle}")
     elif problem.obstacle:
-        notes.append(f"There is no score or lack-of-fit test. {problem.obstacle}")
+        cause = first_sentence(problem.obstacle)
+        notes.append(f"There is no score or lack-of-fit test. {cause}")
     if not problem.data.cells.df_resid:
         notes.append(
             f"{checks.SATURATED} for the naive t-test or the lack-of-fit test."

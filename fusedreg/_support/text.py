@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -88,6 +89,8 @@ def hint(name: object, choices: Sequence[object]) -> str:
 def number(value: float, decimals: int = 3) -> str:
     """Format with at least ``decimals`` places and three significant digits."""
     size = abs(value)
+    if math.isnan(size):
+        return "n/a"
     if size == 0 or 0.1 <= size < 1e5:
         return f"{value + 0.0:.{decimals}f}"
     if 1e-3 <= size < 0.1:
@@ -97,6 +100,8 @@ def number(value: float, decimals: int = 3) -> str:
 
 def probability(value: float) -> str:
     """Format a p-value without rounding it to zero."""
+    if math.isnan(value):
+        return "n/a"
     if value < 1e-99:
         return "<1e-99"
     return f"{value:.3f}" if value >= 0.001 else f"{value:.1e}"

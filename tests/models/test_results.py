@@ -175,6 +175,7 @@ def test_summary_col_and_stargazer_set_results_beside_ols():
         assert (
             f"{res.params['x']:.3f}" in rendered and f"{res.bse['x']:.3f}" in rendered
         )
+        assert "N. of groups" in rendered and "4.000" not in rendered
         assert rendered.count("(df=") == 2  # OLS's residual error and F, not ours.
 
 

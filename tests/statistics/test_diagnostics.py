@@ -38,11 +38,11 @@ def test_separation_partials_out_the_other_columns():
 
 def test_weak_separation_warns_and_says_what_to_report():
     model = model_of(*Design([0, 0.1, 0.2, 0.3], 2, [1, 2], 2).sample(0))
-    with pytest.warns(WeakSeparationWarning, match="for what to report") as caught:
+    with pytest.warns(WeakSeparationWarning, match="what can be quoted") as caught:
         res = model.fit()
     assert caught[0].filename == __file__
     assert "weak (below 10)" in prose(res)
-    assert "Report no slope for x, because the data do not bound it" in prose(res)
+    assert "Report no slope for x, because its confidence set is" in prose(res)
 
 
 @weak_is_fine

@@ -28,11 +28,11 @@ def separation(problem: Problem) -> Iterator[Note]:
         yield Note(
             f"The groups differ too little in {listing(weak)}, given the spread within "
             f"them (weak separation: {values}, below {WEAK:.0f}). The estimate is then "
-            "unreliable, and so are intervals built on its standard error. See "
-            "summary() for what to report.",
+            "unreliable, and so are intervals built on its standard error. The "
+            "Report line of summary() says what can be quoted.",
             WeakSeparationWarning,
             f"The groups differed little in {listing(weak)} (separation F = {values}), "
-            "so the point estimate is unreliable.",
+            "so the slope is poorly determined.",
         )
 
 
@@ -43,16 +43,18 @@ def lack_of_fit(
     if test.reason:
         yield Note(
             f"Lack of fit cannot be tested. {test.reason}",
-            caveat="Lack of fit could not be tested.",
+            caveat="",
         )
     elif test.pvalue < 0.05:
         found = f"(lack of fit, p = {probability(test.pvalue)})"
         yield Note(
             f"One line does not fit the group means {found}. The groups seem to affect "
-            f"{yname} other than through X, or the relation is not straight. {remedy}",
+            f"{yname} other than through X, or the relation is not straight. P-values "
+            f"then describe these particular groups only. {remedy}",
             DataWarning,
             f"One line did not fit the group means {found}, so the groups may affect "
-            f"{yname} by other routes.",
+            f"{yname} by other routes. Any p-value describes these groups only, and "
+            "overstates the evidence if the scatter comes from batches or cages.",
             blocks="one line does not fit the group means",
             spares_test=True,
         )

@@ -53,10 +53,11 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         notes.append(
             Note(unsolved(failed, options), ConvergenceWarning if many else None)
         )
-    if scale <= 0:
+    if scale <= 0 and not any(note.blocks for note in notes):
         notes.append(no_noise(scale))
-    notes += shrinkage(problem, options, margins(fit, problem.slope_rows))
     notes += _misfit(problem, options)
+    if not any(note.blocks for note in notes):
+        notes += shrinkage(problem, options, margins(fit, problem.slope_rows))
     if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
         notes.append(
             Note(
@@ -190,7 +191,7 @@ def _skewed_weights(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
 def _naive(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
     """Remark on an interval that takes its variance from the group means alone."""
     interval = fit.options.interval
-    if interval.needs_variances or interval.allows_group_effects:
+    if interval.allows_group_effects or not interval.needs_spare_groups:
         return
     if not fit.options.use_t:
         yield Note("The naive t-test always uses t, whatever use_t is.", caveat="")

@@ -1,0 +1,120 @@
+"""The one rule for what to report, in the summary and in the report."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fusedreg
+from fusedreg import FusedResults
+
+from ..support import TWO, model_of, prose, warnings_are_fine
+from . import troubled
+
+pytestmark = warnings_are_fine
+#: The fits that give no slope, with words of the reason.
+NO_SLOPE = {
+    "flat X": "unbounded",
+    "lack of fit": "one line does not fit",
+    "assay error": "assay error",
+    "fold change": "divided by a control",
+    "two controls": "several controls",
+}
+OWN_INTERVAL = ["random groups", "single animals", "limits"]
+
+
+@cache
+def fitted(case):
+    return troubled.FITS[case]()
+
+
+def quoted_numbers(text):
+    """Return the estimates, ends and p-values of a text, but not its counts."""
+    return [float(n) for n in re.findall(r"-?\d+\.\d+(?:e[+-]\d+)?", text)]
+
+
+def assert_quotes(text, expected):
+    found = quoted_numbers(text)
+    assert found == approx(list(expected), rel=0.05, abs=5e-4)
+    assert found[1:] == approx(list(expected)[1:], rel=5e-3)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+@pytest.mark.parametrize("case", troubled.FITS)
+def test_the_numbers_are_the_results_own(case, alpha):
+    res = fitted(case)
+    association = res.association_test("IL6")
+    own_test = association.reason or case == "random groups"
+    expected = [res.pvalues["IL6"] if own_test else association.pvalue]
+    if case == "two controls":
+        expected = []
+    elif case not in NO_SLOPE:
+        expected.append(res.params["IL6"])
+        if case not in OWN_INTERVAL:
+            expected += np.ravel(res.conf_set(alpha)["IL6"].intervals).tolist()
+        if case in [*OWN_INTERVAL, "likelihood"]:
+            expected += res.conf_int(alpha).loc["IL6"].tolist()
+    results, methods, _ = res.report(alpha).split("\n\n")
+    assert_quotes(results, expected)
+    assert (f"{100 * (1 - alpha):g}%" in results) == (case not in NO_SLOPE)
+    for fact in f"n = {res.nobs_x},", f"n = {res.nobs_y},", f"{res.ngroups} groups":
+        assert fact in methods
+    assert f"fusedreg {fusedreg.__version__}" in methods and "2403.00140" in methods
+
+
+@pytest.mark.parametrize("case", troubled.FITS)
+def test_the_summary_advises_what_the_report_quotes(case):
+    res = fitted(case)
+    advice = re.search("Report .*? Notes:", prose(res))[0]
+    results = res.report().split("\n\n")[0]
+    assert set(quoted_numbers(advice)) <= set(quoted_numbers(results))
+    assert advice.startswith("Report no slope") == (case in NO_SLOPE)
+    assert all(NO_SLOPE.get(case, "IL6") in text for text in (advice, results))
+    assert "trust" not in prose(res).lower()
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ("sound", "does not show cause"),
+        ("flat Y", "no clear evidence"),
+        ("weak but bounded", "separation F = 5.2"),
+        ("weak but bounded", "borderline"),
+        ("tied grades", "allow for such ties"),
+        ("many noisy groups", "biases its point estimate"),
+        ("two groups", "could not be tested"),
+        ("cages", "n = 23, 5 to 6 a group, in 12 clusters"),
+        ("cages", "We dropped 1 row of the outcome table with lung missing"),
+        ("random groups", "random effect of each group"),
+        ("limits", "censored"),
+    ],
+)
+def test_what_applies_is_said(case, words):
+    assert words in fitted(case).report()
+
+
+def test_each_slope_has_its_sentence():
+    res = model_of(*TWO.sample(0)).fit()
+    expected = [
+        [res.association_test(t).pvalue, res.params[t], *found.intervals[0]]
+        for t, found in res.conf_set().items()
+    ]
+    results = res.report().split("\n\n")[0]
+    assert quoted_numbers(results) == approx(np.ravel(expected), rel=0.05)
+    assert "adjusting for x2" in results and "adjusting for x1" in results
+
+
+@pytest.mark.parametrize("name", ["TGF-b1", r"a\1 {0} $x$ <b>"])
+def test_names_are_the_users_own(name):
+    x_df, y_df = troubled.sound()
+    x_df = x_df.rename(columns={"IL6": name})
+    text = troubled.model(x_df, y_df, f"lung ~ Q({name!r})").fit().report()
+    assert text.replace(name, "IL6") == fitted("sound").report()
+
+
+@pytest.mark.parametrize("case", ["cages", "fold change", "limits"])
+def test_a_saved_fit_gives_the_same_report(case, tmp_path):
+    fitted(case).save(tmp_path / "fit")
+    assert FusedResults.load(tmp_path / "fit").report() == fitted(case).report()
