@@ -14,6 +14,7 @@ from ..exceptions import DataError, DataWarning
 from .contrasts import interval, tested
 from .linear import LinearProblem
 from .notes import likelihood, linear
+from .notes.clusters import noticed
 from .options import DEFAULT, standard_fits, with_score
 
 COLUMNS = ["term", "fit", "coef", "std_err", "ci_low", "ci_high", "pvalue"]
@@ -39,7 +40,7 @@ def compare(
             failures.setdefault(str(error), []).append(options.name)
             continue
         own = likelihood if options.estimator.models_the_units else linear
-        notes = own.about_fit(problem, fitted)
+        notes = [*noticed(fitted), *own.about_fit(problem, fitted)]
         cautions.update({note.text: note.category for note in notes if note.category})
         one = tested(fitted, problem.slope_rows)
         tables[options.name] = np.column_stack(

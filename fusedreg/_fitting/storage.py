@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._formulas.newdata import FormulaDesign
 from .._layouts.dataset import Dataset, Observed, Terms
+from .._layouts.noticing import Sign
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.clusters.links import Overlap
 from .._statistics.inference.distributions import Analytic, Distribution, Resampled
@@ -86,6 +87,7 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         "formula": data.formula and data.formula.state(),
         "censoring": data.censoring and asdict(data.censoring),
         "piles": [pile._asdict() for pile in data.piles],
+        "dependence": data.dependence and data.dependence._asdict(),
         "observed": data.observed and asdict(data.observed),
     }
 
@@ -112,6 +114,7 @@ def restore_dataset(state: State) -> Dataset:
         cluster=tuple(state["cluster"]),
         censoring=state["censoring"] and Sides(**state["censoring"]),
         piles=tuple(Pile(**pile) for pile in state["piles"]),
+        dependence=Sign(**state["dependence"]) if state.get("dependence") else None,
         observed=Observed(**state["observed"]) if state.get("observed") else None,
     )
 

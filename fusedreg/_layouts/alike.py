@@ -26,7 +26,7 @@ def unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
         return notes
     shared = [name for name in y.headers if name in x.headers and name not in by]
     for name in shared[:20]:
-        if len(x.headers[name] + y.headers[name]) > 2 or _is_bookkeeping(name):
+        if len(x.headers[name] + y.headers[name]) > 2 or is_bookkeeping(name):
             continue
         few, many = sorted((_words(table.column(name)) for table in (x, y)), key=len)
         if few and few.keys() < many.keys() and len(many) <= 10:
@@ -40,9 +40,15 @@ def unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
     return notes
 
 
-def _is_bookkeeping(name: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_]", " ", name)
-    return bool(_BOOKKEEPING.search(words.casefold()))
+def words(name: str) -> str:
+    """Return the words of a column's name, in lower case and one space apart."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_\W]", " ", name)
+    return " ".join(spaced.casefold().split())
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a column's name says that it records how the work was done."""
+    return bool(_BOOKKEEPING.search(words(name)))
 
 
 def _words(column: pd.Series) -> dict[str, str]:

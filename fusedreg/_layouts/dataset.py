@@ -17,6 +17,7 @@ from .._support.text import quoted
 from .._tables.labels import Groups
 from .._tables.limits import Pile
 from ..exceptions import DataError
+from .noticing import Sign
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ class Dataset:
     observed: Observed | None = None
     #: The formula's columns whose values look as if they had a limit of detection.
     piles: tuple[Pile, ...] = ()
+    #: A column that seems to mark dependent rows, where no cluster was given.
+    dependence: Sign | None = None
 
     def plain(self, name: str) -> str:
         """Return a term or the response as a reader would name it."""

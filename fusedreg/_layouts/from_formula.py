@@ -20,6 +20,7 @@ from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
+from .noticing import unflagged_dependence
 from .responses import Reader, check_continuous, plainly_binary
 
 
@@ -98,6 +99,10 @@ def from_formula(
         if not reader
         else []
     )
+    dependence = None
+    if not cluster and cells.units:
+        used = [*x_cohort.needs, *y_cohort.needs]
+        dependence = unflagged_dependence(tables, chosen.rows, cells.units, by, used)
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     return Dataset(
@@ -111,6 +116,7 @@ def from_formula(
         censoring,
         observed,
         piles=tuple(piles),
+        dependence=dependence,
     )
 
 

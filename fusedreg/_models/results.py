@@ -13,6 +13,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from .._fitting import contrasts, storage
+from .._fitting.notes.clusters import noticed
 from .._fitting.problem import Fit
 from .._reporting.description import Description
 from .._reporting.pictures.response import LinearResponse, Response
@@ -60,7 +61,7 @@ class Results(LinearTests, ABC):
 
     @cached_property
     def _notes(self) -> list[Note]:
-        return self._remarks()
+        return [*noticed(self._fit), *self._remarks()]
 
     def _announced(self) -> Self:
         """Warn of the notes that call for it, as `fit` does before it returns."""

@@ -68,10 +68,11 @@ def _nowhere(name: str, x: Table, y: Table) -> str:
 
 def _twin(name: str, table: Table) -> str | None:
     """Return a column whose name differs only in case or punctuation."""
-    return next((h for h in table.headers if _bare(h) == _bare(name)), None)
+    return next((h for h in table.headers if bare(h) == bare(name)), None)
 
 
-def _bare(text: str) -> str:
+def bare(text: str) -> str:
+    """Return text without its case and punctuation."""
     return _PUNCTUATION.sub("", text.casefold())
 
 
@@ -143,7 +144,7 @@ def _of_clean_text(cells: list[Any]) -> Array | None:
     text = "\n".join(distinct).lower()
     if text.count("\n") >= len(distinct) or _UNCLEAN.search(text):
         return None
-    unlike = len(set(_bare(text).splitlines())) == len(distinct)
+    unlike = len(set(bare(text).splitlines())) == len(distinct)
     return np.asarray(codes) if unlike else None
 
 
@@ -176,7 +177,7 @@ def _check_near_misses(name: str, spellings: list[list[dict[str, Any]]]) -> None
     """Refuse a label of one table that only punctuation parts from one of the other."""
     only_x, only_y = (
         {
-            _bare(text): shown
+            bare(text): shown
             for spelled in spellings
             if not spelled[1 - cohort]
             for text, shown in spelled[cohort].items()
@@ -184,9 +185,9 @@ def _check_near_misses(name: str, spellings: list[list[dict[str, Any]]]) -> None
         }
         for cohort in (0, 1)
     )
-    for bare in sorted(only_x.keys() & only_y.keys()):
+    for key in sorted(only_x.keys() & only_y.keys()):
         raise DataError(
-            f"The cluster column {name!r} has {literal(only_x[bare])} only in the X "
-            f"cohort and {literal(only_y[bare])} only in the Y cohort. If they are one "
+            f"The cluster column {name!r} has {literal(only_x[key])} only in the X "
+            f"cohort and {literal(only_y[key])} only in the Y cohort. If they are one "
             "cluster, spell them alike; if not, make them differ by more."
         )

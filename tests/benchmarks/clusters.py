@@ -4,14 +4,24 @@ Run ``python -m tests.benchmarks.clusters [PART ...]`` from the repository's roo
 """
 
 import sys
+import time
+import timeit
+import tracemalloc
+import warnings
+from dataclasses import replace
 
 import numpy as np
 
+from fusedreg import FusedOLS, FusedWarning
 from fusedreg._fitting.batch import equal_weights, fit_batch, score_curve
 from fusedreg._fitting.options import DEFAULT, NAIVE, FitOptions
+from fusedreg._formulas.namespace import capture
+from fusedreg._layouts.from_formula import from_formula
 from fusedreg._statistics.basis import standardize
+from fusedreg._statistics.cells import Cells
 from fusedreg._statistics.inference import diagnostics
 from fusedreg._statistics.inference.association import association
+from fusedreg._statistics.inference.resampling import bootstrap
 from fusedreg._statistics.ties import untied
 
 from ..statistics.clusters.studies import (
@@ -176,9 +186,113 @@ def random():
         row(name, *(covers(intervals(study, fit)) for fit in (RANDOM, NAIVE)))
 
 
-PARTS = {part.__name__: part for part in (coverage, hard, pairing, random)}
+def resampled():
+    row("Design", "Bootstrap", "Wasserstein, delta")
+    for name, study in {
+        "2 cages of 5, correlation 0.3": nested([5] * 2, icc=0.3),
+        "5 cages of 3, 0.3": nested([3] * 5, icc=0.3),
+        "15 cages of 3, 0.3": nested([3] * 15, icc=0.3),
+        "10 animals at every time, 0.6": repeated(10, icc=0.6),
+        "5 of 10 animals in both cohorts": paired(5, noise_var=1),
+    }.items():
+        ends = []
+        for seed in range(RUNS // 2):
+            x, y = (
+                replace(units, values=units.values[..., 0])
+                for units in study.cells(1, np.random.default_rng(seed)).units
+            )
+            estimator = DEFAULT.estimator(np.full(4, 0.25))
+            (draws,) = bootstrap(Cells.from_units(x, y, True), [estimator], 500, seed)
+            ends.append(np.nanquantile(draws[1], [0.025, 0.975]))
+        wasserstein = intervals(study, FitOptions("wasserstein"))
+        row(name, covers(np.transpose(ends)), covers(wasserstein))
+
+
+def noticed(study, change=lambda table: table):
+    """Return the share of runs in which a fit without ``cluster`` would warn."""
+    signs = (
+        from_formula(
+            "y ~ x", *map(change, study.tables(seed)), "group", "drop", 1, capture(0)
+        ).dependence
+        for seed in range(RUNS // 2)
+    )
+    return np.mean([bool(sign and sign.seen) for sign in signs])
+
+
+def numbered(table):
+    """Number the animals and the cages afresh in each group."""
+    by_group = table.groupby("group")["cage"]
+    return table.assign(
+        mouse=by_group.cumcount(), cage=table["cage"] - by_group.transform("min")
+    )
+
+
+def changed(function):
+    """Return `numbered`, with a ``function`` of the response."""
+    return lambda t: numbered(t).assign(**{"y": function(t["y"])} if "y" in t else {})
+
+
+def noticing():
+    row("Tables", "Warned")
+    mice, few = nested([5, 5]), nested([2, 2])
+    for name, *case in [
+        ("5 animals, 3 wells each, correlation 0.9", nested([3] * 5, icc=0.9)),
+        ("3 animals, 3 wells each, 0.9", nested([3] * 3, icc=0.9)),
+        ("5 animals, 3 wells each, 0.5", nested([3] * 5, icc=0.5)),
+        ("2 cages of 5, 0.3", mice.but(icc=0.3)),
+        ("5 animals at every time, 0.6", repeated(5, icc=0.6)),
+        ("5 of 10 animals in both cohorts", paired(5, noise_var=1)),
+        ("Independent, with ids and cages", mice, lambda t: t.assign(mouse=t.index)),
+        ("The same, numbered afresh in each group", mice, numbered),
+        ("The same, with 2 cages of 2", few, numbered),
+        ("The same, log-normal Y", mice, changed(lambda y: np.exp(y / 3))),
+        ("The same, yes-or-no Y", mice, changed(lambda y: 1.0 * (y > 24))),
+        ("2 cages of 2, graded Y", few, changed(lambda y: (y / 5).round())),
+    ]:
+        row(name, noticed(*case))
+
+
+def speed():
+    row("Labels", "Plain (s)", "Clustered (s)", "Ratio", "Peak MB, plain", "Clustered")
+    cages = nested([10] * 5000, 10, icc=0.3)
+    for name, study, label in [
+        ("Cages, as numbers", cages, int),
+        ("Cages, as text", cages, "cage {}".format),
+        ("Animals at 10 times", repeated(50_000, 10, icc=0.3), int),
+        ("Animals at 5 times, in both cohorts", in_both(repeated(100_000, 5)), int),
+        ("Cages, twice the rows", nested([10] * 10_000, 10, icc=0.3), int),
+    ]:
+        tables = [
+            table.assign(cage=table["cage"].map(label)).sample(frac=1, random_state=0)
+            for table in study.tables(0)
+        ]
+        plain, caged = (measured(tables, cluster) for cluster in (None, "cage"))
+        ratio = f"{caged[0] / plain[0]:.1f}"
+        row(name, plain[0], caged[0], ratio, f"{plain[1]:.0f}", f"{caged[1]:.0f}")
+
+
+def measured(tables, cluster):
+    """Return the least CPU time of a fit, and its peak memory."""
+
+    def fit():
+        model = FusedOLS.from_formula("y ~ x", *tables, groups="group", cluster=cluster)
+        return model.fit().conf_int()
+
+    seconds = min(timeit.repeat(fit, timer=time.process_time, repeat=5, number=1))
+    tracemalloc.start()
+    fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 1e6
+
+
+PARTS = {
+    part.__name__: part
+    for part in (coverage, hard, pairing, random, resampled, noticing, speed)
+}
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", FusedWarning)
     for name in sys.argv[1:] or PARTS:
         print(f"\n{name}")
         PARTS[name]()

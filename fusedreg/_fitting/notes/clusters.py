@@ -1,4 +1,4 @@
-"""Remarks on a fit whose units are in clusters."""
+"""Remarks on a fit whose units are in clusters, or seem to be."""
 
 from collections.abc import Iterator
 
@@ -7,12 +7,65 @@ import numpy as np
 from ..._support.text import Note
 from ...exceptions import DataWarning
 from ..options import FitOptions
-from ..problem import Problem
+from ..problem import Fit, Problem
 
 #: A cluster dominates its cell if it has this many times the units of all the others.
 DOMINANT = 2
 #: With fewer clusters a cell, a 95% percentile interval covers under 0.9.
 FEW_TO_RESAMPLE = 5
+
+
+def noticed(fit: Fit) -> Iterator[Note]:
+    """Warn of dependent rows for which no cluster was given, for any kind of model."""
+    data, interval = fit.problem.data, fit.options.interval
+    sign = data.dependence
+    # An interval that goes by the scatter of the groups holds whatever is inside them.
+    if sign is None or (sign.inside and not interval.needs_variances):
+        return
+    linear = data.observed is None and data.censoring is None
+    has_random = linear and data.cells.df_resid > 0
+    if not sign.seen:
+        yield Note(
+            f"Each group has a single {sign.column!r}, whose effect cannot be told "
+            "from the group's. If units that share one are alike, "
+            + (
+                'fit with cov_type="random" and report that interval.'
+                if has_random
+                else "the intervals are too narrow."
+            ),
+            caveat=f"Each group had a single {sign.column}, and the intervals do not "
+            "allow for its effect.",
+        )
+        return
+    remedy = f"Pass {sign.arguments}."
+    if not sign.inside:
+        remedy = f"If they are the same animal or litter, pass {sign.arguments}."
+    if sign.alone and has_random:
+        remedy += ' Some groups have only one, so also fit with cov_type="random".'
+    can_cluster = data.censoring is None and (has_random or not sign.alone)
+    if data.censoring is not None:
+        remedy = (
+            f"A censored fit takes no clusters: to see how much this matters, fit "
+            f"without limits and status, with and without {sign.arguments}."
+        )
+    elif not can_cluster:
+        remedy = (
+            f"Passing {sign.arguments} allows for it, but needs two or more in each "
+            "group."
+        )
+    elif fit.options.estimator.models_the_units and linear:
+        remedy += ' That needs method="moments".'
+    effect = "are too narrow" if sign.inside else "may be too narrow or too wide"
+    yield Note(
+        f"The rows do not look independent: {sign.seen}. The fit takes them as "
+        f"independent, so its intervals {effect}. {remedy}",
+        DataWarning,
+        f"Rows with the same {sign.column} appeared dependent, which the intervals do "
+        "not allow for.",
+        f"rows with the same {sign.column} are not independent"
+        if sign.inside and can_cluster
+        else None,
+    )
 
 
 def unequal(problem: Problem) -> Iterator[Note]:

@@ -1,0 +1,254 @@
+"""Noticing dependent rows in tables for which no cluster was given."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._statistics.cells import Units
+from .._statistics.clusters.evidence import correlation, likeness, piece_means
+from .._statistics.clusters.pieces import ranked
+from .._statistics.linalg import Array
+from .._tables.clusters import bare, match_column
+from .._tables.frames import Table
+from ..exceptions import DataError
+from .alike import is_bookkeeping, words
+
+#: The chance of a false alarm, over all columns and tests together.
+LEVEL = 0.01
+#: How much of a table is looked at: the first rows of its first groups, the columns at
+#: either end, and the design's first columns.
+_ROWS, _GROUPS, _COLUMNS, _VARIABLES = 5000, 200, 20, 5
+
+_HOUSING = "cage|litter|dam|mother|tank|pen|pot|flask|dish|household|family"
+_BEING = (
+    "mouse|mice|rat|pig|fish|pup|animal|subject|subj|patient|participant|donor|plant"
+    "|individual|specimen|sample|(ear ?)?tag|bio(logical)? ?rep(licate)?"
+)
+_SUFFIX = " ?(id|no|nr|num|number|name|code|label|tag)?"
+_SHARED = re.compile(f"([a-z]+ )?({_HOUSING}){_SUFFIX}")
+_IDENTIFIER = re.compile(f"([a-z]+ )?({_HOUSING}|{_BEING}){_SUFFIX}|id")
+#: Words that make such a column a count, as in ``mice_per_cage``.
+_COUNT = re.compile(r"\b(n|num|per|of|total)\b ")
+
+
+class Sign(NamedTuple):
+    """What a ``column`` that was not passed as cluster shows.
+
+    Attributes
+    ----------
+    seen : str
+        What was found, as a clause; empty if the column only has one value a group.
+    arguments : str
+        What to do about it, to follow "pass".
+    inside : bool
+        Whether the dependent rows lie inside cells, where they can only cost precision.
+    alone : bool
+        Whether some cell has a single label, which leaves it no variance.
+    """
+
+    column: str
+    seen: str = ""
+    arguments: str = ""
+    inside: bool = True
+    alone: bool = False
+
+
+_Tested = Iterator[tuple[float | None, Sign]]
+
+
+@dataclass(frozen=True)
+class _Cohort:
+    """Some ``rows`` of a table, with their groups and their ``values`` ``(N, d)``."""
+
+    table: Table
+    rows: Array
+    group: Array
+    values: Array
+
+    @classmethod
+    def sample(cls, table: Table, rows: Array, units: Units) -> "_Cohort":
+        sizes = units.sizes[:_GROUPS]
+        sizes = np.minimum(sizes, _ROWS // len(sizes))
+        group = np.repeat(np.arange(len(sizes)), sizes)
+        skipped = units.starts[:_GROUPS] - np.cumsum(sizes) + sizes
+        kept = np.arange(len(group)) + skipped[group]
+        return cls(table, rows[kept], group, units.values[kept, :_VARIABLES])
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        """Whether each group is listed by size, so that its numbering means nothing."""
+        steps = np.diff(self.values[:, 0])[np.diff(self.group) == 0]
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+    def labels(self, names: Sequence[str]) -> dict[str, pd.Series]:
+        """Return those of the columns that may name an animal or a cage."""
+        found = {}
+        for name in names:
+            column, named = self.table.column(name), _is_identifier(name)
+            if named or column.dtype.kind in "iuO":
+                column = column.iloc[self.rows]
+                if named or _repeats_like_an_id(column):
+                    found[name] = column
+        return found
+
+    def pieces(self, codes: Array, span: int) -> tuple[Array, Array, Array]:
+        """Return the pieces' keys, and the labelled rows' pieces and values."""
+        known = codes >= 0
+        keys, piece = ranked(self.group[known] * span + codes[known])
+        return keys, piece, self.values[known]
+
+
+def unflagged_dependence(
+    tables: Sequence[Table],
+    rows: Sequence[Array],
+    units: Sequence[Units],
+    by: Sequence[str],
+    variables: Collection[str],
+) -> Sign | None:
+    """Find a column to pass as ``cluster``, if the values show that it is needed.
+
+    ``rows`` are the rows of each cohort's table that became its ``units``.
+    """
+    names = [_unused(table, {*by, *variables}) for table in tables]
+    if not any(names):
+        return None
+    cohorts = list(map(_Cohort.sample, tables, rows, units))
+    columns = list(map(_Cohort.labels, cohorts, names))
+    tests: list[tuple[float | None, Sign]] = []
+    lone = None
+    for cohort, labels in zip(cohorts, columns, strict=True):
+        for name, column in labels.items():
+            if _repeats(column) and (codes := _codes(name, column, column.iloc[:0])):
+                tests += _within(cohort, name, codes[0], by)
+                if _SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes[0]):
+                    lone = lone or Sign(name, alone=True)
+    # Rows that hold both X and Y have a warning of their own.
+    if tables[0] is not tables[1] or not np.isin(*(c.rows for c in cohorts)).any():
+        tests += _between(cohorts, columns, by)
+    made = [(pvalue, sign) for pvalue, sign in tests if pvalue is not None]
+    clear = [(not sign.inside, p, sign) for p, sign in made if p < LEVEL / len(made)]
+    return _with_twin(min(clear)[2], names) if clear else lone
+
+
+def _with_twin(sign: Sign, names: Sequence[Sequence[str]]) -> Sign:
+    """Add the renaming that is needed if the other table spells the column its way."""
+    for twin in (name for found in names if sign.column not in found for name in found):
+        if bare(twin) == bare(sign.column):
+            renamed = f", having renamed {twin!r} to {sign.column!r}"
+            return sign._replace(arguments=sign.arguments + renamed)
+    return sign
+
+
+def _is_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(words(name)) and not _COUNT.search(words(name)))
+
+
+def _unused(table: Table, used: Collection[str]) -> list[str]:
+    """Name the columns that are neither in the model nor bookkeeping."""
+    names = list(table.headers)
+    if len(names) > 2 * _COLUMNS:
+        names = names[:_COLUMNS] + names[-_COLUMNS:]
+    return [
+        name
+        for name in names
+        if name not in used
+        and len(table.headers[name]) == 1
+        and (_is_identifier(name) or not is_bookkeeping(name))
+    ]
+
+
+def _repeats(column: pd.Series) -> bool:
+    try:
+        return not column.is_unique
+    except TypeError:  # Its cells are lists, or the like.
+        return False
+
+
+def _repeats_like_an_id(column: pd.Series) -> bool:
+    """Tell an id from a category or a score, where the column's name does not."""
+    if not _repeats(column):
+        return False
+    codes, distinct = pd.factorize(column)
+    if len(distinct) < 6:
+        return False
+    counts = np.bincount(codes[codes >= 0])
+    if column.dtype.kind == "O":
+        return bool(np.median(counts) >= 2)
+    return bool(counts.min() == counts.max())
+
+
+def _codes(name: str, x: pd.Series, y: pd.Series) -> list[Array] | None:
+    """Match labels; a column that could not be passed as cluster is no concern here."""
+    try:
+        return match_column(name, x, y)
+    except DataError:
+        return None
+
+
+def _one_a_group(cohort: _Cohort, codes: Array) -> bool:
+    group = cohort.group
+    changes = np.diff(codes) != 0
+    return bool(
+        codes.min() >= 0
+        and len(np.unique(codes)) == group[-1] + 1 < len(group)
+        and not changes[np.diff(group) == 0].any()
+    )
+
+
+def _arguments(name: str, by: Sequence[str], recurs: bool) -> str:
+    nested = f" (or cluster={[*by, name]!r} if each group has its own)"
+    return f"cluster={name!r}{nested * recurs}"
+
+
+def _within(cohort: _Cohort, name: str, codes: Array, by: Sequence[str]) -> _Tested:
+    """Test a label that repeats inside groups, and one that recurs across them."""
+    if not (span := int(codes.max()) + 1):
+        return
+    keys, piece, values = cohort.pieces(codes, span)
+    group, label = np.divmod(keys, span)
+    recurs, alone = bool(np.bincount(label).max() > 1), 1 in np.bincount(group)
+    seen = f"rows of {cohort.table.title} with the same {name!r} are alike"
+    inside = Sign(name, seen, _arguments(name, by, recurs), True, alone)
+    across = Sign(
+        name, f"{seen} from group to group", f"cluster={name!r}", False, alone
+    )
+    for column in values.T:
+        if len(keys) < len(piece):
+            yield likeness(column, piece, group[piece]), inside
+        if recurs and not cohort.is_sorted:
+            yield likeness(piece_means(column, piece), label, group), across
+
+
+def _between(
+    cohorts: Sequence[_Cohort],
+    columns: Sequence[dict[str, pd.Series]],
+    by: Sequence[str],
+) -> _Tested:
+    """Test the labels that both cohorts have in one group."""
+    twins = {bare(name): name for name in columns[1]}
+    for name, column in columns[0].items():
+        twin = twins.get(bare(name))
+        if twin is None or all(cohort.is_sorted for cohort in cohorts):
+            continue
+        codes = _codes(name, column, columns[1][twin])
+        if codes is None or min(found.max() for found in codes) < 0:
+            continue
+        span = int(max(found.max() for found in codes)) + 1
+        x, y = (c.pieces(found, span) for c, found in zip(cohorts, codes, strict=True))
+        keys, in_x, in_y = np.intersect1d(x[0], y[0], True, return_indices=True)
+        if len(keys) < 4:
+            continue
+        arguments = _arguments(name, by, len(np.unique(keys % span)) < len(keys))
+        seen = f"X and Y are correlated over the values of {name!r} that both share"
+        response = piece_means(y[2][:, 0], y[1])[in_y]
+        for values in x[2].T:
+            means = piece_means(values, x[1])[in_x]
+            yield (
+                correlation(means, response, keys // span),
+                Sign(name, seen, arguments, False),
+            )

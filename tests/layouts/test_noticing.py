@@ -1,0 +1,128 @@
+"""Warning of dependent rows for which no cluster was given."""
+
+import pickle
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+
+from fusedreg import DataWarning, FusedGLM, IdentificationError
+from fusedreg._statistics.clusters.evidence import likeness, standardised
+
+from ..statistics.clusters.studies import nested, paired, repeated
+from ..support import model_of, prose, real_data, warnings_are_fine
+
+pytestmark = warnings_are_fine
+WELLS = nested([3] * 5, icc=0.9, gap=2)
+
+
+def named(study, name, seed=0):
+    return [table.rename(columns={"cage": name}) for table in study.tables(seed)]
+
+
+def warns(x_df, y_df, **options):
+    notes = model_of(x_df, y_df, "y ~ x", **options).fit()._notes
+    return any("do not look independent" in note.text for note in notes)
+
+
+@pytest.mark.parametrize(
+    "name", ["mouse", "Mouse #", "animalID", "Sample Name", "bio_rep", "m"]
+)
+def test_wells_are_noticed_and_their_column_is_named(name):
+    tables = named(WELLS, name)
+    with pytest.warns(DataWarning, match=f"too narrow. Pass cluster='{name}'"):
+        res = model_of(*tables, "y ~ x").fit()
+    assert "Report no slope" in prose(pickle.loads(pickle.dumps(res)))
+    assert not warns(*tables, cluster=name)
+
+
+def test_ids_that_restart_get_the_nested_form_only_if_rows_are_alike():
+    for icc in (0.9, 0.0):
+        tables = [t.assign(cage=t["cage"] % 5) for t in WELLS.but(icc=icc).tables(1)]
+        text = prose(model_of(*tables, "y ~ x").fit())
+        assert ("cluster=['group', 'cage']" in text) == bool(icc)
+
+
+def test_ids_given_in_order_of_size_are_no_sign():
+    tables = [
+        t.sort_values(["group", t.columns[-1]]).assign(cage=np.arange(40) % 10)
+        for t in nested([1] * 10).tables(2)
+    ]
+    assert not warns(*tables)
+
+
+@pytest.mark.parametrize(
+    "name", ["plate", "operator", "run_date", "mice_per_cage_note"]
+)
+def test_bookkeeping_is_left_alone(name):
+    assert not warns(*named(WELLS, name))
+
+
+def test_an_animal_at_every_time_is_noticed():
+    with pytest.warns(DataWarning, match=r"from group to group.*cluster='mouse'"):
+        model_of(*named(repeated(8, icc=0.7), "mouse"), "y ~ x").fit()
+
+
+def test_animals_in_both_tables_are_noticed_under_either_spelling():
+    x_df, y_df = named(paired(10, noise_var=1), "mouse_id")
+    y_df = y_df.rename(columns={"mouse_id": "Mouse ID"})
+    with pytest.warns(
+        DataWarning, match="cluster='mouse_id', having renamed 'Mouse ID'"
+    ):
+        model_of(x_df, y_df, "y ~ x").fit()
+
+
+def test_a_single_cage_a_group_is_remarked_on_until_it_is_allowed_for():
+    model = model_of(*nested([6], 5, gap=2).tables(0), "y ~ x")
+    assert "Each group has a single 'cage'" in prose(model.fit())
+    assert "a single 'cage'" not in prose(model.fit(cov_type="random"))
+
+
+def test_independent_animals_seldom_raise_it():
+    tables = (nested([5, 5]).tables(seed) for seed in range(60))
+    assert sum(warns(*(t.assign(id=t.index) for t in both)) for both in tables) <= 2
+
+
+def test_odd_columns_do_no_harm():
+    x_df, y_df = nested([1] * 8).tables(0)
+    odd = {"cage": [[1]] * 32, "mouse": np.nan, "litter": [None, "a", 1, 2.5] * 8}
+    assert not warns(x_df.assign(**odd), y_df.assign(**odd))
+
+
+def test_other_outcomes_are_watched_too():
+    x_df, y_df = named(WELLS, "mouse")
+    model = FusedGLM.from_formula(
+        "y ~ x",
+        x_df.drop(columns="mouse"),
+        y_df.assign(y=y_df["y"].round()),
+        groups="group",
+        family=sm.families.Poisson(),
+    )
+    with pytest.warns(DataWarning, match="Pass cluster='mouse'"):
+        model.fit()
+
+
+def test_the_test_of_likeness_is_an_analysis_of_variance():
+    table, _ = nested([2, 3, 4], icc=0.3).tables(3)
+    values, cage, group = (table[name].to_numpy() for name in ("x", "cage", "group"))
+    table["z"] = standardised(values, group)[0]
+    small, large = (smf.ols(f"z ~ C({by})", table).fit() for by in ("group", "cage"))
+    assert_allclose(likeness(values, cage, group), large.compare_f_test(small)[1])
+
+
+def test_the_cdiff_mice_are_led_to_a_fit():
+    x_df, y_df = real_data("cdiff_cfu.csv"), real_data("cdiff_histology.csv")
+    x_df = x_df.query("day == 1").rename(columns={"human_source": "group"})
+    y_df = y_df.rename(columns={"human_source": "group"})
+    formula = "summary_score ~ np.log10(cdiff_cfu + 1)"
+    with pytest.warns(DataWarning, match=r"cluster='cage_id', having renamed.*random"):
+        model_of(x_df, y_df, formula).fit()
+    y_df = y_df.rename(columns={"cage_ID": "cage_id"})
+    model = model_of(x_df, y_df, formula, cluster="cage_id")
+    with pytest.raises(IdentificationError, match='cov_type="random"'):
+        model.fit()
+    assert_allclose(
+        model.fit(cov_type="random").conf_int().iloc[1], [0.294, 1.299], atol=1e-3
+    )
