@@ -5,12 +5,13 @@ import re
 import runpy
 
 import pytest
+from statsmodels.genmod.families import Poisson
 
 import fusedreg
 
 from . import examples
 from .examples import PAGES
-from .support import ROOT, lung_model
+from .support import ROOT, warnings_are_fine
 
 
 def name(page):
@@ -71,12 +72,28 @@ def test_links_lead_somewhere(page):
         assert (page.parent / path).exists()
 
 
-def test_everything_public_is_in_the_reference(lung):
-    res = lung_model(*lung).fit()
+@warnings_are_fine
+def test_everything_public_is_in_the_reference():
+    x_df, y_df = fusedreg.datasets.simulated_outcomes()
+    linear, *others = [
+        model.from_formula("grade ~ IL6", x_df, y_df, groups="dose", **extra).fit()
+        for model, extra in [
+            (fusedreg.FusedOLS, {}),
+            (fusedreg.FusedGLM, {"family": Poisson()}),
+            (fusedreg.FusedOrderedModel, {}),
+            (fusedreg.FusedPHReg, {}),
+        ]
+    ]
     objects = [
-        *(fusedreg, res, res.model, res.lack_of_fit, res.conf_set()["IL6"]),
-        *(res.get_prediction(), fusedreg.Design, fusedreg.graphics),
+        *(each for res in (linear, *others) for each in (res, res.model)),
+        *(linear.lack_of_fit, linear.conf_set()["IL6"], linear.get_prediction()),
+        *(fusedreg, fusedreg.Design, fusedreg.graphics),
     ]
     public = {word for each in objects for word in dir(each) if word[0] != "_"}
-    words = re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
-    assert public <= set(words)
+    assert public | set(fusedreg.datasets.__all__) <= words("api.md")
+    assert set(fusedreg.__all__) <= words("reference/*.rst")
+
+
+def words(pattern):
+    texts = [path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob(pattern)]
+    return set(re.findall(r"\w+", " ".join(texts)))
