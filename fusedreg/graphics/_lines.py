@@ -17,6 +17,7 @@ from .._support.arguments import check_choice
 from .._support.text import quoted
 from .._tables.labels import Groups
 from ._canvas import COLORS, RED, Canvas, draw_limit, style
+from ._survival import plot_survival
 from ._text import factored, joined, literal_text
 
 #: The most groups that get a label each, and the most conditions that get a band.
@@ -38,6 +39,9 @@ def plot_fit(
     the slope, the line is dashed and has no band. Several terms of one variable are
     drawn as one curve, and its interaction with a condition as a curve for each. The
     means of Y are adjusted to the average of any other predictors.
+
+    Other outcomes are shown as proportions, means or mean grades, unadjusted, with a
+    tick at what the model gives each group. `FusedPHReg` has Kaplan-Meier curves.
 
     Parameters
     ----------
@@ -67,6 +71,9 @@ def plot_fit(
     colours = _conditions(groups, hue, picture)
     labels = labels and len(groups) <= MAX_LABELS
     names, by, key = _point_names(groups, colours.column) if labels else ([], "", [])
+    if picture.curves:
+        names = [joined(label) for label in groups.labels] if key else names
+        return plot_survival(picture, names, by, (colours.codes, colours.names), ax)
     canvas = Canvas(ax, (6.0 + (len(groups) > 12), 4.6 + len("".join(key)) / 420))
 
     entries = _draw_means(canvas, picture, colours)

@@ -48,7 +48,11 @@ class GLMProblem(OutcomeProblem):
 
     def means(self, design: Array) -> Array:
         """Return the mean at each row; NaN where the link has none."""
-        link, eta = self.family.link, self.linear_predictor(design)
+        return self.through_link(self.linear_predictor(design))
+
+    def through_link(self, eta: Array) -> Array:
+        """Return the means at the linear predictors ``eta``."""
+        link = self.family.link
         with np.errstate(all="ignore"):
             mean = link.inverse(
                 np.where(eta > 0, eta, np.nan) if link.positive else eta

@@ -10,6 +10,7 @@ from ..._fitting.outcomes.families import Family
 from ..._fitting.outcomes.kinds import GLMProblem, glm_problem
 from ..._formulas import namespace
 from ..._reporting.description import Description
+from ..._reporting.pictures.outcomes import GLMResponse
 from ..._support.arguments import check_choice
 from ..._support.text import Note, literal
 from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
@@ -62,6 +63,12 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             "response."
         )
         return [Note(text, caveat=""), *super()._remarks()]
+
+    def _response(self) -> GLMResponse:
+        name = self._data.plain(self._data.yname)
+        if self._problem.family.is_binomial:
+            name = f"Probability of {self._event}"
+        return GLMResponse(self._fit, self._problem, name)
 
     def _description(self) -> Description:
         family, observed = self._problem.family, self._problem.observed

@@ -10,6 +10,7 @@ from ..._fitting.outcomes.kinds import HazardProblem
 from ..._formulas import namespace
 from ..._layouts.responses import Times
 from ..._reporting.description import Description
+from ..._reporting.pictures.outcomes import HazardResponse
 from ..._statistics.linalg import Array
 from ..._support.arguments import check_choice
 from ..._support.text import Note
@@ -46,6 +47,9 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
             "still without one when last seen, pass status."
         )
         return [Note(text, caveat=""), *super()._remarks()]
+
+    def _response(self) -> HazardResponse:
+        return HazardResponse(self._fit, self._problem)
 
     def _description(self) -> Description:
         events, yname = self._rarer(), self._data.plain(self._data.yname)

@@ -11,6 +11,7 @@ from ..._fitting.outcomes.kinds import OrderedProblem
 from ..._formulas import namespace
 from ..._layouts.responses import OrderedGrades
 from ..._reporting.description import Description
+from ..._reporting.pictures.outcomes import OrderedResponse
 from ..._support.arguments import check_choice
 from ..._support.text import Note, listing, number
 from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
@@ -48,6 +49,9 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
             shown = (f"{number(a)} ({name})" for name, a in self.thresholds.items())
             text += f" The thresholds are {listing(shown, 12)}."
         return [Note(text, caveat=""), *super()._remarks()]
+
+    def _response(self) -> OrderedResponse:
+        return OrderedResponse(self._fit, self._problem)
 
     def _description(self) -> Description:
         levels = self._problem.observed.levels

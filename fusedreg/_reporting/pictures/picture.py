@@ -10,7 +10,7 @@ from ..._statistics.linalg import Array
 from ..._support.arguments import check_fraction
 from ..._support.text import Note
 from .predictor import Sweep, predictor_of
-from .response import Ends, Means, Response
+from .response import Curves, Ends, Means, Response
 from .verdict import Verdict, verdict
 
 
@@ -43,6 +43,7 @@ class Picture:
     traces: list[Trace]
     expected: Array | None
     verdict: Verdict
+    curves: Curves | None = None
 
 
 def picture_of(
@@ -63,7 +64,9 @@ def picture_of(
         for t in traces
     ]
     is_off = (np.abs(np.concatenate(gaps)) > 0.01 * np.ptp(means.points[:, 1])).any()
-    return Picture(predictor.name, means, traces, expected if is_off else None, said)
+    is_off |= not any(np.isfinite(trace.fitted).any() for trace in traces)
+    ticks = expected if is_off else None
+    return Picture(predictor.name, means, traces, ticks, said, response.curves())
 
 
 def _trace(response: Response, sweep: Sweep, stands: bool, alpha: float) -> Trace:

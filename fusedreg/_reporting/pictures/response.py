@@ -49,6 +49,25 @@ class Means:
 
 
 @dataclass(frozen=True)
+class Curves:
+    """Survival curves, along a time that has a ``name``.
+
+    Attributes
+    ----------
+    observed, censored : sequence
+        Each group's times with its Kaplan-Meier curve, and its censored times.
+    times, fitted : ndarray
+        ``(T,)`` and ``(K, T)``: what the model gives each group.
+    """
+
+    name: str
+    observed: Sequence[tuple[Array, Array]]
+    censored: Sequence[Array]
+    times: Array
+    fitted: Array
+
+
+@dataclass(frozen=True)
 class Response(ABC):
     """How the ``fit`` of one kind of model is drawn against a predictor."""
 
@@ -71,6 +90,10 @@ class Response(ABC):
 
         Where the ``rows`` lie on a line, ``slope`` holds the interval to report for it.
         """
+        return None
+
+    def curves(self) -> Curves | None:
+        """Return the groups' survival curves, if those say more than their points."""
         return None
 
 
