@@ -148,6 +148,8 @@ class Evaluation:
             boxed = hasattr(value, "contrast")
             codes, levels = pd.factorize(pd.Series(value.data if boxed else value))
             undefined = codes < 0
+            if boxed and hasattr(value.levels, "__len__") and self._limit is not None:
+                check_columns(len(value.levels), f"The term {factor.text}")
         else:
             levels, undefined = None, _undefined(value)
         if undefined.shape != (len(self._rows),):
@@ -191,11 +193,12 @@ class Evaluation:
                     "interaction, or merge levels."
                 )
         if prod(sizes) > limit:
+            least = "" if self._seen.issuperset(term.factors) else "at least "
             raise IdentificationError(
-                f"The term {term.name()} has {prod(sizes):,} categories, so it needs "
-                f"more coefficients than the {count(limit, 'group')} can determine. If "
-                "it is an ID, remove it from the formula; if it is a measurement, "
-                "store it as numbers."
+                f"The term {term.name()} has {least}{prod(sizes):,} categories, so it "
+                f"needs more coefficients than the {count(limit, 'group')} can "
+                "determine. If it is an ID, remove it from the formula; if it is a "
+                "measurement, store it as numbers."
             )
 
     def _check_inside(self, factor: Factor) -> None:

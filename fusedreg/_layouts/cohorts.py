@@ -119,6 +119,12 @@ def select(
                 "that the right table was passed, and that it was read correctly."
             )
     groups, x_codes, y_codes = group_codes(names, x, y)
+    for source, codes in ((x, x_codes), (y, y_codes)):
+        if (codes < 0).all():
+            raise DataError(
+                f"No row of {source.title} with {listing(source.variables)} has a "
+                f"label in {listing(names)}. Fill in each row's group."
+            )
     notes = _incomplete(x, y, stacked, missing)
     notes += unlabelled(names, x, y, x_codes, y_codes, missing)
     if stacked and clustering is None:

@@ -6,6 +6,8 @@ from .text import count
 #: Terms of a formula, and columns of a design.
 MAX_COLUMNS = 250
 MAX_GROUPS = 100_000
+#: Columns of a table that has one for each group.
+MAX_WIDE = 2_000
 #: Groups times columns squared: each group holds a covariance matrix.
 MAX_COVARIANCES = 10_000_000
 #: Rows times columns of a design.

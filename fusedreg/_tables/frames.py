@@ -112,9 +112,10 @@ class Table:
         advice = misread(self.frame, name)
         if advice is None and partner is not None and name in partner:
             return error(start + self._elsewhere(name, in_formula))
-        advice = advice or self._suggestion(name, in_formula)
-        if partner is self:
-            advice += " If the response is in a second table, pass that as y_df."
+        if advice is None:
+            advice = self._suggestion(name, in_formula)
+            if partner is self:
+                advice += " If the response is in a second table, pass that as y_df."
         return error(start + advice)
 
     def _elsewhere(self, name: Hashable, in_formula: bool) -> str:

@@ -21,7 +21,7 @@ from .._statistics.linalg import Array
 from .._support.sizes import check_groups
 from .._support.text import listing, literal, quoted
 from ..exceptions import DataError
-from .values import NUMBER, as_float, as_text, distinct_cells
+from .values import AS_ASCII, NUMBER, as_float, as_text, distinct_cells
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,300}")
@@ -182,7 +182,7 @@ def _read_label(value: Any) -> _Label | None:
         number = _canonical(value)
         return _Label((_NUMERIC, number), str(number), number)
     text = as_text(value)
-    plain = text.replace("\N{MINUS SIGN}", "-")
+    plain = text.translate(AS_ASCII)
     if NUMBER.fullmatch(plain):
         number = _canonical(int(plain) if _WHOLE.fullmatch(plain) else float(plain))
         return _Label((_NUMERIC, number), re.sub(r"\.0*$", "", plain), text)
@@ -196,7 +196,7 @@ def _read_label(value: Any) -> _Label | None:
         return _date_label(moment, text)
     # "nan" is what astype(str) makes of a blank.
     blank = text in ("", "nan", "NaN", "<NA>", "NaT")
-    return None if blank else _Label((_TEXT, text.casefold()), text, text)
+    return None if blank else _Label((_TEXT, plain.casefold()), plain, text)
 
 
 def _canonical(value: Any) -> int | float:

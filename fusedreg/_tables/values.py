@@ -24,6 +24,8 @@ Role = Literal["number", "any", "label"]
 LARGEST = 1e100
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+#: A typeset minus, and the full-width forms that East Asian keyboards type.
+AS_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _MISSING = {"na", "n/a", "#n/a", "nan", "<na>", "null", "none"}
 _BOOLEANS = {"true": True, "false": False}
@@ -134,7 +136,10 @@ def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
                 "them to numbers, such as days since the start of the study."
             )
         if words and (role == "number" or numbers or _meant_as_numbers(words)):
-            raise DataError(_not_a_number(name, words, offender, role))
+            on_top = codes[:1].tolist() == [cells.index(words[0])]
+            units = on_top and len(words) == 1 and np.sum(codes == codes[0]) == 1
+            advice = " If that row holds units, skip it with skiprows=[1]." * int(units)
+            raise DataError(_not_a_number(name, words, offender, role) + advice)
         if flags and not set(numbers) <= {0.0, 1.0}:
             raise DataError(
                 f"{name} holds {offender(flags[0])} among numbers. Correct that cell."
@@ -214,7 +219,7 @@ def _parse(value: Any) -> Any:
     if isinstance(value, Real | Decimal):
         return None if value != value else as_float(value)
     text = as_text(value)
-    plain = text.replace("\N{MINUS SIGN}", "-")
+    plain = text.translate(AS_ASCII)
     if NUMBER.fullmatch(plain) or _INFINITY.fullmatch(plain):
         return float(plain)
     return _BOOLEANS.get(text.casefold(), text or None)

@@ -1,8 +1,9 @@
 """Reading a table with one column for each group, as Prism keeps data."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._statistics.linalg import Array
-from .._support.sizes import check_groups
+from .._support.sizes import MAX_WIDE, USE_SCREEN
 from .._support.text import Note, count, listing, literal, quoted
 from ..exceptions import DataError, DataWarning
 from .convert import as_frame, check_not_workbook
@@ -47,7 +48,7 @@ class Stacked:
 def read_wide_table(data: Any, title: str) -> Stacked:
     """Stack the columns, without the blanks and the values that are marked ``*``."""
     frame = _frame(data, title)
-    check_groups(frame.shape[1], title)
+    _check_shape(frame, title)
     frame = frame.iloc[:, [not _is_blank(column) for _, column in frame.items()]]
     frame, notes = _without_row_titles(frame, title)
     if frame.empty:
@@ -55,16 +56,18 @@ def read_wide_table(data: Any, title: str) -> Stacked:
     notes += _check_headers(frame, title)
     _check_rows(frame, title)
 
-    columns, excluded = [], []
+    grid, excluded = [], []
     for header, column in frame.items():
         values, marked = _read_group(column, f"Column {literal(header)} of {title}")
-        columns.append(values[~np.isnan(values)])
+        grid.append(values)
         excluded += [f"{cell} in {show(header)}" for cell in marked]
+    columns = [values[~np.isnan(values)] for values in grid]
     if not any(map(len, columns)):
         raise DataError(f"{title} holds only blank and excluded values.")
     if excluded:
         what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
         notes.append(Note(f"Left out {what}: {listing(excluded)}."))
+    notes += _computed_row(np.column_stack(grid), frame.index, title)
     labels = frame.columns.repeat([len(values) for values in columns])
     return Stacked(np.concatenate(columns), labels, notes)
 
@@ -81,6 +84,28 @@ def _frame(data: Any, title: str) -> pd.DataFrame:
         dict(enumerate(pd.Series(list(c), dtype=object) for c in cells))
     )
     return frame.set_axis(pd.Index(list(data), dtype=object), axis=1)
+
+
+def _check_shape(frame: pd.DataFrame, title: str) -> None:
+    """Refuse a table of genes, and a file that was read into one column."""
+    if frame.shape[1] > MAX_WIDE:
+        raise DataError(
+            f"{title} has {count(frame.shape[1], 'column')}, and the limit is "
+            f"{MAX_WIDE:,}. If they are groups, stack them and use "
+            f"FusedOLS.from_formula. {USE_SCREEN}"
+        )
+    if frame.shape[1] != 1:
+        return
+    start = f"{title} has only one column, {literal(frame.columns[0])}."
+    if separator := re.search(r"[;\t|]", str(frame.columns[0])):
+        raise DataError(
+            f"{start} Read the file with pd.read_csv(..., sep={separator[0]!r}), and "
+            'decimal="," if it has decimal commas.'
+        )
+    raise DataError(
+        f"{start} {_LAYOUT} If that is a title above the header, skip it with "
+        "pd.read_csv(..., skiprows=1)."
+    )
 
 
 def _filled(column: pd.Series) -> list[str]:
@@ -199,34 +224,62 @@ def _check_rows(frame: pd.DataFrame, title: str) -> None:
             )
 
 
+def _computed_row(grid: Array, index: pd.Index, title: str) -> list[Note]:
+    """Question an untitled last row that holds each column's mean or sum."""
+    for row in np.flatnonzero(~np.isnan(grid).all(axis=1))[-5:]:
+        for name, statistic in (("mean", np.mean), ("sum", np.sum)):
+            if _chance(grid[: row + 1], statistic) < 1e-3:
+                text = (
+                    f"Row {index[row]} of {title} holds the {name} of each column "
+                    "above it, but counts as a replicate. If it was computed, remove "
+                    "it and any statistics below it."
+                )
+                return [Note(text, DataWarning)]
+    return []
+
+
+def _chance(grid: Array, statistic: Callable[[Array], Any]) -> float:
+    """Return about how often replicates would match ``statistic`` as the last row does.
+
+    A match is one within rounding. One column that does not match gives 1.
+    """
+    chance, matches = 1.0, 0
+    for column in grid.T:
+        above, last = column[:-1][~np.isnan(column[:-1])], column[-1]
+        if np.isnan(last) or len(above) < 3 or not above.std():
+            continue
+        filled = np.append(above, last)
+        places = next((p for p in range(6) if (filled.round(p) == filled).all()), 6)
+        slack = min(0.501 * 10.0**-places, above.std())
+        if abs(last - statistic(above)) > slack:
+            return 1.0
+        chance, matches = chance * slack / above.std(), matches + 1
+    return chance if matches > 1 else 1.0
+
+
 def _read_group(column: pd.Series, name: str) -> tuple[Array, list[str]]:
     """Return a column's numbers, NaN where blank or excluded, and the excluded."""
-    marked = []
+    starred, marked = np.zeros(len(column), dtype=bool), []
     if column.dtype.kind not in "fiub":
-        cells = column.tolist()
-        starred = [
-            isinstance(c, str) and bool(_EXCLUDED.fullmatch(tidy(c))) for c in cells
-        ]
-        marked = [tidy(c) for c, star in zip(cells, starred, strict=True) if star]
-        column = column[~np.array(starred, dtype=bool)]
+        cells = [tidy(c) if isinstance(c, str) else "" for c in column.tolist()]
+        starred[:] = [bool(_EXCLUDED.fullmatch(cell)) for cell in cells]
+        marked = list(compress(cells, starred))
+    values = np.full(len(column), np.nan)
     try:
-        return read_column(column, name, "number").values, marked
+        kept = column[~starred] if marked else column
+        values[~starred] = read_column(kept, name, "number").values
     except DataError as error:
-        advice = ""
-        if any("," in cell for cell in marked):
-            advice = (
-                " pandas ignores that option in a column with a *: there, use "
-                'df.replace(",", ".", regex=True) for decimal commas.'
-            )
-        elif separator := re.search(r"[;\t|]", str(column.name)):
+        filled = _filled(column)
+        if not any(re.match(r"\W*\d|-?inf$", cell) for cell in filled):
             raise DataError(
-                f"{name} holds whole lines of the file. Read it with "
-                f'pd.read_csv(..., sep={separator[0]!r}), and decimal="," if it has '
-                "decimal commas."
+                f"{name} holds no numbers, but {quoted(dict.fromkeys(filled), 3)}. If "
+                "it holds remarks, drop it; if it names replicates, make it the index; "
+                "if it names groups, use FusedOLS.from_formula."
             ) from None
-        elif not any(re.match(r"\W*\d", cell) for cell in _filled(column)):
-            advice = (
-                " If the column names replicates, make it the index; if it names "
-                "groups, use FusedOLS.from_formula."
-            )
-        raise DataError(f"{error}{advice}") from None
+        if any("," in cell for cell in marked):
+            raise DataError(
+                f"{error} pandas ignores that option in a column with a *: there, use "
+                'df.replace(",", ".", regex=True) for decimal commas.'
+            ) from None
+        raise
+    return values, marked

@@ -43,6 +43,7 @@ def refused(message, build, *arguments):
         (f"({joined('+', 20)})**9", "250 terms"),
         (f"({joined('+', 20)}):({joined('+', 20)})", "250 terms"),
         ("bs(x, df=20000)", r"bs\(x, df=20000\) needs 20,000 coefficients.*250"),
+        ("C(group, levels=range(30000))", "30,000 coefficients"),
         ("center(cr(x, 10**9))", "1,000,000,000 coefficients"),
         ("bs(x, knots=np.linspace(1, 2, 5000))", "5,000 coefficients"),
         ("te(cr(x, df=99), cr(x0, df=99), cr(x1, df=99))", "970,299 coefficients"),

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fusedreg import DataError, DataWarning, FusedOLS, datasets
+from fusedreg._tables.wide import read_wide_table
 
 from ..support import assert_same_fit, every_kind, lung_model, prose
 
@@ -108,6 +109,10 @@ def test_a_group_of_one_table_is_named():
         ("Figure 2,,\n" + X, "skiprows=1"),
         (",sham,low\na,1,2\nb,2,3\nMean,1.5,2.5\n", "'Mean'.*from_summary"),
         (X.replace(",", ";"), "sep=';'"),
+        (X.replace(",", ";").replace(".", ","), "sep=';'"),
+        ("Figure 2\n" + X, "skiprows=1"),
+        ("sham,low,Remarks\n1,2,ok\n2,3,\n", "no numbers, but 'ok'.*drop it"),
+        (pd.DataFrame(np.ones((2, 2001))), "limit is 2,000.*screen"),
         (X + "n.d.,,\n", r"'sham' of x_wide holds 'n.d.' \(row 3\)"),
         (X + "*,,\n", r"holds '\*'"),
         ("sham,low\n1*,2*\n", "only blank and excluded"),
@@ -119,3 +124,20 @@ def test_a_group_of_one_table_is_named():
 def test_what_is_no_group_or_no_replicate_is_refused(x, message):
     with pytest.raises(DataError, match=message):
         fit(x)
+
+
+@pytest.mark.parametrize(
+    ("rows", "places"), [(["mean"], 2), (["mean", "std", "count"], 9), (["sum"], 2)]
+)
+def test_statistics_under_the_replicates_are_questioned(ragged, rows, places):
+    x, y = ragged[2].round(2), ragged[3]
+    text = f"{x.to_csv(index=False)},,,\n"
+    text += x.agg(rows).round(places).to_csv(index=False, header=False)
+    with pytest.warns(DataWarning, match=f"Row 9 of x_wide holds the {rows[0]}"):
+        FusedOLS.from_wide(read(text), y)
+
+
+@pytest.mark.parametrize("places", [0, 1, 3])
+def test_replicates_do_not_pass_for_statistics(places):
+    for values in np.random.default_rng(0).normal(2, 1, (40, 6, 3)).round(places):
+        assert not read_wide_table(pd.DataFrame(values), "It").notes

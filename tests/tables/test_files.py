@@ -1,6 +1,7 @@
 """One CSV file, as spreadsheets and other locales save it."""
 
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -27,6 +28,7 @@ def fit(text, **options):
         (TEXT.replace(",", ", "), {}),
         (TEXT + ",,\n,,\n", {}),
         (TEXT.replace("\n", ",,\n"), {}),
+        (TEXT.replace("\n1,2.27", "\n\uff11,\uff12\uff0e27"), {}),
         (TEXT, {"dtype": str, "keep_default_na": False}),
         (EUROPEAN, {"sep": ";", "decimal": ","}),
     ],
@@ -44,6 +46,8 @@ def test_harmless_changes_give_the_same_result(text, options):
         (EUROPEAN, {"sep": ";"}, 'decimal=","'),
         ("Lung study,,\n" + TEXT, {}, "skiprows"),
         ("Lung study\n" + TEXT, {}, "skiprows"),
+        (f"{HEADER}\nmonths,pg/ml,um\n{BODY}", {}, r"skiprows=\[1\]"),
+        (re.sub(r"\n\d+,", "\n,", TEXT), {}, "has a label in time"),
         (TEXT, {"header": None}, "skiprows"),
         (TEXT, {"header": [0, 1]}, "several rows"),
     ],
