@@ -18,6 +18,10 @@ from .dataset import Dataset, Terms
 
 _STATISTICS = {name: name for name in ("n", "mean", "sd", "sem")}
 _STATISTICS |= {"count": "n", "std": "sd", "se": "sem"}
+_SHAPE = (
+    "It needs a row for each group, with 'n', 'mean', and 'sd' or 'sem', as "
+    'df.groupby("time")["x"].describe() gives.'
+)
 _UNUSED = re.compile(r"min|max|median|var|null_count|[\d.]+%", re.IGNORECASE)
 
 
@@ -49,6 +53,8 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
 
 def _table(data: Any, title: str) -> Table:
     """Return the table with its statistics under our names, in whatever case."""
+    if isinstance(data, pd.Series):
+        raise DataError(f"{title} is a single column. {_SHAPE}")
     frame = Table(data, title).frame
     if isinstance(frame.columns, pd.MultiIndex):
         variables = frame.columns.droplevel(-1).unique()
@@ -61,6 +67,11 @@ def _table(data: Any, title: str) -> Table:
     names = [_STATISTICS.get(header_key(name).casefold(), name) for name in frame]
     if "mean" not in names:
         _check_not_transposed(frame, title)
+    if not _STATISTICS.keys() & set(names):
+        raise DataError(
+            f"{title} has the columns {quoted(names)}. {_SHAPE} For the replicates "
+            "themselves, use FusedOLS.from_formula or FusedOLS.from_wide."
+        )
     return Table(frame.set_axis(names, axis=1), title)
 
 

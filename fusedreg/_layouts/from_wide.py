@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.text import announce
+from .._support.text import Note, announce, quoted
 from .._tables.frames import header_key, spelling
 from .._tables.wide import Stacked, read_wide_table
-from ..exceptions import DataError
+from ..exceptions import DataError, DataWarning
 from .dataset import Dataset, Terms
 from .from_formula import from_formula
 
@@ -35,8 +35,19 @@ def from_wide(x_wide: Any, y_wide: Any, xname: str, yname: str) -> Dataset:
     formula = f"{_term(yname)} ~ {_term(xname)}"
     x_df, y_df = _long(x, by, xname), _long(y, by, yname)
     data = from_formula(formula, x_df, y_df, by, "drop", 1, {})
-    notes = announce(x.notes + y.notes) + data.notes
+    notes = announce(x.notes + y.notes + _shared_titles(x, y)) + data.notes
     return replace(data, yname=yname, terms=Terms(("Intercept", xname), 0), notes=notes)
+
+
+def _shared_titles(x: Stacked, y: Stacked) -> list[Note]:
+    """Question rows that both tables name alike: the cohorts share only groups."""
+    if len(set(x.titles)) < 2 or set(x.titles) != set(y.titles):
+        return []
+    text = (
+        f"Both tables have the rows {quoted(x.titles, 4)}, which count as replicates "
+        "on separate units. If they are the groups, pass x_wide.T and y_wide.T."
+    )
+    return [Note(text, DataWarning)]
 
 
 def _group_names(x: pd.Index, y: pd.Index) -> list[str]:

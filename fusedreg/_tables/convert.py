@@ -28,9 +28,14 @@ def as_frame(data: Any, title: str) -> pd.DataFrame:
                 f"The columns of {title} need equal lengths. If each is a group, use "
                 "FusedOLS.from_wide."
             ) from error
+    advice = "Read a file with pd.read_csv first, or collect() a lazy frame."
+    if isinstance(data, np.ndarray | pd.Series | pd.Index | list):
+        advice = "Give the columns names with pd.DataFrame(...)."
+        if title == "y_df":  # statsmodels has subset in this position.
+            advice += " If it chooses rows, pass it as subset=...."
     raise TypeError(
         f"{title} must be a pandas or polars DataFrame, not {type(data).__name__}. "
-        "Read a file with pd.read_csv first, or collect() a lazy frame."
+        + advice
     )
 
 

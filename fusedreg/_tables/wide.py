@@ -22,11 +22,17 @@ from .values import NUMBER, as_text, read_column
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|None|<NA>|NaT|_duplicated_\d+|")
 _EXCLUDED = re.compile(r"([+\N{MINUS SIGN}-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?) ?\*")
 _UNIT = r"(mouse|animal|rat|subject|sample|well|rep|replicate|row)"
-_NOT_A_GROUP = re.compile(
-    rf"{_UNIT}([ _.]?(id|no\.?|number|#))?|id|index|no\.|#|cage|group|condition"
-    r"|treatment|(time|day|week|hour|dose)s?( ?[(\[]\D*[)\]])?",
+_OF_UNITS = re.compile(
+    rf"{_UNIT}([ _.]?(id|no\.?|number|#))?|id|index|no\.|#", re.IGNORECASE
+)
+_OF_GROUPS = re.compile(
+    r"(group|condition|treatment|time|day|week|month|hour|dose)s?( ?[(\[]\D*[)\]])?",
     re.IGNORECASE,
 )
+_NOT_A_GROUP = re.compile(
+    f"{_OF_UNITS.pattern}|cage|{_OF_GROUPS.pattern}", re.IGNORECASE
+)
+_NUMBERED_UNIT = re.compile(rf"({_UNIT}|[mnrsy]|#)[ _.#-]*\d+|[a-z]|", re.IGNORECASE)
 _REPLICATE = re.compile(r"(rep|replicate)[ _.#-]*\d+|(.*[: ])?Y\d+", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"(mean|average|avg|median|sd|std|stdev|std\.? ?(dev|error)\w*|standard \w+|se|sem"
@@ -38,10 +44,14 @@ _LAYOUT = "Each column must be one group, and each row one replicate."
 
 @dataclass(frozen=True)
 class Stacked:
-    """A wide table's ``values`` in one column, and the header of each in ``labels``."""
+    """A wide table's ``values`` in one column, and the header of each in ``labels``.
+
+    ``titles`` are those of the rows, where they could be the names of groups.
+    """
 
     values: Array
     labels: pd.Index
+    titles: list[str]
     notes: list[Note]
 
 
@@ -69,7 +79,7 @@ def read_wide_table(data: Any, title: str) -> Stacked:
         notes.append(Note(f"Left out {what}: {listing(excluded)}."))
     notes += _computed_row(np.column_stack(grid), frame.index, title)
     labels = frame.columns.repeat([len(values) for values in columns])
-    return Stacked(np.concatenate(columns), labels, notes)
+    return Stacked(np.concatenate(columns), labels, _group_titles(frame), notes)
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:
@@ -215,7 +225,28 @@ def _check_repeats(frame: pd.DataFrame, names: list[str], title: str) -> list[No
     ]
 
 
+def _group_titles(frame: pd.DataFrame) -> list[str]:
+    """Return the rows' titles, unless they just number the replicates."""
+    rows, headers = frame.index.to_flat_index(), frame.columns.to_flat_index()
+    if _counts_rows(rows.to_series()) or _OF_UNITS.fullmatch(str(rows.name)):
+        return []
+    if rows.dtype.kind in "iu" and not _counts_rows(headers.to_series()):
+        return []  # Row numbers, with some rows taken out.
+    titles = [as_text(label) for label in rows]
+    return [] if all(map(_NUMBERED_UNIT.fullmatch, titles)) else titles
+
+
 def _check_rows(frame: pd.DataFrame, title: str) -> None:
+    for axis, pattern, what in (
+        (frame.index, _OF_GROUPS, "rows"),
+        (frame.columns, _OF_UNITS, "columns"),
+    ):
+        if axis.nlevels == 1 and pattern.fullmatch(as_text(axis.name)):
+            raise DataError(
+                f"The {what} of {title} are labelled by {literal(axis.name)}. "
+                f"{_LAYOUT} If each row is a group, pass {title}.T; if both rows and "
+                "columns define groups, stack the table and use FusedOLS.from_formula."
+            )
     for label in frame.index:
         if isinstance(label, str) and _STATISTIC.fullmatch(tidy(label)):
             raise DataError(

@@ -16,7 +16,15 @@ from fusedreg import (
     datasets,
 )
 
-from ..support import assert_same_fit, frames, lung_model, model_of, prose, weak_is_fine
+from ..support import (
+    assert_same_fit,
+    frames,
+    lung_model,
+    model_of,
+    prose,
+    warnings_are_fine,
+    weak_is_fine,
+)
 
 
 @pytest.fixture
@@ -30,6 +38,7 @@ def whole_model(formula, x_df, y_df):
 
 
 @weak_is_fine
+@warnings_are_fine
 @pytest.mark.parametrize(
     "formula",
     [

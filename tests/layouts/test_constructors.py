@@ -166,3 +166,10 @@ def test_summaries_in_another_shape_are_told_how_to_turn(lung):
     with pytest.raises(DataError, match=r"Pick one, as in x_summary\['IL6'\]"):
         FusedOLS.from_summary(nested, y)
     assert_same_fit(FusedOLS.from_summary(nested[["IL6"]], y).fit(), expected)
+
+
+def test_what_is_no_summary_by_group_is_told_the_shape(lung):
+    wide = lung[0].pivot(columns="time", values="IL6")
+    for table in (lung[0]["IL6"].describe(), lung[0], wide):
+        with pytest.raises(DataError, match=r"a row for each group.*describe\(\)"):
+            FusedOLS.from_summary(table, summaries(lung)[1])

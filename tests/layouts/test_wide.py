@@ -141,3 +141,18 @@ def test_statistics_under_the_replicates_are_questioned(ragged, rows, places):
 def test_replicates_do_not_pass_for_statistics(places):
     for values in np.random.default_rng(0).normal(2, 1, (40, 6, 3)).round(places):
         assert not read_wide_table(pd.DataFrame(values), "It").notes
+
+
+def test_groups_in_rows_are_noticed(ragged):
+    x, y = ragged[2:]
+    for table in (x.T.rename_axis("Dose (mg)"), x.rename_axis("mouse").T):
+        with pytest.raises(DataError, match=r"labelled by.*x_wide\.T"):
+            fit(table, y)
+    for pair in ((x.T, y.T[::-1]), (read(X).T, read(Y).T)):
+        with pytest.warns(DataWarning) as caught:
+            FusedOLS.from_wide(*pair)
+        assert any("pass x_wide.T and y_wide.T" in str(w.message) for w in caught)
+    for name in ("Mouse {}", "m{}", "{}"):
+        titled = (t[:6].rename(index=name.format) for t in (x, y))
+        assert_same_fit(fit(*titled), fit(x[:6], y[:6]))
+    fit(x[:6].drop(2), y[:6].drop(2))

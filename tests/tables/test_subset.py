@@ -91,3 +91,8 @@ def test_only_a_formula_model_has_a_formula(lung):
     x_df, y_df = lung
     arrays = FusedOLS(y_df["septum"], x_df["IL6"], y_df["time"], x_df["time"])
     assert not hasattr(arrays, "formula")
+
+
+def test_a_subset_in_statsmodels_position_is_told_its_name(both):
+    with pytest.raises(TypeError, match="pass it as subset="):
+        lung_model(both, both["time"] < 12)
