@@ -26,6 +26,10 @@ def term_key(name: str) -> tuple[str, ...]:
     return tuple(sorted(_LEVEL.sub(level, str(name).replace("'", '"')).split(":")))
 
 
+def _unescaped(text: str) -> str:
+    return re.sub(r"""\\([\\"'])""", r"\1", text)
+
+
 def plain_name(term: str) -> str:
     """Return a formula's term without its syntax: ``I(Q("a-1")**2)`` is ``a-1²``."""
     names: list[str] = []
@@ -38,7 +42,7 @@ def plain_name(term: str) -> str:
         is_operand = found[0] != found.string and re.search("[-+<>=]", found[1])
         return f"({found[1]})" if is_operand else found[1]
 
-    term = _QUOTED.sub(lambda found: aside(found[2]), term)
+    term = _QUOTED.sub(lambda found: aside(_unescaped(found[2])), term)
     term = _CATEGORY.sub(lambda m: f"{m[1] or m[2]} {aside(m[3])}", term)
     term = re.sub(r"\b(np|numpy)\.", "", _IDENTITY.sub(inner, term))
     term = re.sub(r"\s*\*\*\s*([23])(?![\d.])", lambda m: "²³"[int(m[1]) - 2], term)

@@ -66,6 +66,8 @@ def _advice(finding: Finding, name: str, ratio: str | None, alpha: float) -> str
     parts = [f"{level(alpha)} {finding.kind} {finding.found}"]
     if finding.estimate is not None:
         parts.insert(0, f"{'coef' if ratio else 'slope'} {number(finding.estimate)}")
+    if finding.own:
+        parts[-1] += " ({}: {})".format(*finding.own)
     if finding.pvalue is not None:
         parts.append(f"{finding.test} {p_equals(finding.pvalue)}")
     line = f"Report for {name}: {', '.join(parts)}."

@@ -1,5 +1,7 @@
 """Each broken assumption that the data can show gets a warning, and only then."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from fusedreg._fitting.options import FitOptions
 
 from ..benchmarks import troubles
 from ..reporting.troubled import model, tables
-from ..support import prose, warnings_are_fine
+from ..support import misfit_is_fine, prose, warnings_are_fine
 
 QUIET = ["none, n=30", "not divided", "optimal, Gaussian", "naive, equal noise"]
 LOUD = ["assay error, n=30", "X a fold change", "Y a fold change", "optimal, skewed"]
@@ -41,15 +43,18 @@ def test_the_wasserstein_bias_is_of_the_size_that_is_noted():
 @pytest.mark.parametrize("of_y", [False, True])
 def test_the_lost_error_of_a_control_is_of_the_size_that_is_noted(of_y):
     sample = troubles.folded([3, 6, 9, 15], 6, of_y)
-    fits = [model(*tables(sample, seed)).fit() for seed in range(40)]
-    notes = [" ".join(note.text for note in res._notes) for res in fits]
-    factors = [float(n.split("about ")[1][:3]) for n in notes if "as wide" in n]
-    actual = np.std([res.params["IL6"] for res in fits]) / np.mean(
-        [res.bse["IL6"] for res in fits]
-    )
-    assert np.median(factors) == approx(actual, rel=0.25)
+    fits = [model(*tables(sample, seed)).fit() for seed in range(8)]
+    factors = [
+        float(re.search(r"about (\S+) times", res._notes[0].text)[1]) for res in fits
+    ]
+    rng = np.random.default_rng(0)
+    means = [np.reshape(sample(rng)[:2], (2, 4, 6)).mean(axis=2) for _ in range(500)]
+    actual = np.std([np.polyfit(*pair, 1)[0] for pair in means])
+    noted = np.multiply(factors, [res.bse["IL6"] for res in fits])
+    assert noted.mean() == approx(actual, rel=0.25)
 
 
+@misfit_is_fine
 @pytest.mark.parametrize("kind", ["percent", "geometric", "rounded"])
 def test_each_way_of_dividing_by_a_control_is_noticed(kind):
     x_df, y_df = tables(troubles.gaussian([2, 6, 10, 18], 5, 0.6, 0.5), 1)

@@ -1,1 +1,4 @@
-"""The models of outcomes that are not continuous, each in a file with its results."""
+"""The models of outcomes that are not continuous, each in a file with its results.
+
+They may import the bases in `_models`, and what those may.
+"""
