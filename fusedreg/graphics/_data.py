@@ -3,19 +3,25 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._layouts.dataset import Dataset
 from .._models.plotdata import plot_data
 from .._reporting.pictures.predictor import chosen_term
+from .._statistics.cells import Units
 from .._statistics.linalg import Array
-from ._canvas import BLUE, RED, Canvas
+from .._support.text import count
+from ._canvas import Canvas
+from ._style import BLUE, RED
 from ._text import factored, joined
 
 
 def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     """Draw each cohort by group, as boxes with their points.
 
-    A model from summary statistics shows means and standard deviations.
+    The units of one cluster are joined in a column. A censored value is a triangle that
+    points to where it lies, and its group has no box. A model from summary statistics
+    shows means and standard deviations.
 
     Parameters
     ----------
@@ -56,8 +62,10 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
         name = data.plain((term, data.yname)[i])
         name += " (mean ± SD)" * (data.cells.units is None)
         title = [f"{'XY'[i]} cohort", f"{moments.n.sum():,.0f} units"]
+        if data.cells.units and (clusters := data.cells.units[i].clusters):
+            title.append(f"in {count(clusters.count, 'cluster')}")
         canvas.name(*((by, name) if upright else (name, "")), title, i)
-        canvas.legend(panel=i)
+    canvas.legend()
     return canvas.done()
 
 
@@ -79,27 +87,58 @@ def _draw_cohort(
         return
     units = cells.units[cohort]
     values = units.values[:, column]
-    _boxes(ax, np.split(values, units.starts[1:]), size / 4.5, upright)
-    # Steps of the golden ratio spread the points evenly, with no random numbers.
-    rank = np.arange(len(values)) - np.repeat(units.starts, units.sizes)
-    across = np.repeat(places, units.sizes) + (rank * 0.618 + 0.5) % 1 * 0.44 - 0.22
-    many = units.sizes.max() > 200 or len(values) > 5000
+    sides = _sides(data, cohort, column)
+    exact = units.sums(np.abs(sides)) == 0
+    _boxes(ax, np.split(values, units.starts[1:]), exact, size / 4.5, upright)
+    across, many = _across(units), units.sizes.max() > 200 or len(values) > 5000
+    look = {"ls": "", "color": color, "rasterized": many, "zorder": 2.5 - many}
+    look |= {"ms": min(size, 1.5) if many else size, "alpha": 0.25 if many else 0.8}
     ax.plot(
-        *_oriented(across, values, upright),
-        "o",
-        color=color,
-        ms=min(size, 1.5) if many else size,
-        alpha=0.25 if many else 0.8,
+        *_oriented(across[sides == 0], values[sides == 0], upright),
+        marker="o",
         mew=0,
-        rasterized=many,
-        zorder=2.5 - many,
+        **look,
     )
+    for side, marker in zip((-1, 1), "v^" if upright else "<>", strict=True):
+        if (where := sides == side).any():
+            points = _oriented(across[where], values[where], upright)
+            label = "censored below" if side < 0 else "censored above"
+            ax.plot(
+                *points, marker=marker, mfc="white", mew=size / 5, label=label, **look
+            )
+    if units.clusters and not many and (units.clusters.sizes > 1).any():
+        ends = pd.Series(values).groupby(across).agg(["min", "max"])
+        join = ax.vlines if upright else ax.hlines
+        join(ends.index, *ends.to_numpy().T, color, lw=size / 5, label="one cluster")
 
 
-def _boxes(ax: Any, samples: list[Array], width: float, upright: bool) -> None:
-    """Draw quartiles, and whiskers to the range."""
+def _sides(data: Dataset, cohort: int, column: int) -> Array:
+    """Return -1 for each unit that is censored below, 1 above, and 0 if exact."""
+    assert data.cells.units is not None
+    sides = data.censoring
+    if sides is None or not (cohort or column == sides.column):
+        return np.zeros(len(data.cells.units[cohort].values), dtype=int)
+    return (sides.x, sides.y)[cohort].astype(int)
+
+
+def _across(units: Units) -> Array:
+    """Spread each group's units about its place, and stack those of one cluster."""
+    group = np.repeat(np.arange(len(units.sizes)), units.sizes)
+    if units.clusters is None:
+        # Steps of the golden ratio spread them evenly, with no random numbers.
+        rank = np.arange(len(group)) - np.repeat(units.starts, units.sizes)
+        return group + (rank * 0.618 + 0.5) % 1 * 0.44 - 0.22
+    codes = pd.Series(units.clusters.codes).groupby(group)
+    share = (codes.rank(method="dense") - 0.5) / codes.transform("nunique")
+    return group + (share.to_numpy() - 0.5) * 0.6
+
+
+def _boxes(
+    ax: Any, samples: list[Array], shown: Array, width: float, upright: bool
+) -> None:
+    """Draw quartiles and whiskers to the range, for the samples that are ``shown``."""
     quantiles = [np.quantile(values, np.linspace(0, 1, 5)) for values in samples]
-    low, first, median, third, high = np.transpose(quantiles)
+    low, first, median, third, high = np.where(shown, np.transpose(quantiles), np.nan)
     middle, gap = np.arange(len(samples)), np.full(len(samples), np.nan)
     left, right = middle - 0.32, middle + 0.32
     box = [(left, first), (right, first), (right, third), (left, third), (left, first)]

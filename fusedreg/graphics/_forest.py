@@ -10,7 +10,8 @@ from .._fitting.options import fit_name
 from .._formulas.names import plain_name
 from .._statistics.inference.diagnostics import WEAK
 from .._support.arguments import as_list, check_choice
-from ._canvas import GREY, Canvas, style
+from ._canvas import Canvas
+from ._style import GREY, draw_interval, style
 from ._text import factored, joined
 
 MAX_ROWS = 200
@@ -98,17 +99,6 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     canvas.name(subject)
     canvas.legend()
     return canvas.done()
-
-
-def draw_interval(
-    ax: Any, ends: Sequence[float], y: float, limits: Any, color: str, size: float
-) -> None:
-    """Draw a horizontal interval, with an arrowhead of ``size`` at an infinite end."""
-    clipped = np.clip(ends, *limits)
-    ax.plot(clipped, [y, y], color=color, lw=0.3 * size)
-    for end, place, head in zip(ends, clipped, "<>", strict=True):
-        if np.isinf(end):
-            ax.plot(place, y, head, color=color, ms=1.2 * size, clip_on=False)
 
 
 def _only(table: pd.DataFrame, column: str, wanted: list[Any]) -> pd.DataFrame:

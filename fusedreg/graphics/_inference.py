@@ -11,7 +11,8 @@ from .._reporting.pictures.predictor import chosen_term
 from .._reporting.pictures.verdict import level, worded_p, worded_set
 from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
-from ._canvas import BLUE, GREY, RED, Canvas
+from ._canvas import Canvas
+from ._style import BLUE, GREY, RED
 
 
 def _slope(res: Results, term: str | None) -> tuple[Fit, str, str]:

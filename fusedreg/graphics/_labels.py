@@ -1,6 +1,7 @@
 """Labelling points so that no label covers another. Import it only to draw."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,14 @@ class PointLabels(Artist):
         spots: Array,
     ) -> None:
         super().__init__()
-        self._ax, self._size = ax, size
-        self._points, self._errors, self._spots = points, np.nan_to_num(errors), spots
+        self._ax = ax
+        seen = np.isfinite(points).all(axis=1)
+        self._points, self._errors = points[seen], np.nan_to_num(errors[seen])
+        self._spots, labels = spots, list(compress(labels, seen))
         place = {"textcoords": "offset points", "ha": "center", "va": "center"}
         self._notes = [
             ax.annotate(label, point, (0, 0), fontsize=size, in_layout=False, **place)
-            for label, point in zip(labels, points, strict=True)
+            for label, point in zip(labels, self._points, strict=True)
         ]
         self._leaders = LineCollection([], colors="0.3", lw=0.4, in_layout=False)
         ax.add_collection(self._leaders, autolim=False)
@@ -54,8 +57,11 @@ class PointLabels(Artist):
         self._place(renderer)
 
     def _place(self, renderer: Any) -> None:
+        if not self._notes:
+            return
         to_dots, dots = self._ax.transData, self._ax.figure.dpi / 72
-        centres, unit = to_dots.transform(self._points), self._size * dots
+        centres = to_dots.transform(self._points)
+        unit = self._notes[0].get_fontsize() * dots
         reach = np.abs(to_dots.transform(self._points + self._errors) - centres)
         taken = np.vstack(
             [

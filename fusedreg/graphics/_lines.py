@@ -16,7 +16,8 @@ from .._statistics.linalg import Array
 from .._support.arguments import check_choice
 from .._support.text import quoted
 from .._tables.labels import Groups
-from ._canvas import COLORS, RED, Canvas, draw_limit, style
+from ._canvas import Canvas
+from ._style import COLORS, GREY, RED, style
 from ._survival import plot_survival
 from ._text import factored, joined, literal_text
 
@@ -35,8 +36,8 @@ def plot_fit(
 ) -> Any:
     """Draw the group means with their standard errors, the fit and its band.
 
-    The title gives the interval and p-value to report. Where the data cannot bound
-    the slope, the line is dashed and has no band. Several terms of one variable are
+    The title gives the interval and p-value to report. Where there is no slope to
+    report, the line is dashed and has no band. Several terms of one variable are
     drawn as one curve, and its interaction with a condition as a curve for each. The
     means of Y are adjusted to the average of any other predictors.
 
@@ -67,7 +68,8 @@ def plot_fit(
     """
     check_choice("labels", labels, (True, False))
     picture = picture_of(res, term, alpha)
-    groups, means = fit_of(res).problem.data.groups, picture.means
+    data, means = fit_of(res).problem.data, picture.means
+    groups = data.groups
     colours = _conditions(groups, hue, picture)
     labels = labels and len(groups) <= MAX_LABELS
     names, by, key = _point_names(groups, colours.column) if labels else ([], "", [])
@@ -76,7 +78,7 @@ def plot_fit(
         return plot_survival(picture, names, by, (colours.codes, colours.names), ax)
     canvas = Canvas(ax, (6.0 + (len(groups) > 12), 4.6 + len("".join(key)) / 420))
 
-    entries = _draw_means(canvas, picture, colours)
+    entries, shared = _draw_means(canvas, picture, colours), {}
     for i, trace in enumerate(picture.traces):
         colour, label = colours.of(trace), trace.sweep.label
         if colour is None:
@@ -84,13 +86,20 @@ def plot_fit(
         has_band = len(picture.traces) <= MAX_BANDS
         handle = _draw_trace(canvas, trace, colour, has_band)
         handle[0].set_label(f"{res.method} fit")
-        band = f", {level(alpha)} band" * (len(handle) > 1)
-        if not (label and label in colours.names) and np.isfinite(trace.fitted).any():
-            entries.append((handle, f"{label} fit".strip() + band))
+        name = _trace_name(handle, trace, alpha)
+        if label and label in colours.names:  # Its points have told its colour.
+            shared[name] = handle
+        elif np.isfinite(trace.fitted).any():
+            entries.append((handle, f"{label}: " * bool(label) + name))
     canvas.name(picture.xname, means.name, picture.verdict.lines)
-    canvas.legend(entries)
-    if not canvas.caption(means.caption + f", labelled by {by}." * bool(by), *key):
-        canvas.caption(means.caption + ", numbered in order." * bool(key))
+    canvas.legend([*entries, *((handle, name) for name, handle in shared.items())])
+    said = means.caption + f" (clustered by {joined(data.cluster)})" * bool(
+        data.cluster
+    )
+    canvas.caption(
+        [said + f", labelled by {by}." * bool(by), *key],
+        [said + ", numbered in order." * bool(key)],
+    )
     figure = canvas.done()
     if names:
         from ._labels import PointLabels
@@ -111,8 +120,8 @@ def plot_lines(
 ) -> Any:
     """Draw one fit for each condition, over the range of its groups.
 
-    A fit whose slope the data cannot bound is dashed. The others have bands, for up
-    to six conditions.
+    A fit with no slope to report is dashed. The others have bands, for up to six
+    conditions.
 
     Parameters
     ----------
@@ -143,10 +152,12 @@ def plot_lines(
     canvas.name(*(" / ".join(dict.fromkeys(each)) for each in (xnames, ynames)))
     canvas.legend(entries)
     remarks = [shared] * bool(shared)
+    if has_band and any(t.band is not None for p in pictures for t in p.traces):
+        remarks.append(f"Bands: {level(alpha)}")
     if not all(trace.stands for picture in pictures for trace in picture.traces):
         remarks.append("Dashed: no slope to report")
     if remarks:
-        canvas.caption(". ".join(remarks))
+        canvas.caption([". ".join(remarks)])
     return canvas.done()
 
 
@@ -246,13 +257,20 @@ def _draw_means(
     if means.censored is not None and means.censored.any():
         (key,) = ax.plot([], [], "o", color="0.1", mfc="white", ms=canvas.marker)
         entries.append((key, "has censored values"))
-    if limits := [draw_limit(canvas, ax, *limit) for limit in means.limits]:
-        entries.append((limits[0], "limit"))
+    dotted = {"color": GREY, "ls": ":", "lw": 0.1 * canvas.font, "zorder": 1}
+    limits = [(ax.axvline, ax.axhline)[i](at, **dotted) for i, at in means.limits]
+    entries += [(line, "limit") for line in limits[:1]]
     if picture.expected is not None:
         (marks,) = ax.plot(means.points[:, 0], picture.expected, "_", c=RED, zorder=4)
         marks.set(ms=1.8 * size, mew=0.14 * canvas.font)
         entries.append((marks, "fitted mean"))
     return entries
+
+
+def _trace_name(handle: tuple[Any, ...], trace: Trace, alpha: float) -> str:
+    if not trace.stands:
+        return "fit, not to report"
+    return "fit" + f", {level(alpha)} band" * (len(handle) > 1)
 
 
 def _draw_trace(

@@ -8,7 +8,8 @@ import pandas as pd
 from .._statistics.linalg import Array
 from .._support.arguments import check_fraction, check_whole
 from .._support.text import count
-from ._canvas import COLORS, GREY, Canvas, style
+from ._canvas import Canvas
+from ._style import COLORS, GREY, style
 from ._text import joined
 
 _NEEDED = {"outcome", "predictor", "coef", "association_pvalue", "qvalue"}

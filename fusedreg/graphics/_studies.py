@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._support.arguments import as_list, check_choice, check_fraction
-from ._canvas import BLUE, GREY, RED, SMALLEST, Canvas
-from ._forest import draw_interval
+from ._canvas import Canvas
+from ._style import BLUE, GREY, RED, SMALLEST, draw_interval
 from ._text import factored, joined
 
 _QUANTILES = ["width_q05", "width_q25", "median_width", "width_q75", "width_q95"]
@@ -72,7 +72,7 @@ def plot_study(
             shared * (not by_design), title=[measure.replace("_", " ")], panel=i
         )
     if not is_written:
-        canvas.caption("Darker is higher")
+        canvas.caption(["Darker is higher"])
     return canvas.done()
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._reporting.pictures.picture import Picture
 from .._statistics.linalg import Array
-from ._canvas import COLORS, Canvas, style
+from ._canvas import Canvas
+from ._style import COLORS, style
 
 #: The most groups that a legend names, and the most steps that a curve shows.
 MAX_NAMED, MAX_STEPS = 12, 500
@@ -35,9 +36,8 @@ def plot_survival(
     _draw(canvas, picture, colours, width)
 
     def key(text: str, line: str = "-", **look: Any) -> tuple[Any, str]:
-        return canvas.ax.plot([], [], line, **{"c": "0.3", "lw": width, **look})[
-            0
-        ], text
+        (handle,) = canvas.ax.plot([], [], line, **{"c": "0.3", "lw": width, **look})
+        return handle, text
 
     entries, remark = [], ""
     if len(conditions) > 1:
@@ -54,7 +54,8 @@ def plot_survival(
     canvas.name(curves.name, "Share without the event", picture.verdict.lines)
     canvas.legend(entries)
     marks = ", with ticks where censored" * any(map(len, curves.censored))
-    canvas.caption(remark, f"Solid: Kaplan-Meier{marks}.", "Dashed: the model.")
+    lines = [f"Solid: Kaplan-Meier{marks}.", "Dashed: the model."]
+    canvas.caption([remark, *lines], lines)
     return canvas.done()
 
 
