@@ -4,13 +4,13 @@ import numpy as np
 
 from ..cells import Cells, Moments, Units
 from ..estimators import least_squares, sandwich
-from ..linalg import Array, quadratic, ratio
+from ..linalg import Array, dot, each_matvec, matvec, quadratic, ratio, vecmat
 
 #: What a control group's mean becomes: a fold change, a percentage, a difference.
 CONTROL_LEVELS = (1.0, 100.0, 0.0)
 
 
-def assay_error(cells: Cells, weights: Array) -> float:
+def assay_error(cells: Cells, weights: Array) -> Array:
     """Return a z statistic for ``log(b'Gb / s^2) > 0``, at the moment slope ``b``.
 
     The model implies ``b'G_k b <= s_k^2`` in every group, and error in measuring X
@@ -21,28 +21,29 @@ def assay_error(cells: Cells, weights: Array) -> float:
     params, _ = least_squares.estimate(cells, weights)
     slopes = cells.slopes(params)
     spreads = quadratic(cells.x.cov, slopes), cells.y_var
-    implied, seen = (float(weights @ spread) for spread in spreads)
-    if not implied > seen > 0:
-        return 0.0
-    gradient = 2 * cells.padded(cells.x.cov @ slopes).T @ weights / implied
-    cov = sandwich.moment_parts(cells, weights, params).sum(axis=0)
-    variance = gradient @ cov @ gradient
-    for side, combination in enumerate((slopes, np.ones(1))):
+    implied, seen = pooled = [dot(weights, spread) for spread in spreads]
+    if not (excess := (implied > seen) & (seen > 0)).any():
+        return np.zeros(excess.shape)
+    gradient = vecmat(weights, cells.padded(each_matvec(cells.x.cov, slopes)))
+    parts = sandwich.moment_parts(cells, weights, params).sum(axis=0, keepdims=True)
+    variance = quadratic(parts, ratio(2 * gradient, implied))[0]
+    for side, combination in enumerate((slopes, np.ones_like(cells.y_mean[:1]))):
         kurtosis = shape(cells.units[side], combination)[1] if cells.units else 3.0
-        shares = weights * spreads[side] / (weights @ spreads[side])
-        dof = (cells.x, cells.y)[side].dof
-        variance += max(2.0, kurtosis - 1) * ratio(shares**2, dof).sum()
-    return float(np.log(implied / seen) / np.sqrt(variance))
+        shares = ratio(weights * spreads[side], pooled[side])
+        spread = ratio(shares**2, (cells.x, cells.y)[side].dof).sum(axis=0)
+        variance = variance + np.maximum(2.0, kurtosis - 1) * spread
+    logs = np.log(np.where(excess, ratio(implied, seen), 1.0))
+    return ratio(logs, np.sqrt(variance))
 
 
-def shape(units: Units, combination: Array) -> tuple[float, float]:
+def shape(units: Units, combination: Array) -> tuple[Array, Array]:
     """Return the skewness and kurtosis of ``values @ combination`` within groups."""
-    deviations = units.centred()[1] @ combination
-    spread = np.sqrt(units.sums(deviations**2) / units.sizes)
-    standard = ratio(deviations, np.repeat(spread, units.sizes))
+    deviations = matvec(units.centred()[1], combination)
+    spread = np.sqrt(ratio(units.sums(deviations**2), units.counts))
+    standard = ratio(deviations, np.repeat(spread, units.sizes, axis=0))
     squares = standard * standard
-    total = squares.sum() or np.inf
-    return float(squares @ standard / total), float(squares @ squares / total)
+    total = squares.sum(axis=0)
+    return ratio(dot(squares, standard), total), ratio(dot(squares, squares), total)
 
 
 def skew_spoils_weights(cells: Cells, params: Array) -> bool:
@@ -81,7 +82,7 @@ def control_levels(moments: Moments, units: Units | None) -> Array:
     """
     found = np.full(moments.mean.shape, np.nan)
     spread = np.sqrt(moments.variance)
-    sizes = moments.n[:, None]
+    sizes = np.maximum(moments.n[:, None], 1)
     limit = 0.05 * spread / np.sqrt(sizes)
     for level in CONTROL_LEVELS:
         gap = moments.mean - level
