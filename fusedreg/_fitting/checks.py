@@ -6,6 +6,7 @@ import numpy as np
 
 from .._layouts.dataset import Dataset
 from .._statistics.basis import RESOLUTION, Basis
+from .._statistics.clusters.pieces import Clusters
 from .._statistics.intervals import Interval
 from .._statistics.linalg import Array
 from .._support.text import count, listing
@@ -137,20 +138,24 @@ def one_cluster_remedy(data: Dataset) -> str:
     """Say what the linear model can do about groups that lie in one cluster."""
     if not data.cells.df_resid:
         return MORE_CLUSTERS
-    return _shared_cluster(data) or RANDOM_GROUPS
+    return (
+        shared_cluster(data.cells.clusters, data.groups, data.cluster) or RANDOM_GROUPS
+    )
 
 
 def check_own_clusters(data: Dataset) -> None:
     """Refuse to take groups' effects as independent if they lie in the same cluster."""
-    if reason := _shared_cluster(data):
+    if reason := shared_cluster(data.cells.clusters, data.groups, data.cluster):
         raise IdentificationError(reason)
 
 
-def _shared_cluster(data: Dataset) -> str | None:
+def shared_cluster(
+    clusters: Sequence[Clusters | None], groups: Groups, names: Sequence[str]
+) -> str | None:
     """Name groups that one cluster holds whole, and what to do about them."""
     filling = [
         np.column_stack([c.cluster, c.group])[c.per_group[c.group] == 1]
-        for c in data.cells.clusters
+        for c in clusters
         if c is not None
     ]
     if not filling:
@@ -159,11 +164,10 @@ def _shared_cluster(data: Dataset) -> str | None:
     if not (repeated := np.diff(cluster) == 0).any():
         return None
     shared = group[cluster == cluster[np.argmax(repeated)]]
-    groups = data.groups.describe(np.isin(np.arange(len(data.groups)), shared))
-    by = data.groups.names
-    nested = [*by, *(name for name in data.cluster if name not in by)]
+    covered = groups.describe(np.isin(np.arange(len(groups)), shared))
+    nested = [*groups.names, *(name for name in names if name not in groups.names)]
     return (
-        f"One cluster label covers {groups}, so their effects would not be "
+        f"One cluster label covers {covered}, so their effects would not be "
         "independent. If each group has a cage of its own, nest the labels in the "
         f'groups, as with cluster={nested!r}, and fit with cov_type="random". If they '
         "do share it, each group needs units from two or more clusters."

@@ -1,10 +1,16 @@
 """Warnings about the data of a screen as a whole, each given once."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
-from .._support.text import Note
+from .._fitting.notes.controls import normalised
+from .._statistics.inference.assumptions import control_levels
+from .._statistics.linalg import Array
+from .._support.text import Note, listing
 from ..exceptions import DataWarning
-from .cohorts import ScreenData
+from .cohorts import Labels, ScreenData
+from .predictors import dense
 
 #: So many columns of a plain table are taken for genes.
 _MANY = 20
@@ -25,9 +31,9 @@ _NORMALISE = {
 }
 
 
-def alerts(data: ScreenData) -> list[Note]:
+def alerts(data: ScreenData, by: Sequence[str]) -> list[Note]:
     """Return what is wrong with the data, whichever predictor is fitted."""
-    return _raw_counts(data)
+    return _raw_counts(data) + _controls(data)
 
 
 def _raw_counts(data: ScreenData) -> list[Note]:
@@ -52,3 +58,43 @@ def _raw_counts(data: ScreenData) -> list[Note]:
     )
     remedy = _NORMALISE[data.expression.title if data.expression else None]
     return [Note(text + remedy, DataWarning)]
+
+
+def _controls(data: ScreenData) -> list[Note]:
+    """Warn of values that were divided by the mean of a control group.
+
+    Of many predictors some are looked at, and most of those must show it.
+    """
+    step = -(-len(data.x.names) // _MANY)
+    cohorts = (
+        (data.x.names[::step], dense(data.x.values[:, ::step]), step > 1),
+        (data.outcomes, data.y, False),
+    )
+    notes = []
+    for labels, (names, values, sampled) in zip(data.labels, cohorts, strict=True):
+        for levels in _pinned(values, labels, len(data.conditions), len(data.groups)):
+            first = np.argmax((~np.isnan(levels)).sum(axis=0))
+            alike = np.isclose(levels, levels[:, [first]], equal_nan=True).all(axis=0)
+            if sampled and alike.mean() < 0.5:
+                continue
+            name = listing(n for n, same in zip(names, alike, strict=True) if same)
+            name = f"Each of {name}" if alike.sum() > 1 else name
+            name = "Predictor after predictor" if sampled else name
+            if found := list(normalised(name, data.groups, levels[:, first])):
+                notes += found
+                break
+    return notes
+
+
+def _pinned(
+    values: Array, labels: Labels, conditions: int, size: int
+) -> Iterator[Array]:
+    """Yield the `control_levels` ``(K, G)`` of each condition that has any."""
+    for condition in range(conditions):
+        within = Labels(labels.condition, labels.group).within(condition)
+        if (present := within.sizes(size) > 0).any():
+            units = within.units(values, present)
+            levels = np.full((size, values.shape[1]), np.nan)
+            levels[present] = control_levels(units.moments(1), units)[:, 0]
+            if not np.isnan(levels).all():
+                yield levels

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._fitting import checks
 from .._fitting.batch import equal_weights, estimators, fit_batch, tabulate
-from .._fitting.notes import linear as _notes
+from .._fitting.notes.linear import unsolved
 from .._fitting.options import FitOptions
 from .._layouts.cohorts import left_out
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Units
+from .._statistics.clusters.pieces import Summation
 from .._statistics.estimators import MomentEstimator
-from .._statistics.inference import diagnostics
+from .._statistics.inference import assumptions, diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.resampling import bootstrap
 from .._statistics.linalg import Array
@@ -25,15 +26,30 @@ from .predictors import Matrix, dense
 from .remarks import Remarks
 
 ESTIMATES = ["coef", "std_err", "ci_low", "ci_high"]
-COUNTS = ["nobs_x", "nobs_y", "ngroups"]
+CLUSTERS = ["nclusters_x", "nclusters_y"]
+COUNTS = ["nobs_x", "nobs_y", "ngroups", *CLUSTERS]
 NUMBERS = [
     *ESTIMATES,
     *("pvalue", "association_pvalue", "separation", "lack_of_fit_pvalue"),
     *COUNTS,
 ]
-_FIT, _ASSOCIATION, _SEPARATION, _LACK_OF_FIT, _COUNTS = slice(0, 5), 5, 6, 7, 8
+_FIT, _PVALUE, _ASSOCIATION, _SEPARATION, _LACK_OF_FIT, _COUNTS = (
+    slice(5),
+    4,
+    5,
+    6,
+    7,
+    8,
+)
+
+#: What a cell holds. With `_ENOUGH`, it has a variance.
+_NOTHING, _ONE_UNIT, _ENOUGH, _ONE_CLUSTER = range(4)
 
 _UNTESTED = "The association test, and so qvalue, needs variances within the groups."
+_ASSAY_ERROR = (
+    "X varies more within groups than Y allows, which points to assay error. That "
+    'biases this estimator: use method="moments".'
+)
 
 
 @dataclass(frozen=True)
@@ -41,13 +57,14 @@ class Setting:
     """What the blocks of one outcome ``y`` share, in one condition.
 
     In the cohorts' ``labels``, only rows of that condition have a group, and of the Y
-    cohort only those with a value.
+    cohort only those with a value. ``cluster`` names the clusters' columns.
     """
 
     y: Array
     yname: str
     labels: tuple[Labels, Labels]
     groups: Groups
+    cluster: Sequence[str]
     fits: Sequence[FitOptions]
     alpha: float
     seed: int
@@ -58,53 +75,97 @@ def screen_block(
 ) -> tuple[Array, Remarks]:
     """Fit each column of ``values``; return `NUMBERS` ``(N, G, F)`` and their notes.
 
-    Predictors that have the same groups are fitted as one batch.
+    Predictors whose cells are of the same kinds are fitted as one batch.
     """
     x, y, yname = dense(values), setting.y[:, None], setting.yname
     (x_labels, y_labels), size = setting.labels, len(setting.groups)
-    n_y = y_labels.sizes(size)
-    n_x = np.zeros((size, x.shape[1]))
-    if (present := x_labels.sizes(size) > 0).any():
-        every = x_labels.units(x, present)
-        n_x[present] = every.counts
+    x_kinds, y_kinds = _kinds(x, x_labels, size), _kinds(y, y_labels, size)[:, 0]
+    x_labels, y_labels = x_labels.placed, y_labels.placed
     block = _Block(x.shape[1], setting)
-
-    patterns = np.minimum(n_x, 2).astype(np.uint8)
-    for members in _alike(patterns):
-        pattern = patterns[:, members[0]]
-        in_x, in_y = pattern > 0, n_y > 0
+    for members in _alike(x_kinds, x.shape[1]):
+        kinds = x_kinds[:, members[0]], y_kinds
+        in_x, in_y = (kind != _NOTHING for kind in kinds)
         kept = in_x & in_y
-        counts = (kept @ n_x)[members], n_y[kept].sum(), kept.sum()
-        for row, number in enumerate(counts, _COUNTS):
-            block.numbers[row, members] = np.reshape(number, (-1, 1))
         if not (in_x.any() and in_y.any()):
             block.note(members, f"There is no value of {yname if in_x.any() else 'X'}.")
             continue
         for text in left_out(setting.groups, in_x, in_y, "X", yname):
             block.note(members, text)
+        if kept.any():
+            chosen = x if len(members) == x.shape[1] else x.take(members, axis=1)
+            units = x_labels.units(chosen, kept), y_labels.units(y, kept)
+            block.count(members, *units)
         if kept.sum() < 2:
             block.note(members, checks.too_few_groups(int(kept.sum()), 2))
             continue
-        groups = setting.groups.take(np.flatnonzero(kept))
-        whole = len(members) == x.shape[1] and (kept == present).all()
+        refusals = _refusals(setting, kept, [kind[kept] for kind in kinds], units)
         block.fit(
-            members,
-            every if whole else x_labels.units(x.take(members, axis=1), kept),
-            y_labels.units(y, kept),
-            checks.single_units(groups, pattern[kept], n_y[kept], 2),
-            moderated and moderated.take(members, kept),
+            members, *units, refusals, moderated and moderated.take(members, kept)
         )
     return block.numbers, block.remarks
 
 
-def _alike(patterns: Array) -> list[Array]:
-    """Return the positions of each distinct column of the bytes ``patterns``."""
-    if (patterns == patterns[:, :1]).all():
-        return [np.arange(patterns.shape[1])]
-    keys = np.ascontiguousarray(patterns.T).view(f"V{len(patterns)}").ravel()
+def _kinds(values: Array, labels: Labels, size: int) -> Array:
+    """Say what each cell holds, ``(K, G)``, or ``(K, 1)`` if no value is missing.
+
+    A row without its cluster is in a group that the other cohort lacks, or is empty.
+    """
+    if not np.isnan(values).any():
+        values = values[:, :1]
+    kinds = np.zeros((size, values.shape[1]), dtype=np.uint8)
+    for each in (replace(labels, cluster=None), labels.placed):
+        if (present := each.sizes(size) > 0).any():
+            units = each.units(values, present)
+            kinds[present] = np.minimum(units.counts, _ENOUGH)
+            if units.clusters:
+                pieces = units.clusters.by_group(_filled_pieces(units))
+                alone = (pieces == 1) & (units.counts > 1)
+                kinds[present] = np.where(alone, _ONE_CLUSTER, kinds[present])
+        if labels.cluster is None:
+            break
+    return kinds
+
+
+def _filled_pieces(units: Units) -> Array:
+    """Return 1 for each piece ``(P, G)`` that holds a value, and else 0."""
+    assert units.clusters is not None
+    filled = ~np.isnan(units.values[:, 0])
+    filled = filled[:, :1] if filled.all() else filled
+    return np.minimum(units.clusters.by_piece(filled.astype(float)), 1.0)
+
+
+def _alike(kinds: Array, size: int) -> list[Array]:
+    """Return the positions of each distinct column of the bytes ``kinds``."""
+    if (kinds == kinds[:, :1]).all():
+        return [np.arange(size)]
+    keys = np.ascontiguousarray(kinds.T).view(f"V{len(kinds)}").ravel()
     _, which = np.unique(keys, return_inverse=True)
     ends = np.cumsum(np.bincount(which))[:-1]
     return np.split(np.argsort(which, kind="stable"), ends)
+
+
+def _refusals(
+    setting: Setting, kept: Array, kinds: Sequence[Array], units: Sequence[Units]
+) -> list[str | None]:
+    """Say why each fit cannot be made on the ``kept`` groups, if it cannot."""
+    groups = setting.groups.take(np.flatnonzero(kept))
+    spare, (x, y) = len(groups) > 2, kinds
+    shared = checks.shared_cluster([u.clusters for u in units], groups, setting.cluster)
+    remedy = (shared or checks.RANDOM_GROUPS) if spare else checks.MORE_CLUSTERS
+    obstacle = checks.single_clusters(
+        groups, x == _ONE_CLUSTER, y == _ONE_CLUSTER, setting.cluster, remedy
+    ) or checks.single_units(groups, x, y, 2)
+    if obstacle and spare and not setting.cluster:
+        obstacle += checks.NAIVE_WORKS
+
+    def refusal(fit: FitOptions) -> str | None:
+        if fit.interval.needs_spare_groups and not spare:
+            return checks.no_spare_groups(fit.interval)
+        if fit.interval.allows_group_effects:
+            return shared
+        return obstacle if fit.interval.needs_variances else None
+
+    return [refusal(fit) for fit in setting.fits]
 
 
 def _needs_units(fit: FitOptions) -> bool:
@@ -117,21 +178,34 @@ class _Block:
     def __init__(self, size: int, setting: Setting) -> None:
         self._setting = setting
         self.numbers = np.full((len(NUMBERS), size, len(setting.fits)), np.nan)
+        self.numbers[_COUNTS:] = 0
         self.remarks = Remarks((size, len(setting.fits)))
 
     def note(self, members: Array, text: str, fit: int | slice = slice(None)) -> None:
         """Add to the notes of some predictors, under one fit or all."""
         self.remarks.add((members, fit), text)
 
+    def count(self, members: Array, x: Units, y: Units) -> None:
+        """Record the `COUNTS`. Independent units are each a cluster."""
+        n = [units.counts.sum(axis=0) for units in (x, y)]
+        counts = [*n, len(x.sizes), *n]
+        for row, units in enumerate((x, y), 3):
+            if units.clusters:
+                cluster = units.clusters.cluster
+                filled = Summation(cluster, cluster.max() + 1)(_filled_pieces(units))
+                counts[row] = np.count_nonzero(filled, axis=0)
+        for row, number in enumerate(counts, _COUNTS):
+            self.numbers[row, self._rows(members)] = np.reshape(number, (-1, 1))
+
     def fit(
         self,
         members: Array,
         x: Units,
         y: Units,
-        lonely: str | None,
+        refusals: Sequence[str | None],
         moderated: Moderated | None,
     ) -> None:
-        """Fit predictors that share their groups; ``lonely`` names single units."""
+        """Fit predictors that share their groups, by each fit that has no refusal."""
         raw = Cells.from_units(x, y, intercept=True)
         if not (raw.links or any(map(_needs_units, self._setting.fits))):
             raw = replace(raw, units=None)  # Moments alone are quicker to standardize.
@@ -139,70 +213,76 @@ class _Block:
         if not basis.y_varies.all():
             self.note(members, checks.flat_response(self._setting.yname))
         elif (good := basis.identified[0]).all():
-            self._estimate(members, cells, basis, lonely)
-            self._test(members, cells, basis, lonely, moderated)
+            self._estimate(members, cells, basis, refusals)
+            self._test(members, cells, basis, moderated)
+            self._diagnose(members, cells, basis)
         else:
             self.note(members[~good], checks.flat_means("X"))
             if good.any():
                 rest = replace(x, values=x.values[..., good])
                 self.fit(
-                    members[good], rest, y, lonely, moderated and moderated.take(good)
+                    members[good], rest, y, refusals, moderated and moderated.take(good)
                 )
 
+    def _rows(self, members: Array) -> Array | slice:
+        return slice(None) if len(members) == self.numbers.shape[1] else members
+
     def _estimate(
-        self, members: Array, cells: Cells, basis: Basis, lonely: str | None
+        self, members: Array, cells: Cells, basis: Basis, refusals: Sequence[str | None]
     ) -> None:
-        setting, weights = self._setting, equal_weights(cells)
-        possible = {}
-        for i, fit in enumerate(setting.fits):
-            if fit.interval.needs_spare_groups and cells.df_resid == 0:
-                self.note(members, checks.no_spare_groups(fit.interval), i)
-            elif lonely and fit.interval.needs_variances:
-                self.note(members, lonely, i)
+        setting, possible = self._setting, {}
+        for i, (fit, refusal) in enumerate(zip(setting.fits, refusals, strict=True)):
+            if refusal:
+                self.note(members, refusal, i)
             else:
                 possible[i] = fit
-        fits = list(possible.values())
-        spread = (cells.y.mean_cov > 1e-14).any()
-        if not spread:
-            spread = MomentEstimator(weights.ravel()).first_variances(cells).any(axis=0)
-        spread = np.broadcast_to(spread, len(members))
+        fits, spread = list(possible.values()), _has_spread(cells)
         results = fit_batch(cells, basis, 1, fits, self._resample(cells, fits))
         for (i, fit), (described, valid) in zip(possible.items(), results, strict=True):
             usable = spread | (not fit.interval.needs_variances)
-            self.numbers[_FIT, members, i] = tabulate(
+            self.numbers[_FIT, self._rows(members), i] = tabulate(
                 described, valid & usable, setting.alpha
             )
             self.note(members[~usable], checks.NO_SPREAD, i)
             self.note(members[usable & ~valid], fit.interval.failure, i)
             if described.draws is not None:
                 failed = fit.n_resamples - described.n_solved[0]
-                for j in np.flatnonzero(failed):
-                    self.note(members[[j]], _notes.unsolved(failed[j], fit), i)
+                for number in np.unique(failed[failed > 0]):
+                    self.note(members[failed == number], unsolved(number, fit), i)
 
     def _test(
-        self,
-        members: Array,
-        cells: Cells,
-        basis: Basis,
-        lonely: str | None,
-        moderated: Moderated | None,
+        self, members: Array, cells: Cells, basis: Basis, moderated: Moderated | None
     ) -> None:
-        """Test the association, the separation and the fit, which all rows share."""
-        weights, honest = equal_weights(cells), untied(cells)
+        """Test the association and the fit, with variances that allow for ties."""
+        weights, honest, rows = equal_weights(cells), untied(cells), self._rows(members)
         if moderated:
             scale = basis.matrix[1, 1] / basis.y_scale
             pvalues = moderated.association(honest, weights, scale)[2]
         else:
             pvalues = association(honest, weights, basis.matrix[1])[2]
-        self.numbers[_ASSOCIATION, members] = pvalues[:, None]
-        self.note(members[np.isnan(pvalues)], _UNTESTED)
-        if cells.df_resid and not lonely:
+        for i, fit in enumerate(self._setting.fits):
+            found = pvalues
+            if fit.interval.allows_group_effects:  # A hit must stand out from them too.
+                own = self.numbers[_PVALUE, rows, i]
+                found = np.where(pvalues > own, pvalues, own)
+            else:
+                self.note(members[np.isnan(found)], _UNTESTED, i)
+            self.numbers[_ASSOCIATION, rows, i] = found
+        if cells.df_resid and _has_variances(cells):
             _, _, fit_pvalues = diagnostics.lack_of_fit(honest)
-            self.numbers[_LACK_OF_FIT, members] = fit_pvalues[:, None]
+            self.numbers[_LACK_OF_FIT, rows] = fit_pvalues[:, None]
             self.note(members[np.isnan(fit_pvalues)], checks.NO_MISFIT)
-        if (cells.x.n > 1).all():
+
+    def _diagnose(self, members: Array, cells: Cells, basis: Basis) -> None:
+        weights, fits = equal_weights(cells), self._setting.fits
+        if (cells.x.dof > 0).all():
             separation = diagnostics.separation(cells, weights, basis.matrix[1])
-            self.numbers[_SEPARATION, members] = separation[:, None]
+            self.numbers[_SEPARATION, self._rows(members)] = separation[:, None]
+        biased = [i for i, fit in enumerate(fits) if fit.estimator.uses_spreads]
+        if biased and _has_variances(cells):
+            noisy = members[assumptions.assay_error(cells, weights) > 1.96]
+            for i in biased:
+                self.note(noisy, _ASSAY_ERROR, i)
 
     def _resample(self, cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Array]:
         needed = estimators(cells, [fit for fit in fits if fit.interval.resamples])
@@ -212,3 +292,15 @@ class _Block:
             cells, list(needed.values()), fits[0].n_resamples, self._setting.seed
         )
         return dict(zip(needed, draws, strict=True))
+
+
+def _has_variances(cells: Cells) -> bool:
+    return bool((cells.x.dof > 0).all() and (cells.y.dof > 0).all())
+
+
+def _has_spread(cells: Cells) -> Array:
+    """Return where some group's residual has a variance."""
+    if cells.links is None and (cells.y.mean_cov > 1e-14).any():
+        return np.ones(cells.batch, dtype=bool)
+    estimator = MomentEstimator(equal_weights(cells).ravel())
+    return np.asarray(estimator.first_variances(cells).any(axis=0))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._layouts.clustering import Clustering
 from .._layouts.cohorts import Source, group_codes, paired, sort_by_group, unlabelled
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
 from .._support.text import Note, count, quoted
-from .._tables.frames import Table, cohort_tables
+from .._tables.frames import Table, cohort_tables, column_names
 from .._tables.labels import Groups
 from .._tables.values import read_named
 from ..exceptions import DataError, DataWarning
@@ -31,6 +32,30 @@ class Labels:
         kept = (self.condition == condition) & usable
         return replace(self, group=np.where(kept, self.group, -1))
 
+    def clustered(self, rows: Array, codes: Array) -> "Labels":
+        """Put some ``rows`` in the clusters ``codes``."""
+        cluster = np.full(len(self.group), -1)
+        cluster[rows] = codes
+        return replace(self, cluster=cluster)
+
+    @property
+    def placed(self) -> "Labels":
+        """These labels, without a group for the rows that lack their cluster."""
+        if self.cluster is None:
+            return self
+        return replace(self, group=np.where(self.cluster >= 0, self.group, -1))
+
+    @property
+    def spans_groups(self) -> bool:
+        """Whether some cluster lies in more than one group."""
+        if self.cluster is None:
+            return False
+        rows = (self.group >= 0) & (self.cluster >= 0)
+        cluster, group = self.cluster[rows], self.group[rows]
+        home = np.zeros(self.cluster.max() + 1, dtype=group.dtype)
+        home[cluster] = group
+        return bool((home[cluster] != group).any())
+
     def sizes(self, groups: int) -> Array:
         """Return the number of rows in each of so many groups."""
         return np.bincount(self.group + 1, minlength=groups + 1)[1:]
@@ -47,7 +72,8 @@ class ScreenData:
     """The predictors ``x``, the outcomes' values ``y`` ``(rows, O)``, and their labels.
 
     Both cohorts' ``tables`` are one object if their rows are stacked. A matrix of
-    ``expression`` data has its sample sheet there.
+    ``expression`` data has its sample sheet there. ``cluster`` names the columns that
+    gave the clusters.
     """
 
     x: Predictors
@@ -59,6 +85,12 @@ class ScreenData:
     tables: tuple[Table, Table]
     expression: Expression | None
     notes: list[Note]
+    cluster: Sequence[str] = ()
+
+    def of_outcome(self, condition: int, outcome: int) -> tuple[Labels, Labels]:
+        """Return the labels of the rows that one outcome has in one condition."""
+        x, y = self.labels
+        return x.within(condition), y.within(condition, ~np.isnan(self.y[:, outcome]))
 
 
 def read_screen(
@@ -69,6 +101,7 @@ def read_screen(
     samples: Any,
     group_names: Sequence[str],
     by: Sequence[str],
+    cluster: Any,
 ) -> ScreenData:
     """Read the named variables. An unreadable predictor does not stop the rest."""
     if both := [name for name in by if name in group_names]:
@@ -81,7 +114,10 @@ def read_screen(
         genes, notes = expression.genes, list(expression.notes)
     else:
         x, y = cohort_tables(x_df, y_df)
-        genes, notes = from_columns(predictors, x, y, outcomes), []
+        (genes, positions), notes = from_columns(predictors, x, y, outcomes), []
+        named = [*outcomes, *by, *group_names]
+        named += [] if cluster is None else column_names("cluster", cluster)
+        x, y = _without_predictors(x, y, positions, named)
     y_values = np.column_stack(
         [read_named(y, name, "number").values for name in outcomes]
     )
@@ -114,12 +150,58 @@ def read_screen(
         raise DataError(f"No row has a label in {quoted(by)}. Check that column.")
     labelled = np.minimum(x_condition, x_group), np.minimum(y_condition, y_group)
     notes += unlabelled(names, sources[0], sources[1], *labelled, "drop")
-    if x is y:
+    clustering = Clustering.of(cluster, x, y)
+    if x is y and clustering is None:
         notes += paired(*sources)
     labels = Labels(x_condition, x_group), Labels(y_condition, y_group)
-    return ScreenData(
+    data = ScreenData(
         genes, y_values, outcomes, labels, conditions, groups, (x, y), expression, notes
     )
+    return data if clustering is None else _clustered(data, clustering)
+
+
+def fitted_cells(data: ScreenData) -> list[Array]:
+    """Number each cohort's rows by condition and group; -1 if no fit can use them."""
+    complete = data.x.measured, ~np.isnan(data.y).all(axis=1)
+    x, y = (
+        np.where(
+            rows & (each.condition >= 0) & (each.group >= 0),
+            each.condition * len(data.groups) + each.group,
+            -1,
+        )
+        for each, rows in zip(data.labels, complete, strict=True)
+    )
+    return [np.where(np.isin(own, other), own, -1) for own, other in ((x, y), (y, x))]
+
+
+def _clustered(data: ScreenData, clustering: Clustering) -> ScreenData:
+    """Read the clusters of the rows that are fitted; the others need no label."""
+    rows = [np.flatnonzero(cells >= 0) for cells in fitted_cells(data)]
+    if not len(rows[0]):
+        return data
+    groups = [each.group[used] for each, used in zip(data.labels, rows, strict=True)]
+    codes, reading = clustering.read(rows, groups, data.groups.names)
+    x, y = (
+        labels if found is None else labels.clustered(used, found)
+        for labels, used, found in zip(data.labels, rows, codes, strict=True)
+    )
+    notes = data.notes + reading
+    return replace(data, labels=(x, y), notes=notes, cluster=clustering.names)
+
+
+def _without_predictors(
+    x: Table, y: Table, positions: Array, named: list[Hashable]
+) -> tuple[Table, Table]:
+    """Narrow a table of many predictors, so that its other columns are soon found."""
+    if len(positions) < 200:
+        return x, y
+    kept = np.ones(x.frame.shape[1], dtype=bool)
+    kept[positions[positions >= 0]] = False
+    kept |= x.frame.columns.isin(named)
+    rest = Table(x.frame.iloc[:, kept], x.title)
+    y = rest if y is x else y
+    rest.partner, y.partner = y, rest
+    return rest, y
 
 
 def _without_values(expression: Expression, expected: Array) -> list[Note]:

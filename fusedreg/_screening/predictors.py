@@ -79,8 +79,8 @@ def dense(values: Any) -> Array:
 
 def from_columns(
     predictors: Any, x: Table, y: Table, outcomes: Sequence[Hashable]
-) -> Predictors:
-    """Read the named columns of ``x``.
+) -> tuple[Predictors, Array]:
+    """Read the named columns of ``x``; also return their positions in it.
 
     Plainly numeric columns are taken in one step, and the others one by one.
     """
@@ -107,7 +107,7 @@ def from_columns(
         values, numeric = np.full((len(x), len(names)), np.inf), values
         values[:, plain] = numeric
     faults = reread(values, lambda j: read_named(x, names[j], "number").values)
-    return Predictors(names, values, faults)
+    return Predictors(names, values, faults), positions
 
 
 def name_index(predictors: Any) -> pd.Index:

@@ -39,6 +39,11 @@ class Remarks:
         self.codes[where] = len(self.texts)
         self.texts.append(text)
 
+    @property
+    def usual(self) -> str:
+        """The text that most entries have."""
+        return self.texts[np.bincount(self.codes.ravel()).argmax()]
+
     def column(self) -> pd.Index:
         """Return all the texts, in one dimension."""
         return pd.Index(self.texts)[self.codes.ravel()]

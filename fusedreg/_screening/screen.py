@@ -12,6 +12,7 @@ from .._support.arguments import as_list, check_choice, check_fraction, draw_see
 from .._support.progress import run_tasks
 from .._support.text import announce, quoted
 from .._tables.frames import column_names
+from ..exceptions import DataError
 from .alerts import alerts
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
@@ -27,6 +28,7 @@ def screen(
     *,
     groups: Any,
     by: Any = None,
+    cluster: Any = None,
     samples: Any = None,
     method: str | Sequence[str] = "moments",
     cov_type: str | Sequence[str] | None = None,
@@ -64,12 +66,16 @@ def screen(
         The columns whose combinations form the groups.
     by : str or list of str, optional
         The columns whose combinations are fitted separately.
+    cluster : str or list of str, optional
+        The columns that mark dependent rows, such as a cage or an animal, as for
+        `FusedOLS.from_formula`.
     samples : DataFrame, optional
         The sample sheet of a matrix, with the columns of ``groups`` and ``by``. One of
         its columns, or its index, holds the names of the matrix's columns.
     method, cov_type : str or list of str
         As for `FusedOLS.fit`. Every combination is fitted, but the naive test only
-        once, with moments.
+        once, with moments. With ``cov_type="random"`` a hit must also stand out from
+        the groups' own effects: ``association_pvalue`` is no less than ``pvalue``.
     standardize : bool
         Whether to scale each variable by its mean and standard deviation over all
         conditions.
@@ -105,9 +111,12 @@ def screen(
         raise ValueError(
             f"The result has its own column {quoted(taken)}: rename yours."
         )
+    if cluster is not None:
+        _check_takes_clusters(fits)
     groups = column_names("groups", groups)
-    data = read_screen(outcomes, predictors, x_df, y_df, samples, groups, by)
-    announce(data.notes + alerts(data))
+    data = read_screen(outcomes, predictors, x_df, y_df, samples, groups, by, cluster)
+    data.notes.extend(alerts(data, by))
+    announce(data.notes)
 
     shared = share_variances(data, moderate)
     tasks = list(_tasks(data, shared, fits, alpha, draw_seed(rng)))
@@ -118,13 +127,22 @@ def screen(
     if standardize:
         findings.standardize()
     findings.adjust(adjust, alpha)
-    findings.explain([found is not None for found in shared])
+    findings.explain(np.array([[bool(found) for found in row] for row in shared]))
     return findings.frame(by)
+
+
+def _check_takes_clusters(fits: Sequence[FitOptions]) -> None:
+    for fit in fits:
+        if fit.estimator.models_the_units:
+            raise DataError(
+                f'method="{fit.method}" takes all units as independent, so it cannot '
+                'have cluster. Use method="moments", or give one mean for each cluster.'
+            )
 
 
 def _tasks(
     data: ScreenData,
-    shared: Sequence[Moderated | None],
+    shared: Sequence[Sequence[Moderated | None]],
     fits: Sequence[FitOptions],
     alpha: float,
     seed: int,
@@ -132,10 +150,12 @@ def _tasks(
     """Cut the screen into blocks whose size does not depend on the workers."""
     depth = max(fit.n_resamples * fit.interval.resamples for fit in fits)
     blocks = [(part, data.x.values[:, part]) for part in data.x.slices(depth)]
-    for condition, moderated in enumerate(shared):
-        x_labels = data.labels[0].within(condition)
-        for name, y in zip(data.outcomes, data.y.T, strict=True):
-            labels = x_labels, data.labels[1].within(condition, ~np.isnan(y))
-            setting = Setting(y, str(name), labels, data.groups, fits, alpha, seed)
+    for condition, by_outcome in enumerate(shared):
+        for outcome, moderated in enumerate(by_outcome):
+            setting = Setting(
+                *(data.y[:, outcome], str(data.outcomes[outcome])),
+                *(data.of_outcome(condition, outcome), data.groups, data.cluster),
+                *(fits, alpha, seed),
+            )
             for part, x in blocks:
                 yield x, moderated and moderated.take(part), setting

@@ -1,8 +1,13 @@
 """Which predictors of a screen share their variances, and the variances they share."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from .._statistics import moderation
+from .._statistics.cells import Cells, Units
 from .._statistics.linalg import Array, dot, ratio
 from .._statistics.moderation import Moderated
 from .cohorts import Labels, ScreenData
@@ -10,32 +15,73 @@ from .cohorts import Labels, ScreenData
 #: The fewest predictors that share their variances: on request, and by default.
 FEWEST, ENOUGH = 10, 50
 
+#: Variances and their degrees of freedom ``(K, G)``, and the overall means ``(G,)``.
+Variances = tuple[Array, Array, Array]
 
-def share_variances(data: ScreenData, moderate: bool | None) -> list[Moderated | None]:
-    """Moderate each condition that has enough predictors, whatever the outcome."""
-    fewest = FEWEST if moderate else ENOUGH
-    shared: list[Moderated | None] = [None] * len(data.conditions)
-    if (moderate is None or moderate) and len(data.x.names) >= fewest:
-        for condition in range(len(shared)):
-            labels = data.labels[0].within(condition)
-            blocks = [_cells(x, labels, len(data.groups)) for x in data.x.blocks()]
-            moments = [np.concatenate(m, axis=-1) for m in zip(*blocks, strict=True)]
-            if moderation.informative(*moments).sum() >= fewest:
-                shared[condition] = moderation.moderate(*moments)
-    if moderate and not any(shared):
+
+def share_variances(
+    data: ScreenData, moderate: bool | None
+) -> list[list[Moderated | None]]:
+    """Return the shared variances by condition and outcome, where there are enough."""
+    fewest, size = FEWEST if moderate else ENOUGH, len(data.groups)
+    wanted = (moderate is None or moderate) and len(data.x.names) >= fewest
+
+    def shared(describe: Callable[[Array], Variances]) -> Moderated | None:
+        if not wanted:
+            return None
+        blocks = zip(*map(describe, data.x.blocks()), strict=True)
+        moments = [np.concatenate(parts, axis=-1) for parts in blocks]
+        enough = moderation.informative(*moments).sum() >= fewest
+        return moderation.moderate(*moments) if enough else None
+
+    def of_contrast(condition: int, outcome: int) -> Moderated | None:
+        labels = data.of_outcome(condition, outcome)
+        found = shared(partial(_of_contrast, data.y[:, outcome], labels, size))
+        alike = {"factors": np.ones(size), "factor_dof": np.full(size, np.inf)}
+        return found and replace(found, **alike)
+
+    table, outcomes = [], range(len(data.outcomes))
+    for condition in range(len(data.conditions)):
+        labels = data.labels[0].within(condition).placed
+        if labels.spans_groups:
+            table.append([of_contrast(condition, outcome) for outcome in outcomes])
+        else:
+            table.append([shared(partial(_of_cells, labels, size))] * len(outcomes))
+    if moderate and not any(map(any, table)):
         raise ValueError(
             f"moderate=True needs at least {FEWEST} predictors that vary within the "
-            "groups, to learn from their variances. Give more, or leave moderate out."
+            f"groups{', from cluster to cluster' * bool(data.cluster)}, to learn from "
+            "their variances. Give more, or leave moderate out."
         )
-    return shared
+    return table
 
 
-def _cells(x: Array, labels: Labels, size: int) -> tuple[Array, Array, Array]:
-    """Return the cells' variances and their df ``(K, G)``, and the overall means."""
+def _of_cells(labels: Labels, size: int, x: Array) -> Variances:
+    """Describe the cells; with clusters, as the independent units that they equal."""
     present = labels.sizes(size) > 0
     n, means, variances = np.zeros((3, size, x.shape[1]))
     if present.any():
-        cells = labels.units(x, present).moments(1).independent
-        n[present], means[present] = cells.n, cells.mean[:, 0]
-        variances[present] = cells.variance[:, 0]
+        cells = labels.units(x, present).moments(1)
+        n[present], means[present] = (
+            cells.independent.n * (cells.n > 0),
+            cells.mean[:, 0],
+        )
+        variances[present] = cells.independent.variance[:, 0]
     return variances, np.maximum(n - 1, 0), ratio(dot(n, means), n.sum(axis=0))
+
+
+def _of_contrast(
+    y: Array, labels: tuple[Labels, Labels], size: int, x: Array
+) -> Variances:
+    """Describe the contrast of the groups that the association test looks at."""
+    x_labels, y_labels = (each.placed for each in labels)
+    kept = (x_labels.sizes(size) > 0) & (y_labels.sizes(size) > 0)
+    variances, dof, means = np.zeros((3, x.shape[1]))
+    if kept.sum() > 1:
+        response = y_labels.units(y[:, None], kept)
+        cells = Cells.from_units(
+            x_labels.units(x, kept), Units(response.values, response.sizes), True
+        )
+        variances, dof = moderation.contrast_variances(cells)
+        means = ratio(dot(cells.x.n, cells.x.mean[:, 0]), cells.x.n.sum(axis=0))
+    return variances[None], np.broadcast_to(dof, variances.shape)[None], means

@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
+from .._fitting.notes.limits import pile_note
 from .._fitting.options import FitOptions
+from .._layouts.cohorts import sort_by_group
 from .._statistics.basis import RESOLUTION
 from .._statistics.inference.diagnostics import WEAK
+from .._statistics.intervals import Score
 from .._statistics.linalg import Array
-from .._support.text import count
-from .block import COUNTS, ESTIMATES, NUMBERS
+from .._support.text import count, warn
+from .._tables.limits import piles
+from ..exceptions import DataWarning
+from .block import CLUSTERS, COUNTS, ESTIMATES, NUMBERS
 from .cohorts import ScreenData
+from .predictors import dense
 from .remarks import Remarks
 
 _KEYS = ["outcome", "predictor", "method", "cov_type"]
@@ -26,10 +32,14 @@ _USE_SCORE = (
     'cov_type="score".'
 )
 _MISFIT = (
-    "One line does not fit the group means, so the slope may be biased, and the score "
-    "set does not allow for that."
+    "One line does not fit the group means: report no slope. If they scatter around "
+    'it, as batches and cages make them, use cov_type="random".'
 )
+_UNBOUNDED = "The data do not bound the slope: report none."
 _UNSHARED = "Too few predictors vary in this condition to share their variances."
+
+#: So few predictors are looked through for limits of detection.
+_PANEL = 100
 
 
 def check_adjust(adjust: str) -> None:
@@ -75,14 +85,23 @@ class Findings:
                 with np.errstate(divide="ignore"):  # Some take the log of 1 - p.
                     q[tested] = multipletests(p[tested], alpha, method)[1]
 
-    def explain(self, moderated: Sequence[bool]) -> None:
-        """Add advice and the dropped rows; a reading fault replaces all the rest."""
+    def explain(self, moderated: Array) -> None:
+        """Complete the notes, and warn if nothing at all could be fitted.
+
+        ``moderated`` is by condition and outcome. A reading fault replaces the rest.
+        """
         self._advise()
-        if any(moderated):
-            self._remarks.add(~np.array(moderated), _UNSHARED)
+        if moderated.any():
+            self._remarks.add(~moderated, _UNSHARED)
+        self._remark_on_piles()
+        for note in self._data.notes:
+            if note.category is None:
+                self._remarks.add(..., note.text)
         self._count_dropped()
         for predictor, fault in self._data.x.faults.items():
             self._remarks.put(np.s_[:, :, predictor], fault)
+        if np.isnan(self._numbers["coef"]).all():
+            warn(f"No predictor could be fitted. {self._remarks.usual}", DataWarning)
 
     def frame(self, by: Sequence[str]) -> pd.DataFrame:
         """Return one row for each condition, outcome, predictor and fit."""
@@ -99,18 +118,43 @@ class Findings:
         table |= {key: values.ravel() for key, values in self._numbers.items()}
         table |= {key: table[key].astype(int) for key in COUNTS}
         table["note"] = self._remarks.column()
-        return pd.DataFrame({key: table[key] for key in [*by, *COLUMNS]}, copy=False)
+        shown = [key for key in [*by, *COLUMNS] if data.cluster or key not in CLUSTERS]
+        return pd.DataFrame({key: table[key] for key in shown}, copy=False)
 
     def _advise(self) -> None:
+        """Follow the rule for what to report, as a single fit's summary does."""
         numbers, add = self._numbers, self._remarks.add
-        misfit = numbers["lack_of_fit_pvalue"] < 0.05
+        intervals = [fit.interval for fit in self._fits]
+        random = np.array([interval.allows_group_effects for interval in intervals])
+        score = np.array([isinstance(interval, Score) for interval in intervals])
+        misfit = (numbers["lack_of_fit_pvalue"] < 0.05) & ~random
         weak = numbers["separation"] < WEAK
-        related = numbers["association_pvalue"] < 0.05
-        advised = ~misfit & [not fit.interval.inverts for fit in self._fits]
+        unrelated = weak & ~(numbers["association_pvalue"] < 0.05)
+        unbounded = np.isinf(numbers["ci_low"]) & np.isinf(numbers["ci_high"]) & score
         add(misfit, _MISFIT)
-        add(weak & ~related, _UNRELATED)
-        add(weak & related & advised, _USE_SCORE)
-        add(weak & related & ~advised, f"{_WEAK}.")
+        add(unrelated, _UNRELATED)
+        weak &= ~unrelated
+        add(weak & ~(misfit | score | random), _USE_SCORE)
+        add(weak & (misfit | score), f"{_WEAK}.")
+        add(weak & random, f"{_WEAK}: report no slope.")
+        add(unbounded & ~(misfit | unrelated), _UNBOUNDED)
+
+    def _remark_on_piles(self) -> None:
+        """Point out values that lie at a limit of detection, which bias a slope."""
+        data = self._data
+        columns = [(1, j, name, data.y[:, j]) for j, name in enumerate(data.outcomes)]
+        if len(data.x.names) <= _PANEL:
+            panel = zip(data.x.names, dense(data.x.values).T, strict=True)
+            columns += [(0, j, *column) for j, column in enumerate(panel)]
+        for cohort, j, name, values in columns:
+            for condition in range(len(data.conditions)):
+                labels = data.labels[cohort].within(condition, ~np.isnan(values))
+                if not (present := labels.sizes(len(data.groups)) > 0).any():
+                    continue
+                rows, sizes = sort_by_group(labels.group, present)
+                where = np.s_[condition, j] if cohort else np.s_[condition, :, j]
+                if ends := piles(str(name), values[rows], sizes):
+                    self._remarks.add(where, pile_note(ends).text)
 
     def _count_dropped(self) -> None:
         data = self._data

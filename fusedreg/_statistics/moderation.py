@@ -5,7 +5,7 @@ to all predictors. Each ``v_g`` is pooled over the groups, and shrunk toward a p
 that follows the predictor's mean (Smyth 2004, as in limma).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy import optimize, special
 from .basis import RESOLUTION
 from .cells import Cells
 from .inference.association import covariance, covariance_test
+from .inference.distributions import satterthwaite
 from .linalg import Array, dot, ratio
 
 #: The prior's trend gains a degree for each so many predictors, up to `_MAX_DEGREE`.
@@ -55,16 +56,57 @@ class Moderated:
         The X cells' parts share one variance, so they are one part of Satterthwaite's
         rule, whose degrees of freedom allow for the error of the factors too.
         """
-        cov = np.multiply.outer(self.factors, self.variances * scale**2)
-        x = replace(cells.x, cov=cov[:, None, None], ddof=1)
-        estimate, parts = covariance(replace(cells, x=x), weights, np.array([0.0, 1.0]))
-        from_x, from_y = np.split(parts, 2)
-        total = from_x.sum(axis=0)
-        dof = 1 / (1 / self.dof + (1 / self.factor_dof) @ ratio(from_x, total) ** 2)
-        y_dof = np.broadcast_to(cells.dof[len(from_x) :], from_y.shape)
+        u, r = (m - dot(weights, m) for m in (cells.x.mean[:, 0], cells.y_mean))
+        by_x, by_y = weights * r, weights * u
+        shares = by_x**2 * self.factors[:, None] / cells.x.independent.n
+        total = shares.sum(axis=0)
+        from_x = total * self.variances * scale**2
+        x_dof = 1 / (1 / self.dof + (1 / self.factor_dof) @ ratio(shares, total) ** 2)
+        if cells.links is None:
+            estimate, y_dof = dot(by_x, u), cells.y.dof
+            from_y = by_y**2 * cells.y.mean_cov[:, 0, 0]
+        else:
+            estimate, from_y, y_dof = _linked(cells, weights, by_x, by_y, from_x)
+        y_dof = np.broadcast_to(y_dof, from_y.shape)
         return covariance_test(
-            estimate, np.vstack([total, from_y]), np.vstack([dof, y_dof])
+            estimate, np.vstack([from_x, from_y]), np.vstack([x_dof, y_dof])
         )
+
+
+def _linked(
+    cells: Cells, weights: Array, by_x: Array, by_y: Array, from_x: Array
+) -> tuple[Array, Array, Array]:
+    """Return the covariance of the means, the rest of its variance, and that one's df.
+
+    Clusters in both cohorts correlate the X part with the Y part. That correlation is
+    each predictor's own, and rough, so it counts only where it adds to the variance.
+    """
+    estimate, parts = covariance(cells, weights, np.array([0.0, 1.0]))
+    own_x = cells.variance(by_x[:, None], 0 * by_y).sum(axis=0)
+    y_parts = cells.variance(0 * by_x[:, None], by_y)
+    from_y = y_parts.sum(axis=0)
+    cross = np.maximum(parts.sum(axis=0) - own_x - from_y, 0.0)
+    from_y += np.minimum(
+        cross * np.sqrt(ratio(from_x, own_x)), 2 * np.sqrt(from_x * from_y)
+    )
+    dof = satterthwaite(y_parts, np.where(cells.dof > 0, cells.dof, 1.0), cells.overlap)
+    return estimate, from_y[None], dof * (cells.dof > 0).all(axis=0)
+
+
+def contrast_variances(cells: Cells) -> tuple[Array, Array]:
+    """Return ``Var(sum r_k x_k) / sum (r_k^2 / n_k)`` and its df, each ``(G,)``.
+
+    ``r_k`` are the response's means, centred over the groups that a predictor has.
+    Where clusters span groups, the cells' variances do not determine that of a
+    contrast, so this is the variance that predictors share.
+    """
+    present, dof = cells.x.n > 0, cells.dof
+    r = (cells.y_mean - dot(present, cells.y_mean) / present.sum(0).clip(1)) * present
+    parts = cells.variance(r[:, None], 0 * r)
+    df = satterthwaite(parts, np.where(dof > 0, dof, 1.0), cells.overlap)
+    known = ((cells.x.dof > 0) | ~present).all(axis=0)
+    unit = (r**2 / cells.x.independent.n).sum(axis=0)
+    return ratio(parts.sum(axis=0), unit), df * known
 
 
 def informative(variances: Array, dof: Array, means: Array) -> Array:

@@ -17,10 +17,11 @@ def about_piles(data: Dataset) -> Iterator[Note]:
             for name, values in zip(columns, units.values.T, strict=True):
                 found += piles(name, values, units.sizes)
     for _, ends in groupby(found, lambda pile: (pile.column, pile.among)):
-        yield _note(list(ends))
+        yield pile_note(list(ends))
 
 
-def _note(ends: list[Pile]) -> Note:
+def pile_note(ends: list[Pile]) -> Note:
+    """Word the remark on the piles at one or both ends of a column."""
     name, by_end = ends[0].column, {pile.end: pile.value for pile in ends}
     heaps = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
     fact = f"Of the {ends[0].among:,} values of {name}, {heaps}"
