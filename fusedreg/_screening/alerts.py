@@ -74,7 +74,8 @@ def _controls(data: ScreenData) -> list[Note]:
     for labels, (names, values, sampled) in zip(data.labels, cohorts, strict=True):
         for levels in _pinned(values, labels, len(data.conditions), len(data.groups)):
             first = np.argmax((~np.isnan(levels)).sum(axis=0))
-            alike = np.isclose(levels, levels[:, [first]], equal_nan=True).all(axis=0)
+            close = np.isclose(levels, levels[:, [first]], equal_nan=True)
+            alike = np.asarray(close.all(axis=0))
             if sampled and alike.mean() < 0.5:
                 continue
             name = listing(n for n, same in zip(names, alike, strict=True) if same)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from ..exceptions import DataError
 BLOCK_WIDTH, BLOCK_VALUES = 8192, 2**19
 AS_MATRIX = "For a matrix with genes as rows, pass its sample sheet as samples=."
 
-Matrix = Array | sparse.csc_matrix
+Matrix: TypeAlias = Array | sparse.csc_matrix
 
 
 @dataclass(frozen=True)

@@ -152,10 +152,10 @@ def _tasks(
     blocks = [(part, data.x.values[:, part]) for part in data.x.slices(depth)]
     for condition, by_outcome in enumerate(shared):
         for outcome, moderated in enumerate(by_outcome):
+            y, yname = data.y[:, outcome], str(data.outcomes[outcome])
+            labels = data.of_outcome(condition, outcome)
             setting = Setting(
-                *(data.y[:, outcome], str(data.outcomes[outcome])),
-                *(data.of_outcome(condition, outcome), data.groups, data.cluster),
-                *(fits, alpha, seed),
+                y, yname, labels, data.groups, data.cluster, fits, alpha, seed
             )
             for part, x in blocks:
                 yield x, moderated and moderated.take(part), setting

@@ -9,19 +9,13 @@ from scipy import stats
 from fusedreg import screen
 from fusedreg._statistics import moderation
 
-from ..benchmarks.association import (
-    discoveries,
-    flu_deals_with_hits,
-    gaussian,
-    screen_all,
-    simulated_screen,
-    skewed,
-)
+from ..benchmarks.association import gaussian, skewed
+from ..benchmarks.screening import Study, discoveries, flu_deals_with_hits, screen_all
 from ..support import FIXTURES, real_data
 
 
 def small_screen(genes=200, seed=0):
-    return simulated_screen(np.random.default_rng(seed), 4, 4, genes=genes)[:2]
+    return Study(4, 4, genes=genes).sample(np.random.default_rng(seed))[:2]
 
 
 def test_the_prior_and_posterior_are_limmas():
@@ -63,7 +57,7 @@ def test_the_moderated_test_equals_its_formula():
 
 @pytest.mark.parametrize("noise", [gaussian, skewed])
 def test_few_hits_are_false_and_moderation_finds_more(noise):
-    found = discoveries((4, 3, 0.3), noise, 3, genes=6000)
+    found = discoveries(Study(4, 3, 0.3, noise=noise, genes=6000), 3)
     assert found["moderated", "false"] <= 0.06 < found["slope", "false"]
     assert found["moderated", "found"] > 1.2 * found["association", "found"]
 

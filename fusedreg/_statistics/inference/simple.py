@@ -119,7 +119,7 @@ def _start(means: Array, variances: Array) -> tuple[Array, Array]:
 def _search(data: tuple[Array, ...]) -> Array:
     """Take plain Newton steps, and leave to `descend` whatever they do not settle."""
     step = np.zeros(data[0].shape[1])
-    lowest, going = np.inf, np.ones(len(step), dtype=bool)
+    lowest, going = np.full(len(step), np.inf), np.ones(len(step), dtype=bool)
     best = step
     for _ in range(3):
         value, gradient, hessian = _criterion(step, *data)
