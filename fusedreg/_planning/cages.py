@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._statistics.linalg import Array
-from ..exceptions import DataError
+from .._statistics.linalg import Array, lift
+from .._support.text import warn
+from ..exceptions import DataError, FusedWarning
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Cages:
                 "icc is the correlation between cage-mates: one number from 0 to 1, "
                 f"such as 0.3, not {icc!r}."
             )
+        if size == 1 and icc:
+            warn(
+                f"icc={icc} has no effect while cluster_size is 1. Give the number of "
+                "animals in a cage as cluster_size.",
+                FusedWarning,
+            )
         return cls(int(float(size)), float(icc))
 
     @property
@@ -49,6 +56,12 @@ class Cages:
         """Return each unit's cage, numbered from 0 across groups of sizes ``n``."""
         place = np.arange(n.sum()) - np.repeat(np.cumsum(n) - n, n)
         return np.cumsum(place % self.size == 0) - 1
+
+    def means(self, values: Array, n: Array) -> Array:
+        """Return each cage's mean of ``values`` ``(N, ...)``, in groups of ``n``."""
+        sizes = np.bincount(self.codes(n))
+        sums = np.add.reduceat(values, np.cumsum(sizes) - sizes)
+        return sums / lift(sizes, values.ndim)
 
     def require_two(self, smallest: int) -> None:
         """Refuse to fit a group of ``smallest`` units if one cage holds them all."""

@@ -1,14 +1,12 @@
 """A planned experiment."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._models.ols_results import FusedResults
-from .._models.plotdata import plot_data
 from .._support.arguments import (
     as_list,
     check_choice,
@@ -16,12 +14,11 @@ from .._support.arguments import (
     check_whole,
     draw_seed,
 )
-from .._support.text import warn
-from ..exceptions import DataError, SmallSampleWarning, WeakSeparationWarning
 from . import power as _power
 from . import study as _study
 from .cages import Cages
 from .guesses import read_guesses
+from .pilot import read_pilot
 from .population import Population
 
 
@@ -50,6 +47,7 @@ class Design:
         the given means and variances. 0 gives Gaussian data.
     cluster_size : int
         The animals in a cage, in both cohorts. Fits then take the cage as ``cluster``.
+        A group's last cage may be partly filled.
     icc : float
         The correlation between cage-mates, in X and in the noise. The variances
         above include the cage's part.
@@ -154,35 +152,18 @@ class Design:
         Parameters
         ----------
         res : FusedResults
-            A fit with an intercept.
+            A fit with an intercept, and without ``limits`` or ``status``. Any clusters
+            must each lie within one group and cohort.
 
         Returns
         -------
         Design
             With the pilot's means, variances, sizes, coefficients and noise variance.
+            Its clusters give ``cluster_size`` and ``icc``: for each, the larger of
+            the two cohorts' values.
         """
-        problem = plot_data(res).problem
-        cells, terms = problem.data.cells.unbiased(), problem.data.terms
-        if not cells.intercept:
-            raise DataError("A Design has an intercept, so fit the pilot with one.")
-        problem.require_variances()
-        if problem.weak_terms:
-            warn(
-                "The pilot's groups are weakly separated, so both its slope and the "
-                "differences between its groups are unreliable. Try other values too.",
-                WeakSeparationWarning,
-            )
-        if res.scale == 0:
-            warn(
-                "The pilot's noise variance came out as 0, which only means that it is "
-                "too small to estimate. Try a Design with a larger noise_var too.",
-                SmallSampleWarning,
-            )
-        params = np.linalg.solve(terms.arrangement, res.params.to_numpy())
-        design = cls(cells.x.mean, cells.x.cov, params, res.scale, cells.x.n, cells.y.n)
-        design._population = replace(
-            design._population, pilot=tuple(terms.slopes), main=terms.main_slope
-        )
+        design = cls.__new__(cls)
+        design._population = read_pilot(res)
         return design
 
     def sample(self, rng: Any = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -250,7 +231,8 @@ class Design:
             and ``bias``; Monte Carlo errors in ``*_se``; the share of sets that are
             ``bounded``; quantiles in ``width_q*``; and ``n_sim``. The ``ols`` row
             sees the X of the Y cohort. The ``score`` row's bias is the moment fit's.
-            There is no ``naive`` row if groups are as few as coefficients.
+            There is no ``naive`` row if groups are as few as coefficients. With
+            cages there is no likelihood row, and ``ols`` fits the cages' means.
         """
         check_whole("n_sim", n_sim, 2, 1_000_000)
         check_fraction("alpha", alpha)

@@ -115,16 +115,12 @@ class Population:
         return bool(self.skew or (np.r_[self.n_x, self.n_y] % self.cages.size).any())
 
     def cells(self, x: Units, y: Units) -> Cells:
-        """Return simulated units as the cells that a fit takes."""
-        return Cells.from_units(self.cage_means(x), self.cage_means(y), intercept=True)
-
-    def cage_means(self, units: Units) -> Units:
-        """Return the mean of each cage, as a unit."""
-        size, values = self.cages.size, units.values
-        if (units.sizes % size).any():
-            raise DataError(f"Plan full cages: sizes that are multiples of {size}.")
-        means = values.reshape(-1, size, *values.shape[1:]).mean(axis=1)
-        return Units(means, units.sizes // size)
+        """Return simulated units as the cells of a fit with the cage as its cluster."""
+        if self.cages.shared:
+            codes = self.cages.codes(np.r_[x.sizes, y.sizes])
+            x_codes, y_codes = np.split(codes, [x.sizes.sum()])
+            x, y = x.clustered(x_codes), y.clustered(y_codes)
+        return Cells.from_units(x, y, intercept=True)
 
     def draw_cells(self, rng: np.random.Generator, size: int) -> Cells:
         """Simulate only the cells' moments, which for Gaussian data needs no units."""

@@ -1,12 +1,14 @@
 """Simulation studies: how each fit behaves in a population."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from .._fitting.batch import equal_weights, estimators, fit_batch, score_curve, tabulate
 from .._fitting.options import DEFAULT, NAIVE, FitOptions, standard_fits, with_score
 from .._statistics.basis import Basis, standardize
-from .._statistics.cells import Cells, Moments, Units
+from .._statistics.cells import Cells, Moments
 from .._statistics.inference.distributions import Margins
 from .._statistics.inference.resampling import bootstrap
 from .._statistics.linalg import Array
@@ -37,20 +39,17 @@ def simulate(
 ) -> tuple[Cells, Basis, Cells]:
     """Return ``size`` experiments in the standard basis, and their joint versions.
 
-    A joint version is the Y cohort with its X revealed, each unit a group of its own.
+    A joint version is the Y cohort with its X revealed, each cage a group of its own.
     """
     x, y, hidden = population.draw(np.random.default_rng(seed), size)
     cells, basis = standardized(population.cells(x, y))
-    hidden, y = (
-        population.cage_means(Units(hidden, y.sizes)).values,
-        population.cage_means(y),
-    )
+    hidden, outcome = (population.cages.means(v, y.sizes) for v in (hidden, y.values))
     ones = np.ones((len(hidden), 1))
     joint = [
         Moments(
             ones, values, np.zeros((len(ones), values.shape[1], values.shape[1], 1)), 1
         )
-        for values in (hidden, y.values)
+        for values in (hidden, outcome)
     ]
     return cells, basis, Cells(joint[0], joint[1], intercept=True)
 
@@ -71,7 +70,9 @@ def study(
     groups, d = population.means.shape
     if groups == d + 1:
         fits = [fit for fit in fits if not fit.interval.needs_spare_groups]
-    # The score set's survey and the resamples are what take memory.
+    if population.cages.shared:
+        fits = [fit for fit in fits if not fit.estimator.models_the_units]
+    # The score set's search and the resamples are what take memory.
     footprint = max(
         128 * groups * (d + 1) ** 2,
         n_resamples,
@@ -135,7 +136,7 @@ def _resample(
     needed = estimators(cells, [fit for fit in fits if fit.interval.resamples])
     draws = []
     for i in range(cells.batch[0]):
-        x, y = (Units(units.values[..., i], units.sizes) for units in cells.units)
+        x, y = (replace(units, values=units.values[..., i]) for units in cells.units)
         one = Cells.from_units(x, y, intercept=True)
         draws.append(
             bootstrap(one, list(needed.values()), fits[0].n_resamples, draw_seed(rng))

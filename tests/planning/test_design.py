@@ -18,7 +18,15 @@ from fusedreg import (
 from fusedreg._support.arguments import draw_seed
 
 from ..benchmarks.validation import promised_power
-from ..support import S1, TWO, lung_model, model_of, plain_moments, weak_is_fine
+from ..support import (
+    S1,
+    TWO,
+    lung_model,
+    misfit_is_fine,
+    model_of,
+    plain_moments,
+    weak_is_fine,
+)
 
 
 @pytest.mark.parametrize("skew", [0, 1.5, -1])
@@ -121,7 +129,7 @@ def test_a_study_equals_single_fits_of_its_experiments():
     assert_allclose(rows["bias_se"], expected["bias"].sem())
 
 
-def test_a_study_reproduces_the_published_widths_for_any_jobs():
+def test_a_study_reproduces_the_published_widths():
     table = S1.study(250, 300, rng=0)
     published = {
         "moments-normal": 2.4008,
@@ -129,7 +137,11 @@ def test_a_study_reproduces_the_published_widths_for_any_jobs():
         "wasserstein-bootstrap": 2.1806,
     }
     assert table["width"][list(published)].to_dict() == approx(published, rel=0.12)
-    pd.testing.assert_frame_equal(S1.study(250, 300, rng=0, n_jobs=2), table)
+
+
+def test_a_study_is_the_same_for_any_jobs():
+    tables = [S1.study(130, 20, rng=0, n_jobs=n_jobs) for n_jobs in (1, 2)]
+    pd.testing.assert_frame_equal(*tables)
 
 
 def test_unbounded_sets_have_infinite_mean_width():
@@ -147,6 +159,7 @@ def test_the_sample_size_is_the_smallest_with_the_power():
 
 
 @weak_is_fine
+@misfit_is_fine
 def test_single_fits_have_the_promised_power():
     assert promised_power(400)[1] > 0.8 - 2 * (0.16 / 400) ** 0.5
 

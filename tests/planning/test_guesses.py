@@ -18,7 +18,7 @@ def test_a_population_has_the_guessed_sds_and_correlation(guess):
 
 
 def test_sds_by_group_and_several_predictors():
-    design = Design.from_guesses([1, 2, 4], [1, 2, 3], [4, 5, 6], slope=2, icc=0.1)
+    design = Design.from_guesses([1, 2, 4], [1, 2, 3], [4, 5, 6], slope=2)
     assert_allclose(design.noise_var, [12, 9, 0], atol=1e-12)
     two = Design.from_guesses(np.eye(3, 2), [1, 2], 10, correlation=[0.6, -0.4])
     assert_allclose([*two.params, two.noise_var[0]], [0, 6, -2, 48])

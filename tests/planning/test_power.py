@@ -3,7 +3,8 @@ from pytest import approx
 
 from fusedreg import DataError, Design, FusedWarning
 
-from ..support import S1
+from ..benchmarks.planning import fitted_power
+from ..support import S1, warnings_are_fine
 
 
 @pytest.mark.parametrize("test", ["delta", "association"])
@@ -37,3 +38,13 @@ def test_the_association_test_has_no_power_where_x_is_flat():
     assert flat.power_curve([10], rng=0, test="association")["power"][10] == approx(
         0.03, abs=0.03
     )
+
+
+@warnings_are_fine
+def test_ordinary_fits_confirm_the_best_split():
+    table = S1.splits(48, rng=0, test="association")
+    best, worst = (table.loc[i] for i in (table["power"].idxmax(), len(table) - 1))
+    for n_x, n_y, power, _ in (best, worst):
+        design = Design(S1.x_means, S1.x_var, S1.params, S1.noise_var, n_x, n_y)
+        assert fitted_power(design, 150) == approx(power, abs=3 * (0.25 / 150) ** 0.5)
+    assert best["power"] > worst["power"] + 0.3
