@@ -8,7 +8,7 @@ from scipy import special
 
 from .._layouts.dataset import Dataset
 from .._statistics.basis import standardize
-from .._statistics.cells import Cells, Units
+from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference import diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Analytic
@@ -136,12 +136,13 @@ class CensoredProblem(LinearProblem):
         A group weighs by its share of exact values, since the rest only bound a slope.
         """
         cells, matrix, slopes = self.cells, self.matrix, self.data.terms.slopes
-        if (cells.x.n < 2).any():
+        if (cells.x.n < 2).all():
             return {}
         lost = np.maximum(self.counts[0] / cells.x.n, self.counts[1] / cells.y.n)
         shares = 1 - lost + 1e-9
         if self.sides.x.any():
             cells, matrix = self._scores
+        cells = replace(cells, x=_lent(cells.x.with_ddof(1)))
         weights, kept = shares / shares.sum(), cells.design[lost < 1]
         found = {}
         for term, row in zip(slopes, self.slope_rows, strict=True):
@@ -276,6 +277,13 @@ class CensoredProblem(LinearProblem):
             ),
             departures.filled(y, sides.y, 0, of_y.means, of_y.sd),
         )
+
+
+def _lent(cohort: Moments) -> Moments:
+    """Lend the pooled covariance to each cell of a single unit."""
+    cov, lonely = cohort.cov.copy(), cohort.n < 2
+    cov[lonely] = np.average(cov[~lonely], axis=0, weights=cohort.n[~lonely] - 1)
+    return replace(cohort, cov=cov)
 
 
 def _spans(rows: Array, contrast: Array) -> bool:

@@ -23,6 +23,11 @@ from .parsing import HELPERS, OBSERVER, OPERAND, Factor, Side
 # Missing values are dealt with before patsy sees the data.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 
+_NOT_DETECTED = (
+    " If 0 stands for not detected, give FusedOLS.from_formula limits= with the least "
+    "value that the assay detects, which is above 0."
+)
+
 
 def read_columns(side: Side, table: Table, role: Role) -> dict[str, Column]:
     """Read the columns behind each alias; those not used as labels have ``role``."""
@@ -227,6 +232,8 @@ class Evaluation:
             f"{text} is undefined or infinite in {count(int(where.sum()), 'row')}, "
             f"such as row {self._rows[row]}, where {inputs}. Correct those values, or "
             "use a transform that is defined for all of them."
+            + _NOT_DETECTED
+            * inputs.endswith((" is 0", " is 0.0"))
         )
 
     def _unalias(self, text: str) -> str:

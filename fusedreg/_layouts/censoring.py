@@ -44,10 +44,11 @@ class CensoredCohort:
         """The columns that a row needs."""
         return self.side.columns + [str(self.status)] * (self.status is not None)
 
-    def read(self, role: Role) -> dict[str, Column]:
+    def read(self, role: Role, in_x: Array | bool = False) -> dict[str, Column]:
         """Read the side's columns, with censored values at their limits.
 
-        A time whose status is blank counts as missing.
+        A time whose status is blank counts as missing. Where one table holds both
+        cohorts, ``in_x`` marks the rows that need no time.
         """
         if not self.limits and self.status is None:
             return read_columns(self.side, self.table, role)
@@ -68,10 +69,10 @@ class CensoredCohort:
                 )
                 columns[alias] = Column(values)
         if self.status is not None:
-            self._read_status(columns)
+            self._read_status(columns, in_x)
         return columns
 
-    def _read_status(self, columns: dict[str, Column]) -> None:
+    def _read_status(self, columns: dict[str, Column], in_x: Array | bool) -> None:
         if len(columns) > 1 or header_key(self.status) in self.side.columns:
             raise FormulaError(
                 "With status, the response must be made from one other column, the "
@@ -86,7 +87,8 @@ class CensoredCohort:
                 f"Some values of {self.side.columns[0]!r} are both at its lower limit "
                 "and censored by status, so they tell nothing. Remove those rows."
             )
-        if untimed := int((np.isnan(column.values) & (events == 0)).sum()):
+        blank = np.isnan(column.values) & np.logical_not(in_x)
+        if untimed := int((blank & (events == 0)).sum()):
             text = (
                 f"{self.side.columns[0]} is blank in {count(untimed, 'row')} that "
                 "status marks as censored. Leaving them out biases the slope: give "
@@ -133,9 +135,9 @@ class CensoredCohort:
         if ends is not None and np.isinf(ends).all():
             columns[alias] = Column(np.where(zeros, early, column.values))
             text = (
-                f"{factor.text} is infinite in {count(int(zeros.sum()), 'row')} "
-                "censored at time 0. Such a row tells nothing, and is held as censored "
-                f"at {early:g}."
+                f"Censoring at time 0 ({count(int(zeros.sum()), 'row')}) tells nothing "
+                f"of the slope. Since {factor.text} is infinite there, the time is "
+                f"held as {early:g}."
             )
             self.notes.append(Note(text))
 

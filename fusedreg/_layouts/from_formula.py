@@ -54,13 +54,13 @@ def from_formula(
     right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
     x_cohort, y_cohort = censored_cohorts(right, left, x, y, limits, status)
     x_columns = x_cohort.read("any")
+    in_x = x is y and complete_rows(x_columns)
     if reader:
         right.absorbed, y_columns = reader.has_levels, reader.columns(left, y)
-        in_x = x is y and complete_rows(x_columns)
         notes += reader.remarks(y_columns, y.frame.index, in_x)
     else:
         check_continuous(left, y)
-        y_columns = y_cohort.read("number")
+        y_columns = y_cohort.read("number", in_x)
     if x is y:
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 

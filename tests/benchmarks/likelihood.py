@@ -4,6 +4,7 @@ Run as ``python -m tests.benchmarks.likelihood [part ...] [--sims N]``.
 """
 
 import argparse
+import contextlib
 import time
 import warnings
 
@@ -98,7 +99,11 @@ CENSORED = {
     "half of Y": (6, 10, 0, 1 / 2, {}),
     "half of X": (6, 10, 1 / 2, 0, {}),
     "a third of each": (6, 10, 1 / 3, 1 / 3, {}),
+}
+HARDER = {
     "a third of each, K=4, n=4": (4, 4, 1 / 3, 1 / 3, {}),
+    "a third of each, K=4, n=3, 2 apart": (4, 3, 1 / 3, 1 / 3, {"apart": 2.0}),
+    "half of Y, K=10, n=5, 0.15 apart": (10, 5, 0, 1 / 2, {"apart": 0.15}),
     "80% of Y": (6, 10, 0, 0.8, {}),
     "half of Y, exponential": (6, 10, 0, 1 / 2, {"law": "exponential"}),
     "half of X, exponential": (6, 10, 1 / 2, 0, {"law": "exponential"}),
@@ -119,26 +124,117 @@ def _censored_samples(rng, sims, k, n, shares, apart=1.0, **options):
         yield tables(x, y, k), {name: (low, None) for name, low in lows.items()}
 
 
+def _judged(formula, data, truth, **options):
+    """Return a fit's last slope, whether it covers, and which remarks it makes."""
+    res = FusedOLS.from_formula(formula, *data, groups="g", **options).fit("likelihood")
+    row = np.eye(len(res.params))[-1]
+    said = " ".join(note.text for note in res._notes)
+    return {
+        "slope": res.params.iloc[-1],
+        "covers": res.t_test((row, truth)).pvalue > 0.05,
+        **{name: phrase in said for name, phrase in REMARKS.items()},
+    }
+
+
+REMARKS = {
+    "weak": "weak separation",
+    "shape": "assumes Gaussian",
+    "assay": "points to assay",
+    "misfit": "does not fit",
+}
+
+
+def _summed(found):
+    table = pd.DataFrame(found).astype(float)
+    slopes = table.filter(like="slope").median()
+    return {"fits": len(table), **table.mean(), **slopes}
+
+
 def censored(sims):
     """Fit censored data with their limits, and with the limit taken as the value."""
     rows = {}
     for i, (name, (k, n, *shares, options)) in enumerate(CENSORED.items()):
         rng, found = np.random.default_rng([3, i]), []
         for data, limits in _censored_samples(rng, sims // 2, k, n, shares, **options):
-            try:
-                res, naive = (
-                    FusedOLS.from_formula("y ~ x", *data, groups="g", limits=l_).fit()
-                    for l_ in (limits, None)
+            with contextlib.suppress(DataError):
+                plain = FusedOLS.from_formula("y ~ x", *data, groups="g").fit()
+                low, high = plain.conf_int().loc["x"]
+                found.append(
+                    _judged("y ~ x", data, SLOPE, limits=limits)
+                    | {"raw slope": plain.params["x"], "raw covers": low < SLOPE < high}
                 )
-            except DataError:
-                continue
-            covers = (r.t_test(([0, 1], SLOPE)).pvalue > 0.05 for r in (res, naive))
-            slopes = res.params["x"], naive.params["x"]
-            found.append([*slopes, *covers, res.lack_of_fit.pvalue < 0.05])
-        slopes, rates = np.split(np.array(found, dtype=float), [2], axis=1)
-        rows[name] = [len(found), *np.median(slopes, axis=0), *rates.mean(axis=0)]
-    columns = ["fits", "slope", "at limit", "covers", "at limit covers", "lack of fit"]
-    return pd.DataFrame(rows, index=columns).T
+        rows[name] = _summed(found)
+    return pd.DataFrame(rows).T
+
+
+def harder(sims):
+    """Fit censored data that are few, weakly separated or not Gaussian."""
+    rows = {}
+    for i, (name, (k, n, *shares, options)) in enumerate(HARDER.items()):
+        rng, found = np.random.default_rng([7, i]), []
+        for data, limits in _censored_samples(rng, sims // 4, k, n, shares, **options):
+            with contextlib.suppress(DataError):
+                found.append(_judged("y ~ x", data, SLOPE, limits=limits))
+        rows[name] = _summed(found)
+    return pd.DataFrame(rows).T
+
+
+def _times(rng, weibull):
+    """Log times whose follow-up ends at random, and later in later groups."""
+    x_df, y_df = tables(*draw(rng, 6, 10, 1.0, 0.75, 0.0 if weibull else 2.0), 6)
+    y_df["y"] += weibull * 1.1 * np.log(rng.exponential(size=60))
+    end = rng.normal(5 + y_df["g"], 2)
+    y_df = y_df.assign(y=np.exp(np.minimum(y_df["y"], end)), event=y_df["y"] <= end)
+    return "np.log(y) ~ x", (x_df, y_df), {"status": "event"}
+
+
+def _two_predictors(rng, limits):
+    group = np.repeat(range(6), 8)
+    means = np.column_stack([[0, 4, 1, 5, 0, 3], range(6)])[group]
+    x, hidden = (
+        means + rng.multivariate_normal([0, 0], [[0.75, 0.4], [0.4, 0.75]], 48)
+        for _ in "xy"
+    )
+    y = 1 + hidden @ [-1, SLOPE] + rng.normal(0, 2**0.5, 48)
+    x_df, y_df = tables(x[:, 1], y, 6)
+    return "y ~ z + x", (x_df.assign(z=x[:, 0]), y_df), {"limits": limits}
+
+
+def _interaction(rng):
+    """Two sexes with slopes of 1 and 3, so that they differ in the spread of Y."""
+    parts = [tables(*draw(rng, 4, 8, 1.0, 0.75, 2.0, slope=b), 4) for b in (1, 3)]
+    data = [
+        pd.concat([female.assign(male=0), male.assign(male=1, g=male["g"] + 4)])
+        for female, male in zip(*parts, strict=True)
+    ]
+    return "y ~ male * x", data, {}
+
+
+def _assay_error(rng, limits):
+    x, y = draw(rng, 4, 10, 1.0, 0.25, 0.25)
+    return "y ~ x", tables(x + rng.normal(size=40), y, 4), {"limits": limits}
+
+
+def others(sims):
+    """Fit survival times, several predictors, and a predictor with assay error."""
+    cases = {
+        "log-normal times": (_times, False),
+        "Weibull times": (_times, True),
+        "two predictors": (_two_predictors, None),
+        "two, a third of X and of Y": (
+            _two_predictors,
+            {"x": (1.5, None), "y": (2.3, None)},
+        ),
+        "interaction": (_interaction,),
+        "assay error": (_assay_error, None),
+        "assay error, a third of Y": (_assay_error, {"y": (2.8, None)}),
+    }
+    rows = {}
+    for i, (name, (make, *arguments)) in enumerate(cases.items()):
+        rng = np.random.default_rng([6, i])
+        samples = (make(rng, *arguments) for _ in range(sims // 4))
+        rows[name] = _summed([_judged(f, data, SLOPE, **o) for f, data, o in samples])
+    return pd.DataFrame(rows).T
 
 
 def association(sims):
@@ -195,7 +291,8 @@ def speed(sims):
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (search, uncensored, censored, association, speed)}
+    every = search, uncensored, censored, harder, others, association, speed
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--sims", type=int, default=2000)

@@ -34,8 +34,9 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
     endless = [term for term in problem.weak_terms if problem.is_endless(term)]
     notes = [
         *about_piles(problem.data),
-        *map(_endless, endless),
+        *_endless(endless),
         *_separation(problem, endless),
+        *_no_association(problem),
         *about_controls(problem),
         *_departures(problem),
         *_assay_error(problem),
@@ -61,13 +62,26 @@ def methods(problem: LinearProblem) -> list[str]:
     return sentences
 
 
-def _endless(term: str) -> Note:
-    return Note(
-        f"The slope of {term} has no finite estimate, because too few groups have "
-        "values that are not censored. The coefficients shown are only where the "
-        "search stopped; any finite end of the slope's interval still holds.",
-        WeakSeparationWarning,
-    )
+def _endless(terms: list[str]) -> Iterator[Note]:
+    if terms:
+        yield Note(
+            f"There is no finite estimate for {listing(terms)}, because too few groups "
+            "have values that are not censored. The coefficients shown are only where "
+            "the search stopped; any finite end of a slope's interval still holds.",
+            WeakSeparationWarning,
+        )
+
+
+def _no_association(problem: CensoredProblem) -> Iterator[Note]:
+    cells = problem.cells
+    if min(cells.x.n.min(), cells.y.n.min()) < 2:
+        reason = problem.association_test(problem.data.terms.slopes[0]).reason
+        yield Note(
+            f"There is no association test. {reason} The likelihood ratio's p-value "
+            "stands in, and holds only if the groups affect Y through X alone.",
+            caveat="A group had a single unit, so the p-value is the likelihood "
+            "ratio's, which assumes the model.",
+        )
 
 
 def _separation(problem: CensoredProblem, endless: list[str]) -> Iterator[Note]:
@@ -107,6 +121,8 @@ def _departures(problem: LinearProblem) -> Iterator[Note]:
     if not found:
         return
     remedy = "Taking logarithms often mends that."
+    if any(":" in name for name in data.terms.slopes):
+        remedy = "An interaction can cause that; fitting each category alone avoids it."
     remedy += (
         " Otherwise the slope may be biased, since the censored values are judged by "
         "that assumption."

@@ -35,7 +35,7 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         *about_piles(problem.data),
         *common.separation(problem),
         *_small_cells(problem, options),
-        *_constant(problem),
+        *_constant(problem, options),
         *about_controls(problem),
         *_skewed_weights(problem, fit),
         *_naive(problem, fit),
@@ -238,18 +238,19 @@ def _small_cells(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
         )
 
 
-def _constant(problem: LinearProblem) -> Iterator[Note]:
+def _constant(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
     """Report cells of tied values, but not a predictor that is fixed by design."""
     cells, data = problem.cells, problem.data
     names = [*data.terms.slopes[:1], data.yname]
+    errors = "; standard errors take those means as exact, and may be too small"
+    errors *= not options.estimator.models_the_units  # That pools the variances.
     for name, cohort in zip(names, (cells.x, cells.y), strict=True):
         tied = (cohort.variance < NEGLIGIBLE).all(axis=1) & (cohort.n > 1)
         if tied.any() and not (cohort is cells.x and tied.all()):
             label = name if cohort.mean.shape[1] == 1 else "X"
             yield Note(
                 f"All values of {label} are equal within {data.groups.describe(tied)}. "
-                "The score set and the association test allow for such ties; standard "
-                "errors take those means as exact, and may be too small.",
+                f"The score set and the association test allow for such ties{errors}.",
                 caveat=f"All values of {label} were equal within "
                 f"{data.groups.describe(tied)}; the tests allow for such ties.",
             )
