@@ -15,7 +15,7 @@ from .contrasts import interval, tested
 from .linear import LinearProblem
 from .notes import likelihood, linear
 from .notes.clusters import noticed
-from .options import DEFAULT, standard_fits, with_score
+from .options import DEFAULT, RANDOM, standard_fits, with_score
 
 COLUMNS = ["term", "fit", "coef", "std_err", "ci_low", "ci_high", "pvalue"]
 
@@ -31,7 +31,10 @@ def compare(
 
     tables, cautions = {}, {}
     failures: dict[str, list[str]] = {}
-    for options in standard_fits(n_resamples):
+    fits, cells = standard_fits(n_resamples), problem.cells
+    if (cells.x.in_one_cluster | cells.y.in_one_cluster).any():
+        fits.insert(-1, RANDOM)
+    for options in fits:
         if problem.mismatch(options):
             continue
         try:

@@ -78,14 +78,18 @@ class LinearProblem(Problem):
 
     @cached_property
     def separation(self) -> dict[str, float]:
-        """Each slope's F statistic; nothing where a group has a single X."""
-        if (self.cells.x.dof == 0).any():
+        """Each slope's F statistic; nothing where a group has a single X.
+
+        Where a group has a single cluster, it cannot allow for that cluster's effect.
+        """
+        cells = self.cells.opened()
+        if (cells.x.dof == 0).any():
             return {}
-        weights, _ = self.estimator().weigh(self.cells)
+        weights, _ = self.estimator().weigh(cells)
         return {
             term: float(
                 diagnostics.separation(
-                    self.cells, weights, self.matrix[self.slope_row(term)]
+                    cells, weights, self.matrix[self.slope_row(term)]
                 )
             )
             for term in self.data.terms.slopes

@@ -30,6 +30,11 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, list(ESTIMATORS))
+        if isinstance(self.cov_type, str) and self.cov_type == "cluster":
+            raise ValueError(
+                'There is no cov_type="cluster". Give the clusters to the model, as in '
+                'from_formula(..., cluster="cage"), and leave cov_type out.'
+            )
         check_choice("cov_type", self.cov_type, list(INTERVALS))
         check_choice("use_t", self.use_t, (True, False))
         check_choice("bias_correction", self.bias_correction, (True, False))
@@ -72,6 +77,7 @@ class FitOptions:
 
 #: The fits that the package makes unasked, beside the user's own.
 DEFAULT, SCORE, NAIVE = (FitOptions(cov_type=k) for k in ("delta", "score", "naive"))
+RANDOM = FitOptions(cov_type="random")
 LIKELIHOOD = FitOptions("likelihood", "profile")
 
 

@@ -47,8 +47,9 @@ class Clustering:
             for of_cohort, chosen in zip(self.columns, rows, strict=True)
         ]
         codes = cluster_codes(self.names, columns, self.titles)
+        own = [name for name in self.names if name not in by] or self.names
         texts = [
-            f"The {cohort} cohort has no {listing(self.names, last='or')}, so its "
+            f"The {cohort} cohort has no {listing(own, last='with')}, so its "
             "rows count as independent."
             for cohort, found in zip("XY", codes, strict=True)
             if found is None

@@ -100,9 +100,11 @@ def from_formula(
         else []
     )
     dependence = None
-    if not cluster and cells.units:
+    if cells.units:
         used = [*x_cohort.needs, *y_cohort.needs]
-        dependence = unflagged_dependence(tables, chosen.rows, cells.units, by, used)
+        dependence = unflagged_dependence(
+            tables, chosen.rows, cells.units, by, used, cluster
+        )
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     return Dataset(

@@ -1,4 +1,4 @@
-"""Noticing dependent rows in tables for which no cluster was given."""
+"""Noticing dependence that no cluster allows for: among rows, or among clusters."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._statistics.cells import Units
-from .._statistics.clusters.evidence import correlation, likeness, piece_means
+from .._statistics.clusters.evidence import (
+    correlation,
+    likeness,
+    piece_means,
+    standardised,
+)
 from .._statistics.clusters.pieces import ranked
 from .._statistics.linalg import Array
 from .._tables.clusters import bare, match_column
@@ -63,12 +68,17 @@ _Tested = Iterator[tuple[float | None, Sign]]
 
 @dataclass(frozen=True)
 class _Cohort:
-    """Some ``rows`` of a table, with their groups and their ``values`` ``(N, d)``."""
+    """Some ``rows`` of a table, with their groups and their ``values`` ``(N, d)``.
+
+    If each row stands for a cluster, ``members`` holds all the clusters' rows, and the
+    place in ``rows`` of each one's cluster.
+    """
 
     table: Table
     rows: Array
     group: Array
     values: Array
+    members: tuple[Array, Array] | None = None
 
     @classmethod
     def sample(cls, table: Table, rows: Array, units: Units) -> "_Cohort":
@@ -77,7 +87,17 @@ class _Cohort:
         group = np.repeat(np.arange(len(sizes)), sizes)
         skipped = units.starts[:_GROUPS] - np.cumsum(sizes) + sizes
         kept = np.arange(len(group)) + skipped[group]
-        return cls(table, rows[kept], group, units.values[kept, :_VARIABLES])
+        cohort = cls(table, rows[kept], group, units.values[kept, :_VARIABLES])
+        return cohort.merged(units.clusters.codes[kept]) if units.clusters else cohort
+
+    def merged(self, codes: Array) -> "_Cohort":
+        """Make each cluster one row of its first group, with its mean z-scores."""
+        cluster = pd.factorize(codes)[0]
+        first = np.unique(cluster, return_index=True)[1]
+        scores = (standardised(column, self.group)[0] for column in self.values.T)
+        means = np.column_stack([piece_means(z, cluster) for z in scores])
+        group = ranked(self.group[first])[1]
+        return _Cohort(self.table, self.rows[first], group, means, (self.rows, cluster))
 
     @cached_property
     def is_sorted(self) -> bool:
@@ -91,10 +111,19 @@ class _Cohort:
         for name in names:
             column, named = self.table.column(name), _is_identifier(name)
             if named or column.dtype.kind in "iuO":
-                column = column.iloc[self.rows]
-                if named or _repeats_like_an_id(column):
-                    found[name] = column
+                labels = column.iloc[self.rows]
+                if (named or _repeats_like_an_id(labels)) and self._is_coarser(column):
+                    found[name] = labels
         return found
+
+    def _is_coarser(self, column: pd.Series) -> bool:
+        """Whether a ``column`` has one value a cluster, but for a few stray labels."""
+        if self.members is None:
+            return True
+        rows, cluster = self.members
+        codes = pd.factorize(column.iloc[rows].astype(str))[0]
+        values = pd.Series(codes).groupby(cluster).nunique()
+        return bool((values > 1).mean() <= 0.1)
 
     def pieces(self, codes: Array, span: int) -> tuple[Array, Array, Array]:
         """Return the pieces' keys, and the labelled rows' pieces and values."""
@@ -109,12 +138,15 @@ def unflagged_dependence(
     units: Sequence[Units],
     by: Sequence[str],
     variables: Collection[str],
+    cluster: Sequence[str] = (),
 ) -> Sign | None:
     """Find a column to pass as ``cluster``, if the values show that it is needed.
 
-    ``rows`` are the rows of each cohort's table that became its ``units``.
+    ``rows`` are the rows of each cohort's table that became its ``units``. Where
+    those are in clusters already, by the columns ``cluster``, the clusters are tested.
     """
-    names = [_unused(table, {*by, *variables}) for table in tables]
+    used = {*by, *variables, *(cluster if len(cluster) == 1 else ())}
+    names = [_unused(table, used) for table in tables]
     if not any(names):
         return None
     cohorts = list(map(_Cohort.sample, tables, rows, units))
@@ -124,11 +156,12 @@ def unflagged_dependence(
     for cohort, labels in zip(cohorts, columns, strict=True):
         for name, column in labels.items():
             if _repeats(column) and (codes := _codes(name, column, column.iloc[:0])):
-                tests += _within(cohort, name, codes[0], by)
+                tests += _within(cohort, name, codes[0], by, cluster)
                 if _SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes[0]):
                     lone = lone or Sign(name, alone=True)
     # Rows that hold both X and Y have a warning of their own.
-    if tables[0] is not tables[1] or not np.isin(*(c.rows for c in cohorts)).any():
+    both = tables[0] is tables[1] and np.isin(cohorts[0].rows, cohorts[1].rows).any()
+    if not (both or cluster):
         tests += _between(cohorts, columns, by)
     made = [(pvalue, sign) for pvalue, sign in tests if pvalue is not None]
     clear = [(not sign.inside, p, sign) for p, sign in made if p < LEVEL / len(made)]
@@ -138,7 +171,7 @@ def unflagged_dependence(
 def _with_twin(sign: Sign, names: Sequence[Sequence[str]]) -> Sign:
     """Add the renaming that is needed if the other table spells the column its way."""
     for twin in (name for found in names if sign.column not in found for name in found):
-        if bare(twin) == bare(sign.column):
+        if bare(twin) == bare(sign.column) and "having" not in sign.arguments:
             renamed = f", having renamed {twin!r} to {sign.column!r}"
             return sign._replace(arguments=sign.arguments + renamed)
     return sign
@@ -205,18 +238,28 @@ def _arguments(name: str, by: Sequence[str], recurs: bool) -> str:
     return f"cluster={name!r}{nested * recurs}"
 
 
-def _within(cohort: _Cohort, name: str, codes: Array, by: Sequence[str]) -> _Tested:
+def _within(
+    cohort: _Cohort, name: str, codes: Array, by: Sequence[str], cluster: Sequence[str]
+) -> _Tested:
     """Test a label that repeats inside groups, and one that recurs across them."""
     if not (span := int(codes.max()) + 1):
         return
     keys, piece, values = cohort.pieces(codes, span)
     group, label = np.divmod(keys, span)
     recurs, alone = bool(np.bincount(label).max() > 1), 1 in np.bincount(group)
-    seen = f"rows of {cohort.table.title} with the same {name!r} are alike"
+    title = cohort.table.title
+    seen = f"rows of {title} with the same {name!r} are alike"
     inside = Sign(name, seen, _arguments(name, by, recurs), True, alone)
     across = Sign(
         name, f"{seen} from group to group", f"cluster={name!r}", False, alone
     )
+    if cluster and cohort.members is None and name not in cluster:
+        # The other cohort's clusters must stay, and one name serves both.
+        copied = (
+            f"cluster={cluster[-1] if len(cluster) == 1 else list(cluster)!r} again, "
+            f"having copied {name!r} into {cluster[-1]!r} in {title}"
+        )
+        inside, across = (s._replace(arguments=copied) for s in (inside, across))
     for column in values.T:
         if len(keys) < len(piece):
             yield likeness(column, piece, group[piece]), inside

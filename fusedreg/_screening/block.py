@@ -275,8 +275,8 @@ class _Block:
 
     def _diagnose(self, members: Array, cells: Cells, basis: Basis) -> None:
         weights, fits = equal_weights(cells), self._setting.fits
-        if (cells.x.dof > 0).all():
-            separation = diagnostics.separation(cells, weights, basis.matrix[1])
+        if ((opened := cells.opened()).x.dof > 0).all():
+            separation = diagnostics.separation(opened, weights, basis.matrix[1])
             self.numbers[_SEPARATION, self._rows(members)] = separation[:, None]
         biased = [i for i, fit in enumerate(fits) if fit.estimator.uses_spreads]
         if biased and _has_variances(cells):

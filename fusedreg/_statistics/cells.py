@@ -81,6 +81,15 @@ class Moments:
         """Which cells ``(K, ...)`` have several units, but only one cluster."""
         return (self.n > 1) & (self.dof == 0)
 
+    def opened(self) -> Self:
+        """Take the units of a cell's only cluster as independent, given their group."""
+        if self.effective is None:
+            return self
+        alone = self.in_one_cluster
+        n = np.where(alone, self.n, self.effective.n)
+        cov = np.where(alone[:, None, None], self.cov, self.effective.cov)
+        return replace(self, effective=replace(self.effective, n=n, cov=cov))
+
     @property
     def variance(self) -> Array:
         """The variance of each column, ``(K, d, ...)``."""
@@ -212,6 +221,12 @@ class Cells:
     def unbiased(self) -> Self:
         """Return the cells with ``n - 1`` as the divisor of every variance."""
         return replace(self, x=self.x.with_ddof(1), y=self.y.with_ddof(1))
+
+    def opened(self) -> Self:
+        """Return the cells with both cohorts `Moments.opened`."""
+        if not self.is_clustered:
+            return self
+        return replace(self, x=self.x.opened(), y=self.y.opened())
 
     @property
     def batch(self) -> tuple[int, ...]:

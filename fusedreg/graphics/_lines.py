@@ -93,9 +93,11 @@ def plot_fit(
             entries.append((handle, f"{label}: " * bool(label) + name))
     canvas.name(picture.xname, means.name, picture.verdict.lines)
     canvas.legend([*entries, *((handle, name) for name, handle in shared.items())])
-    said = means.caption + f" (clustered by {joined(data.cluster)})" * bool(
-        data.cluster
-    )
+    said = means.caption
+    if data.cluster:
+        alone = (data.cells.x.in_one_cluster | data.cells.y.in_one_cluster).any()
+        bars = "; no bar for a single cluster" if alone else ""
+        said += f" (clustered by {joined(data.cluster)}{bars})"
     canvas.caption(
         [said + f", labelled by {by}." * bool(by), *key],
         [said + ", numbered in order." * bool(key)],

@@ -14,7 +14,7 @@ import numpy as np
 
 from fusedreg import FusedOLS, FusedWarning
 from fusedreg._fitting.batch import equal_weights, fit_batch, score_curve
-from fusedreg._fitting.options import DEFAULT, NAIVE, FitOptions
+from fusedreg._fitting.options import DEFAULT, NAIVE, RANDOM, FitOptions
 from fusedreg._formulas.namespace import capture
 from fusedreg._layouts.from_formula import from_formula
 from fusedreg._statistics.basis import standardize
@@ -34,7 +34,6 @@ from ..statistics.clusters.studies import (
 )
 
 RUNS, CHUNK = 4000, 250
-RANDOM = FitOptions(cov_type="random")
 WELLS = [2, 3, 4, 3, 2]
 
 CASES = {
@@ -171,7 +170,8 @@ def random():
         for effect in effects:
             case = study.but(group_sd=effect * np.sqrt(17.3))
             own, default = (intervals(case, fit, False) for fit in (RANDOM, DEFAULT))
-            narrower += np.sum(np.diff(own, axis=0) < np.diff(default, axis=0) - 1e-12)
+            ratios = np.diff(own, axis=0) / np.diff(default, axis=0)
+            narrower += np.sum(ratios < 1 - 1e-9)
             cells.append(f"{covers(own):.3f} ({covers(default):.2f})")
         row(name, *cells, str(narrower))
     row("Design", "Random groups", "Naive")
@@ -184,6 +184,30 @@ def random():
         "6 animals with own trends; no effect": repeated(6, 6, icc=0.6, drift=True),
     }.items():
         row(name, *(covers(intervals(study, fit)) for fit in (RANDOM, NAIVE)))
+
+
+def batched():
+    row("Design", "Association test", "Random groups")
+    for name, study in {
+        "4 groups of 10, flat Y, effect 0.33": nested([1] * 10, y_gap=0, group_sd=1.4),
+        "6 groups of 10, flat Y, effect 1": nested([1] * 10, 6, y_gap=0, group_sd=4.2),
+        "6 groups of 10, flat X": nested([1] * 10, 6, gap=0, y_gap=2),
+    }.items():
+        low, high = intervals(study, RANDOM, False)
+        row(name, 1 - accepted(study, of_association), np.mean(low * high > 0))
+    row("Design", "Random groups", "Median separation")
+    for name, study in {
+        "30 groups of 5, 0.2 apart": nested([1] * 5, 30, gap=0.2, noise_var=1),
+        "10 groups of 5, 0.1 apart": nested([1] * 5, 10, gap=0.1, noise_var=1),
+        "10 groups, one cage of 5, 0.5; 0.3 apart": nested(
+            [5], 10, icc=0.5, gap=0.3, noise_var=1
+        ),
+    }.items():
+        separation = [
+            diagnostics.separation(cells, equal_weights(cells), basis.matrix[1])
+            for cells, basis in batches(study, False)
+        ]
+        row(name, covers(intervals(study, RANDOM)), f"{np.median(separation):.0f}")
 
 
 def resampled():
@@ -208,11 +232,12 @@ def resampled():
         row(name, covers(np.transpose(ends)), covers(wasserstein))
 
 
-def noticed(study, change=lambda table: table):
-    """Return the share of runs in which a fit without ``cluster`` would warn."""
+def noticed(study, change=lambda table: table, cluster=None):
+    """Return the share of runs in which a fit would warn of dependence."""
+    others = "group", "drop", 1, capture(0)
     signs = (
         from_formula(
-            "y ~ x", *map(change, study.tables(seed)), "group", "drop", 1, capture(0)
+            "y ~ x", *map(change, study.tables(seed)), *others, cluster=cluster
         ).dependence
         for seed in range(RUNS // 2)
     )
@@ -252,6 +277,31 @@ def noticing():
         row(name, noticed(*case))
 
 
+def in_wells(table):
+    """Give each animal a number, and three equal rows."""
+    mice = table.assign(mouse=table.index + 1000 * ("y" in table))
+    return mice.loc[table.index.repeat(3)]
+
+
+def housed(table):
+    """Take the clusters for animals, and put those in cages of three."""
+    return table.assign(mouse=table["cage"], cage=table["cage"] // 3)
+
+
+def coarser():
+    row('Tables, with cluster="mouse"', "Warned")
+    for name, *case in [
+        ("Wells in 3 cages of 4, correlation 0.5", nested([4] * 3, icc=0.5), in_wells),
+        ("The same, cage-mates independent", nested([4] * 3), in_wells),
+        (
+            "9 animals at 6 times, cage-mates independent",
+            repeated(9, 6, icc=0.9),
+            housed,
+        ),
+    ]:
+        row(name, noticed(*case, "mouse"))
+
+
 def speed():
     row("Labels", "Plain (s)", "Clustered (s)", "Ratio", "Peak MB, plain", "Clustered")
     cages = nested([10] * 5000, 10, icc=0.3)
@@ -288,7 +338,17 @@ def measured(tables, cluster):
 
 PARTS = {
     part.__name__: part
-    for part in (coverage, hard, pairing, random, resampled, noticing, speed)
+    for part in (
+        coverage,
+        hard,
+        pairing,
+        random,
+        batched,
+        resampled,
+        noticing,
+        coarser,
+        speed,
+    )
 }
 
 if __name__ == "__main__":

@@ -81,14 +81,47 @@ def test_a_single_cage_a_group_is_remarked_on_until_it_is_allowed_for():
 
 
 def test_independent_animals_seldom_raise_it():
-    tables = (nested([5, 5]).tables(seed) for seed in range(60))
-    assert sum(warns(*(t.assign(id=t.index) for t in both)) for both in tables) <= 2
+    tables = (nested([5, 5]).tables(seed) for seed in range(30))
+    assert sum(warns(*(t.assign(id=t.index) for t in both)) for both in tables) <= 1
 
 
 def test_odd_columns_do_no_harm():
     x_df, y_df = nested([1] * 8).tables(0)
     odd = {"cage": [[1]] * 32, "mouse": np.nan, "litter": [None, "a", 1, 2.5] * 8}
     assert not warns(x_df.assign(**odd), y_df.assign(**odd))
+
+
+def wells_in_cages(icc, seed):
+    """Three cages of four mice a group, with each mouse's row three times."""
+    tables = nested([4] * 3, icc=icc, gap=2).tables(seed)
+    return [
+        t.assign(mouse=t.index + 100 * i).loc[t.index.repeat(3)]
+        for i, t in enumerate(tables)
+    ]
+
+
+@pytest.mark.parametrize("cluster", ["mouse", ["cage", "mouse"]])
+def test_cages_are_noticed_above_the_clusters_that_were_given(cluster):
+    tables = wells_in_cages(0.7, 0)
+    with pytest.warns(DataWarning, match=r"clusters do not.*Pass cluster='cage'\."):
+        model_of(*tables, "y ~ x", cluster=cluster).fit()
+    assert not warns(*tables, cluster="cage")
+    assert not warns(*wells_in_cages(0, 0), cluster=cluster)
+
+
+def test_an_animal_at_every_time_does_not_make_its_cage_look_alike():
+    for seed in range(10):
+        tables = named(repeated(9, 6, icc=0.9), "mouse", seed)
+        housed = (t.assign(cage=t["mouse"] // 3) for t in tables)
+        assert not warns(*housed, cluster="mouse")
+
+
+def test_the_cohort_without_the_cluster_column_is_watched():
+    x_df, y_df = WELLS.tables(0)
+    x_df = x_df.rename(columns={"cage": "mouse"})
+    with pytest.warns(DataWarning, match="copied 'mouse' into 'cage' in x_df"):
+        model_of(x_df, y_df, "y ~ x", cluster="cage").fit()
+    assert not warns(x_df.assign(cage=x_df["mouse"]), y_df, cluster="cage")
 
 
 def test_other_outcomes_are_watched_too():
@@ -119,7 +152,9 @@ def test_the_cdiff_mice_are_led_to_a_fit():
     formula = "summary_score ~ np.log10(cdiff_cfu + 1)"
     with pytest.warns(DataWarning, match=r"cluster='cage_id', having renamed.*random"):
         model_of(x_df, y_df, formula).fit()
-    y_df = y_df.rename(columns={"cage_ID": "cage_id"})
+    y_df = y_df.rename(columns={"cage_ID": "cage_id", "mouse_ID": "mouse_id"})
+    with pytest.warns(DataWarning, match=r"clusters do not.*cluster='cage_id'"):
+        model_of(x_df, y_df, formula, cluster="mouse_id").fit()
     model = model_of(x_df, y_df, formula, cluster="cage_id")
     with pytest.raises(IdentificationError, match='cov_type="random"'):
         model.fit()

@@ -16,7 +16,7 @@ FEW_TO_RESAMPLE = 5
 
 
 def noticed(fit: Fit) -> Iterator[Note]:
-    """Warn of dependent rows for which no cluster was given, for any kind of model."""
+    """Warn of dependence that no cluster allows for, for any kind of model."""
     data, interval = fit.problem.data, fit.options.interval
     sign = data.dependence
     # An interval that goes by the scatter of the groups holds whatever is inside them.
@@ -56,8 +56,9 @@ def noticed(fit: Fit) -> Iterator[Note]:
     elif fit.options.estimator.models_the_units and linear:
         remedy += ' That needs method="moments".'
     effect = "are too narrow" if sign.inside else "may be too narrow or too wide"
+    rows = "clusters" if data.cluster else "rows"
     yield Note(
-        f"The rows do not look independent: {sign.seen}. The fit takes them as "
+        f"The {rows} do not look independent: {sign.seen}. The fit takes them as "
         f"independent, so its intervals {effect}. {remedy}",
         DataWarning,
         f"Rows with the same {sign.column} appeared dependent, which the intervals do "
@@ -83,6 +84,19 @@ def unequal(problem: Problem) -> Iterator[Note]:
             "the intervals run somewhat narrow; a fit of each cluster's mean does not.",
             caveat="The clusters were very unequal in size, which can make intervals "
             "somewhat narrow.",
+        )
+
+
+def alone_in_x(problem: Problem) -> Iterator[Note]:
+    """Say that separation cannot see the effect on X of a group's only cluster."""
+    data = problem.data
+    if problem.separation and (alone := data.cells.x.in_one_cluster).any():
+        yield Note(
+            f"X comes from a single cluster in {data.groups.describe(alone)}, so "
+            "separation counts that cluster's effect as the group's. Any of it that "
+            "the Y cohort does not share pulls the slope toward zero.",
+            caveat="Where a group's X came from a single cluster, an effect of that "
+            "cluster on X alone would pull the slope toward zero.",
         )
 
 

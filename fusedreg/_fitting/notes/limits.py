@@ -17,10 +17,10 @@ def about_piles(data: Dataset) -> Iterator[Note]:
             for name, values in zip(columns, units.values.T, strict=True):
                 found += piles(name, values, units.sizes)
     for _, ends in groupby(found, lambda pile: (pile.column, pile.among)):
-        yield pile_note(list(ends))
+        yield pile_note(list(ends), data.cells.is_clustered)
 
 
-def pile_note(ends: list[Pile]) -> Note:
+def pile_note(ends: list[Pile], clustered: bool = False) -> Note:
     """Word the remark on the piles at one or both ends of a column."""
     name, by_end = ends[0].column, {pile.end: pile.value for pile in ends}
     heaps = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
@@ -31,8 +31,8 @@ def pile_note(ends: list[Pile]) -> Note:
     return Note(
         f"{fact}. If that is a limit of detection, the slope is biased and no interval "
         f"here allows for it: give from_formula limits={{{name!r}: ({low}, {high})}}."
-        + " For times that were cut short, give status."
-        * ("minimum" not in by_end),
+        + " For times that were cut short, give status." * ("minimum" not in by_end)
+        + " Such a fit takes no cluster." * clustered,
         caveat=f"{fact}; these were taken as exact, although they may lie at a limit "
         "of detection.",
     )

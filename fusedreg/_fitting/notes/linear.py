@@ -40,6 +40,7 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         *_skewed_weights(problem, fit),
         *_naive(problem, fit),
         *clusters.unequal(problem),
+        *clusters.alone_in_x(problem),
         *clusters.ignored(problem, options),
     ]
     if options.estimator.uses_spreads:
@@ -248,9 +249,13 @@ def _constant(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
         tied = (cohort.variance < NEGLIGIBLE).all(axis=1) & (cohort.n > 1)
         if tied.any() and not (cohort is cells.x and tied.all()):
             label = name if cohort.mean.shape[1] == 1 else "X"
+            where = data.groups.describe(tied)
+            if problem.obstacle:  # The only intervals go by the groups' scatter.
+                yield Note(f"All values of {label} are equal within {where}.")
+                continue
             yield Note(
-                f"All values of {label} are equal within {data.groups.describe(tied)}. "
-                f"The score set and the association test allow for such ties{errors}.",
-                caveat=f"All values of {label} were equal within "
-                f"{data.groups.describe(tied)}; the tests allow for such ties.",
+                f"All values of {label} are equal within {where}. The score set and "
+                f"the association test allow for such ties{errors}.",
+                caveat=f"All values of {label} were equal within {where}; the tests "
+                "allow for such ties.",
             )

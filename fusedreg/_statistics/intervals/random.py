@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from ..cells import Cells, Moments
+from ..cells import Cells
 from ..estimators.base import Estimate, Estimator
 from ..estimators.least_squares import linear_map
 from ..inference.distributions import Analytic, Distribution, Margins
@@ -41,7 +41,7 @@ class RandomGroups(Interval):
         draws: Array | None,
     ) -> tuple[Distribution, Array]:
         """Return the delta method's covariance, and ``tau^2 H H'`` beside it."""
-        cells = replace(cells, x=_opened(cells.x), y=_opened(cells.y))
+        cells = cells.opened()
         parts, regular = estimator.covariance_parts(cells, estimate)
         influence, _ = linear_map(cells.design, estimate.weights)
         variance, df = group_variance(cells, estimate.weights, estimate.params)
@@ -49,16 +49,6 @@ class RandomGroups(Interval):
         dof = np.maximum(cells.dof, 1.0)  # A single unit adds no variance.
         found = Widened(estimate.params, parts, dof, cells.overlap, between, df)
         return found, estimate.valid & regular
-
-
-def _opened(cohort: Moments) -> Moments:
-    """Take the units of a cell's only cluster as independent, given their group."""
-    if cohort.effective is None:
-        return cohort
-    alone = cohort.in_one_cluster
-    n = np.where(alone, cohort.n, cohort.effective.n)
-    cov = np.where(alone[:, None, None], cohort.cov, cohort.effective.cov)
-    return replace(cohort, effective=replace(cohort.effective, n=n, cov=cov))
 
 
 def group_variance(cells: Cells, weights: Array, params: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from fusedreg import (
     FusedOLS,
     IdentificationError,
     SmallSampleWarning,
+    graphics,
 )
 from fusedreg._fitting.batch import equal_weights, score_curve
 from fusedreg._statistics.basis import standardize
@@ -227,6 +229,7 @@ def test_ambiguous_labels_are_explained_and_can_be_nested():
     assert "share 4 cluster labels" in text
     nest = caged(x_df.drop(columns="cage"), y_df, cluster=["group", "cage"]).fit()
     assert_allclose(numbers(nest), numbers(unique))
+    assert "The X cohort has no cage," in prose(nest)
     with pytest.warns(DataWarning, match="clusters span them"):
         caged(x_df, y_df).fit(cov_type="naive")
 
@@ -239,6 +242,30 @@ def test_labels_are_cleaned_and_none_may_be_missing():
         caged(x_df, y_df.assign(cage=y_df["cage"].mask(y_df.index == 3)))
     with pytest.raises(DataError, match="Did you mean 'cage'"):
         caged(x_df, y_df, cluster="cages")
+
+
+def test_what_takes_no_clusters_says_so():
+    model = caged(*CAGES.tables(0))
+    with pytest.raises(DataError, match="cannot have cluster"):
+        model.fit("likelihood")
+    with pytest.raises(ValueError, match=r'from_formula\(..., cluster="cage"\)'):
+        model.fit(cov_type="cluster")
+
+
+def test_plots_and_reports_carry_the_clusters():
+    x_df, y_df = CAGES.tables(0)
+    res = caged(x_df, y_df).fit()
+    assert "in 20 clusters" in res.report() and "CR2" in res.report()
+    figure = graphics.plot_fit(res)
+    bars = [
+        np.ptp(segment[:, 1]) / 2
+        for drawn in figure.axes[0].collections
+        for segment in getattr(drawn, "get_segments", list)()
+        if np.ptp(segment[:, 1])
+    ]
+    plt.close(figure)
+    means = y_df.groupby(["group", "cage"])["y"].mean()
+    assert_allclose(bars, means.groupby("group").sem())
 
 
 def test_very_unequal_clusters_are_pointed_out():

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from fusedreg import FusedOLS, IdentificationError
+from fusedreg import FusedOLS, IdentificationError, WeakSeparationWarning
 from fusedreg._fitting.batch import equal_weights, fit_batch
 from fusedreg._fitting.options import FitOptions
 from fusedreg._statistics.basis import standardize
@@ -85,6 +85,22 @@ def test_a_single_cage_a_group_is_sent_here():
         caged.fit(cov_type="random", bias_correction=True)
     with pytest.raises(IdentificationError, match="Optimal weights need"):
         model(x_df, y_df, cluster="cage", weights="optimal").fit(cov_type="random")
+
+
+def test_a_single_cage_a_group_does_not_hide_a_flat_predictor():
+    tables = nested([5], 6, gap=0, y_gap=2).tables(3)
+    with pytest.warns(WeakSeparationWarning):
+        res = model(*tables, cluster="cage").fit(cov_type="random")
+    assert_allclose(res.separation, model(*tables).fit().separation)
+    assert "Report no slope" in prose(res)
+    assert "X comes from a single cluster" in prose(res)
+
+
+def test_with_a_single_cage_a_group_it_is_compared():
+    caged = model(*nested([5], 6, icc=0.5).tables(0), cluster="cage")
+    table = caged.compare(n_resamples=20, rng=0).set_index("fit")
+    assert_allclose(table["std_err"].iloc[0], caged.fit(cov_type="random").bse["x"])
+    assert table.index.tolist() == ["moments-random", "naive"]
 
 
 def test_groups_in_the_same_cage_are_not_taken_as_independent():
