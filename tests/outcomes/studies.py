@@ -85,6 +85,12 @@ class Study:
         mean = 4.5 * np.exp(eta)
         if self.kind == "logit":
             return {"y": (chance < expit(eta)).astype(int)}
+        if not self.icc and self.kind in FAMILIES:  # Quantiles are slow.
+            if self.kind == "gamma":
+                return {"y": rng.gamma(4, mean / 4)}
+            if self.kind == "negative binomial":
+                mean = rng.gamma(2, mean / 2)
+            return {"y": rng.poisson(mean)}
         if self.kind == "poisson":
             return {"y": stats.poisson.ppf(chance, mean)}
         if self.kind == "negative binomial":

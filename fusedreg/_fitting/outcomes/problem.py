@@ -16,7 +16,7 @@ from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.linalg import Array
 from ..._statistics.outcomes.curve import OutcomeCurve
 from ..._statistics.outcomes.equations import Equations
-from ..._statistics.outcomes.inference import Misfit, SlopeScore, delta_method
+from ..._statistics.outcomes.inference import SlopeScore, delta_method, least_misfit
 from ..._statistics.outcomes.kinds import Outcome
 from ..._statistics.outcomes.solver import Solution, estimate
 from ..._statistics.outcomes.unbounded import Unbounded, side
@@ -154,7 +154,7 @@ class OutcomeProblem(Problem):
             reason = f"{checks.SATURATED} to test it by."
         if not reason:
             with np.errstate(all="ignore"):
-                found = Misfit(self.solution.residuals).test(np.eye(len(self.matrix)))
+                found = least_misfit(self.solution).test(np.eye(len(self.matrix)))
             statistic, count, df, pvalue = (np.ravel(a)[0].item() for a in found)
             if not np.isnan(pvalue):
                 return HypothesisTest(null, statistic, pvalue, (count, df))

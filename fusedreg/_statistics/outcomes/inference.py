@@ -140,6 +140,25 @@ class Misfit:
         return statistic, count, df, special.fdtrc(count, df, statistic)
 
 
+def least_misfit(fit: Solution) -> Misfit:
+    """Return the misfit at the root or, if that is at infinity, the least on the way.
+
+    Far along, a group's expected variance vanishes, and one odd unit rejects the model.
+    """
+    found, equations = Misfit(fit.residuals), fit.residuals.equations
+    if not fit.heading.any():
+        return found
+
+    def criterion(misfit: Misfit) -> float:
+        total = ratio(misfit.state.values**2, misfit.variances).sum()
+        return float(np.nan_to_num(total, nan=np.inf))
+
+    for share in 0.75 ** np.arange(1, 13):
+        nearer = equations.at(equations.levelled(share * fit.residuals.params))
+        found = min(found, Misfit(nearer), key=criterion)
+    return found
+
+
 class SlopeScore:
     """The score statistic of the slope ``direction @ params``, a unit vector's.
 

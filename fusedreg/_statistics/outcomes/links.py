@@ -43,9 +43,11 @@ def _exp(eta: Array) -> tuple[Array, Array]:
 
 
 def _survival(eta: Array) -> tuple[Array, Array]:
-    hazard = np.exp(np.clip(eta, -300.0, 6.0))
-    survival = np.exp(-hazard)
-    return survival, -hazard * survival
+    # In place, since these arrays are the largest of any fit.
+    slope = np.clip(eta, -300.0, 6.0)
+    survival = np.exp(np.negative(np.exp(slope, out=slope), out=slope))
+    slope *= survival
+    return survival, slope
 
 
 LOG = Link(np.log, _exp)
