@@ -173,6 +173,8 @@ class YesOrNo(Reader):
             )
         if len(levels) == 1:
             raise _no_contrast(f"Every {name} is {literal(levels[0])}", not levels[0])
+        if column.text and _comes_after(*map(str, levels)):
+            codes, levels = 1 - codes, levels[::-1]
         return Observed(np.column_stack([codes, np.ones(len(codes))]), tuple(levels))
 
     def _counted(self, successes: Field, failures: Field) -> Observed:
@@ -201,6 +203,11 @@ class Amounts(Reader):
     family: str
     signed: bool = False
     positive: bool = False
+
+    def read(self, series: pd.Series, name: str) -> Column:
+        """Read numbers, and send words to the model that takes them."""
+        check_not_in_words(series, name)
+        return super().read(series, name)
 
     def observed(self, fields: list[Field]) -> Observed:
         """Return the values."""
@@ -264,7 +271,12 @@ class Times(Reader):
 
     def columns(self, side: Side, table: Table) -> dict[str, Column]:
         """Read the times, and make the status one of the columns that a row needs."""
-        columns = read_columns(side, table, "number")
+        try:
+            columns = read_columns(side, table, "number")
+        except DataError:
+            for name in side.columns:
+                _check_no_marks(table.column(name), table.describe(name))
+            raise
         if self.status is not None:
             columns[_STATUS] = read_status(table, self.status)
             side.uses[_STATUS] = header_key(self.status), False
@@ -308,6 +320,24 @@ class Times(Reader):
         return Observed(np.column_stack([times, events]), status, bool(status))
 
 
+def _comes_after(first: str, second: str) -> bool:
+    """Whether only capitals put two words in this order, as in "Yes" and "no"."""
+    return first < second and first.casefold() > second.casefold()
+
+
+def _check_no_marks(times: pd.Series, name: str) -> None:
+    """Refuse censored times that are written as ">180", "180+" or "alive"."""
+    pattern = r"\s*([>≥]=?\s*[\d.]+|[\d.]+\s*[+*]|alive|surviv\w*|censored)\s*"
+    marked = times[times.astype(str).str.fullmatch(pattern, case=False, na=False)]
+    if len(marked):
+        raise DataError(
+            f"{name} holds {literal(marked.iloc[0])} (row {marked.index[0]}), which "
+            "marks a censored time. Write the last time at which that unit was seen, "
+            "as a number. Add a column that is 0 for such units and 1 for those with "
+            "the event, and name it in status=."
+        ) from None
+
+
 def _no_contrast(fact: str, no_events: bool) -> IdentificationError:
     lack = "there are no events" if no_events else "the outcome does not vary"
     return IdentificationError(
@@ -323,7 +353,7 @@ def check_continuous(side: Side, table: Table) -> None:
 
 
 def check_not_in_words(series: pd.Series, name: str) -> None:
-    """Refuse a linear model's response that is in words, naming the right class."""
+    """Refuse words where a response must be numbers, naming the right class."""
     if pd.api.types.is_numeric_dtype(series.dtype):
         return
     try:

@@ -34,7 +34,13 @@ _LINKS = {
     "Power": "power",
     "NegativeBinomial": "alpha",
 }
-_POWERS = {1: "identity", 0.5: "square root", -1: "inverse", -2: "inverse squared"}
+#: The powers that have a class and a name of their own.
+_POWERS = {
+    1: ("Identity", "identity"),
+    0.5: ("Sqrt", "square root"),
+    -1: ("InversePower", "inverse"),
+    -2: ("InverseSquared", "inverse squared"),
+}
 _COUNTS = "Poisson", "NegativeBinomial"
 
 
@@ -76,7 +82,9 @@ class Family:
     def statsmodels(self) -> Any:
         """The family as statsmodels has it."""
         link = getattr(links, self.link_name)(**self.link_parameters)
-        return getattr(families, self.name)(link, **self.parameters)
+        if named := _POWERS.get(self.link_parameters.get("power", 0)):
+            link = getattr(links, named[0])()
+        return getattr(families, self.name)(link, check_link=False, **self.parameters)
 
     @property
     def is_binomial(self) -> bool:
@@ -112,7 +120,7 @@ class Family:
     def link_title(self) -> str:
         """The link's name in prose."""
         if (power := self.link_parameters.get("power")) is not None:
-            return _POWERS.get(power, f"power {power:g}")
+            return _POWERS[power][1] if power in _POWERS else f"power {power:g}"
         return self.link_name.lower()
 
     @property

@@ -21,8 +21,10 @@ _MISFIT = (
 )
 
 
-def about_fit(problem: OutcomeProblem, fit: Fit, rarer: int | None) -> list[Note]:
-    """Return the remarks on a fit, whose ``rarer`` outcome was seen so many times."""
+def about_fit(
+    problem: OutcomeProblem, fit: Fit, rarer: int | None, outcome: str
+) -> list[Note]:
+    """Return the remarks on a fit, in which ``rarer`` units have the ``outcome``."""
     notes = [*_infinite(problem), *common.separation(problem), *_controls(problem)]
     if not fit.converged:
         remedy = "Use fewer terms, or groups that differ more in them."
@@ -30,7 +32,7 @@ def about_fit(problem: OutcomeProblem, fit: Fit, rarer: int | None) -> list[Note
     elif problem.cells.df_resid:
         notes += common.lack_of_fit(problem.lack_of_fit, problem.data.yname, _MISFIT)
     if rarer is not None and rarer < FEW_EVENTS:
-        fact = f"The fit rests on {count(rarer, 'unit')} with the rarer outcome"
+        fact = f"The fit rests on {count(rarer, 'unit')} with {outcome}"
         text = f"{fact}, so its intervals and p-values are rough."
         notes.append(Note(text, SmallSampleWarning))
     if not fit.options.interval.inverts and not problem.is_linear:

@@ -22,6 +22,7 @@ from ..._statistics.outcomes.solver import Solution, estimate
 from ..._statistics.outcomes.unbounded import Unbounded, side
 from ..._statistics.ties import untied
 from ..._support.hypotheses import HypothesisTest
+from ..._support.text import count
 from ...exceptions import IdentificationError
 from .. import checks
 from ..options import SCORE, FitOptions
@@ -44,6 +45,11 @@ class OutcomeProblem(Problem):
             terms = Terms(tuple(data.terms.slopes), None)
             data = replace(data, terms=terms, cells=replace(data.cells, intercept=True))
         super().__init__(data)
+        if self.has_levels and data.cells.df_resid == -1:
+            raise IdentificationError(
+                f"The cohorts share {count(len(data.groups), 'group')}, and this model "
+                "needs more groups than slopes. Remove terms, or use more groups."
+            )
         checks.check_size(data)
         with np.errstate(all="ignore"):
             self.outcome = self._outcome(replace(y, values=self.observed.rows))

@@ -27,13 +27,16 @@ R = TypeVar("R", bound="OutcomeResults[Any]")
 
 #: For a methods section, to follow the name of the model.
 MATCHING = (
-    "by matching each group's outcomes to those that the model expects of its units "
-    "with X, which extends the method of moments for separate cohorts"
+    "by the method of moments (each group's outcomes were matched to those expected "
+    "from its predictor cohort)"
 )
 
 
 class OutcomeResults(Results, Generic[P]):
     """The results of a model whose estimate may be infinite."""
+
+    #: What the units that `_rarer` counts have.
+    _RARER = "the rarer outcome"
 
     def __init__(self, model: Model, fitted: Fit) -> None:
         assert isinstance(fitted.problem, OutcomeProblem)
@@ -45,7 +48,7 @@ class OutcomeResults(Results, Generic[P]):
         return None
 
     def _remarks(self) -> list[Note]:
-        return notes.about_fit(self._problem, self._fit, self._rarer())
+        return notes.about_fit(self._problem, self._fit, self._rarer(), self._RARER)
 
     def _pooling(self) -> list[str]:
         """Say, for a methods section, if the clusters' correlation was pooled."""
@@ -53,7 +56,8 @@ class OutcomeResults(Results, Generic[P]):
             "The outcome's variance was the model's, widened by one correlation within "
             "clusters that was estimated from all groups."
         )
-        return [text] * bool((self._problem.outcome.design_effect.factor > 1).any())
+        effect = self._problem.outcome.design_effect
+        return [text] * bool(np.isfinite(effect.dof) or (effect.factor > 1).any())
 
     def _design(self, exog: Any, transform: bool) -> tuple[Array, pd.Index]:
         """Return the design of new data, with a warning if there is no estimate."""

@@ -35,6 +35,7 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
+    _RARER = "an event"
 
     def _rarer(self) -> int:
         return int(self._problem.observed.rows[:, 1].sum())

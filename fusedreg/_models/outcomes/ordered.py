@@ -37,6 +37,7 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
+    _RARER = "any but the commonest grade"
 
     def _rarer(self) -> int:
         codes = self._problem.observed.rows[:, 0].astype(int)

@@ -47,6 +47,7 @@ class OutcomeCurve:
             ]
         )
         self._curve = self._pvalues(knots, found)
+        self._sets: dict[float, Intervals] = {}
 
     def test(self, slopes: Array) -> tuple[Array, Array, Array]:
         """Return the statistic, its df and the p-value at ``slopes`` ``(G, 1)``.
@@ -65,6 +66,11 @@ class OutcomeCurve:
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return the ``1 - alpha`` set, as ordered closed intervals."""
+        if alpha not in self._sets:
+            self._sets[alpha] = self._accepted(alpha)
+        return [self._sets[alpha]]
+
+    def _accepted(self, alpha: float) -> Intervals:
         inside = self._curve >= alpha
         (knot,) = np.nonzero(inside[:-1] != inside[1:])
 
@@ -79,7 +85,7 @@ class OutcomeCurve:
             knot,
         )
         crossings = zip((ends * self._scale).tolist(), inside[knot], strict=True)
-        return [assemble(list(crossings), inside[0])]
+        return assemble(list(crossings), inside[0])
 
     def _pointwise(self, found: Array) -> Array:
         size = np.sqrt(np.maximum(found[0] ** 2 - self._least, 0.0))

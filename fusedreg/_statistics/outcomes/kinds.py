@@ -221,8 +221,6 @@ class Amount(Mean):
     group of ``counts`` has no less than the Poisson variance, unless all groups do.
     """
 
-    _noise_share = 1.0
-
     def __init__(
         self,
         values: Units,
@@ -234,6 +232,8 @@ class Amount(Mean):
         cells = values.moments(1)
         means, self._own = cells.mean[:, 0], cells.mean_cov[:, 0, 0] * cells.n
         super().__init__(values, means, cells.n, link, variance, bounds)
+        # Near a link's pole, weights that allowed for X would vanish and fake a root.
+        self._noise_share = float(not link.positive)
         self.dof, self.design_effect = cells.dof, DesignEffect(np.ones(len(means)))
         self.unit = self._unit(float(values.values.var()))
         informative = self.dof * (means > bounds[0])
