@@ -3,8 +3,12 @@
 import ast
 import graphlib
 import re
+from collections import defaultdict
 
 import pytest
+
+from fusedreg._statistics.estimators import ESTIMATORS
+from fusedreg._statistics.intervals import INTERVALS
 
 from .support import ROOT
 
@@ -73,3 +77,37 @@ def test_folders_are_small_and_say_what_they_hold(folder):
     assert ast.get_docstring(TREES[folder / "__init__.py"])
     for path in folder.glob("*.py"):
         assert len(path.read_text(encoding="utf-8").splitlines()) <= 450, path
+
+
+def nodes(path, *kinds):
+    return [node for node in ast.walk(TREES[path]) if isinstance(node, kinds)]
+
+
+def test_only_option_checking_compares_the_users_strings():
+    choices = {*ESTIMATORS, *INTERVALS}
+    for path in set(FILES) - {PACKAGE / "_fitting" / "options.py"}:
+        for comparison in nodes(path, ast.Compare, ast.MatchValue):
+            inside = list(ast.walk(comparison))
+            texts = {node.value for node in inside if isinstance(node, ast.Constant)}
+            names = {getattr(n, "attr", None) or getattr(n, "id", None) for n in inside}
+            where = f"{path}:{comparison.lineno}"
+            assert not texts & choices, where
+            assert texts == {None} or not names & {"method", "cov_type"}, where
+
+
+def test_no_folder_reads_anothers_private_attributes():
+    defined = defaultdict(set)
+    for path in FILES:
+        stored = [
+            n for n in nodes(path, ast.Attribute, ast.Name) if type(n.ctx) is ast.Store
+        ]
+        for node in [*stored, *nodes(path, ast.FunctionDef)]:
+            name = getattr(node, "attr", None) or getattr(node, "id", None) or node.name
+            defined[parts(path)[0]].add(name)
+    for path in FILES:
+        for node in nodes(path, ast.Attribute):
+            if re.match("_[^_]", node.attr) and node.attr not in (
+                "_replace",
+                "_asdict",
+            ):
+                assert node.attr in defined[parts(path)[0]], f"{path}:{node.lineno}"

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ._room import shrink, slot_of, split
 from ._style import SMALLEST
 from ._text import literal_text, wrapped
 
@@ -31,6 +30,8 @@ class Canvas:
 
     def __init__(self, ax: Any, size: tuple[float, float], panels: int = 1) -> None:
         plt = _pyplot()
+        from ._room import split
+
         self._owns_figure, self._largest = ax is None, plt.rcParams["font.size"]
         if ax is None:
             _, ax = plt.subplots(1, panels, figsize=size, layout="constrained")
@@ -58,6 +59,8 @@ class Canvas:
         self._written: dict[Any, str] = {}
 
     def _measure(self) -> None:
+        from ._room import slot_of
+
         self._dots = self.figure.dpi / 72
         self._slots = [slot_of(each) for each in self.axes]
         self.width = sum(slot.width for slot in self._slots) / self._dots
@@ -127,10 +130,10 @@ class Canvas:
 
     def done(self) -> Any:
         """Write all the text, and return the figure."""
+        from ._room import RefittingLayout, shrink
+
         self._arrange()
         if self._owns_figure:
-            from ._engine import RefittingLayout
-
             self.figure.set_layout_engine(RefittingLayout(self.figure, self._refit))
         elif not self._has_layout and self.ax.get_subplotspec():
             blocks = [self.axes] if self.is_split else [[each] for each in self.axes]

@@ -1,14 +1,30 @@
-"""The part of a figure that belongs to a plot, and keeping the plot inside it."""
+"""Keeping a plot inside its part of a figure. Import it only to draw."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import Bbox
+
+
+class RefittingLayout(ConstrainedLayoutEngine):
+    """A constrained layout that first calls ``refit`` if the figure was resized."""
+
+    def __init__(self, figure: Any, refit: Callable[[], None]) -> None:
+        super().__init__()
+        self._size, self._refit = tuple(figure.get_size_inches()), refit
+
+    def execute(self, fig: Any) -> Any:
+        """Lay the figure out."""
+        if (size := tuple(fig.get_size_inches())) != self._size:
+            self._size = size
+            self._refit()
+        return super().execute(fig)
 
 
 def slot_of(ax: Any) -> Any:
     """Return the part of the figure that belongs to ``ax`` and its labels, in dots."""
-    from matplotlib.transforms import Bbox
-
     if (spec := ax.get_subplotspec()) is None:
         return ax.bbox.expanded(1.25, 1.4)
     corners = np.array([[0.0, 0.0], [1.0, 1.0]])
@@ -45,8 +61,6 @@ def split(ax: Any, panels: int) -> list[Any]:
 
 def shrink(axes: list[Any], slot: Any) -> None:
     """Shrink a row of axes until they and their labels lie in ``slot``."""
-    from matplotlib.transforms import Bbox
-
     drawn = Bbox.union([ax.get_tightbbox() for ax in axes])
     frame = Bbox.union([ax.bbox.frozen() for ax in axes])
     low = frame.p0 + np.maximum(slot.p0 - drawn.p0, 0)

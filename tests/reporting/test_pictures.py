@@ -91,7 +91,7 @@ def test_the_title_and_the_band_follow_the_score_set():
 @pytest.mark.parametrize(
     ("data", "reason"),
     [
-        (frames([[1, 2, 3], [1.2, 2, 3.1]], [[0, 1, 2], [10, 11, 12]]), "not bound"),
+        (frames([[1, 2, 3], [1.2, 2, 3.1]], [[0, 1, 2], [10, 11, 12]]), "unbounded"),
         (frames([[0, 0.1], [1, 1.1], [2, 2.1]], [[0, 0.1], [5, 5.1], [1, 1.1]]), "fit"),
     ],
 )

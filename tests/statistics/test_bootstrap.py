@@ -9,7 +9,7 @@ from fusedreg._statistics.cells import Units
 from fusedreg._statistics.inference.resampling import _Resampler, _times_drawn
 from fusedreg._support import progress as _progress
 
-from ..support import S1, TWO, frames, model_of, prose, weak_is_fine
+from ..support import S1, TWO, frames, model_of, prose, warnings_are_fine, weak_is_fine
 
 
 def test_units_are_drawn_uniformly_with_replacement():
@@ -29,7 +29,7 @@ def test_resampled_moments_are_those_of_the_drawn_units():
         assert_allclose(drawn.cov[0, :, :, b], np.cov(sample.T))
 
 
-@weak_is_fine
+@warnings_are_fine
 @pytest.mark.parametrize("method", ["moments", "wasserstein"])
 def test_the_distribution_is_that_of_refitting_resampled_tables(method):
     x_df, y_df = S1.sample(0)

@@ -12,7 +12,7 @@ from fusedreg._statistics.inference.score import ScoreStatistic
 
 from ..benchmarks import validation
 from ..benchmarks.validation import HARD, LARGE, PAPER
-from ..support import weak_is_fine
+from ..support import warnings_are_fine, weak_is_fine
 
 
 def score_curve(design, n_sim):
@@ -62,6 +62,7 @@ def test_standard_errors_match_the_true_spread(method):
 
 
 @weak_is_fine
+@warnings_are_fine
 @pytest.mark.parametrize(
     ("method", "bias"), [("moments", -0.068), ("wasserstein", -0.132)]
 )

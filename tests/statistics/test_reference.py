@@ -10,15 +10,17 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from fusedreg import DataWarning, Design, FusedOLS, split_cohorts
+from fusedreg import DataWarning, Design, FusedOLS, SmallSampleWarning, split_cohorts
 
 from ..support import (
     FIXTURES,
     TWO,
+    misfit_is_fine,
     model_of,
     plain_moments,
     prose,
     real_data,
+    warnings_are_fine,
     weak_is_fine,
 )
 
@@ -66,7 +68,8 @@ def test_prion_study():
     assert_allclose(
         model(weights="size").fit().params, [272.975446, -122.056875], atol=1e-6
     )
-    other = model().fit("wasserstein")
+    with pytest.warns(SmallSampleWarning, match="pulls the slope"):
+        other = model().fit("wasserstein")
     assert_allclose(
         [*other.params, other.scale], [270.7579, -118.8791, 19.5897], atol=1e-4
     )
@@ -74,7 +77,7 @@ def test_prion_study():
     assert "Dropped 6 rows of the table with days_to_endpoint missing" in prose(res)
 
 
-@weak_is_fine
+@warnings_are_fine  # Seedlings of one transect are alike.
 def test_split_maples_hold_the_ols_slope():
     table = real_data("maples.csv")
     formula = "np.log(leaf_dry_mass) ~ np.log(corrected_leaf_area)"
@@ -158,6 +161,7 @@ def test_noise_variance_is_consistent_when_the_cohorts_have_other_shares():
     assert model_of(*data).fit().scale == approx(3, rel=0.05)
 
 
+@misfit_is_fine
 @pytest.mark.parametrize("sizes", [(10, 5), (5, 10), (8, 8)])
 def test_noise_variance_does_not_grow_with_the_separation(sizes):
     def mean_scale(gap):
@@ -168,6 +172,7 @@ def test_noise_variance_does_not_grow_with_the_separation(sizes):
     assert mean_scale(1000) == approx(mean_scale(10), rel=0.01)
 
 
+@misfit_is_fine
 def test_noise_variance_of_equal_cohorts_is_the_plain_difference():
     x_df, y_df = Design([0, 2, 3], 1, [1, 2], 6).sample(0)
     res = model_of(x_df, y_df).fit()

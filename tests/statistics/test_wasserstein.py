@@ -41,6 +41,7 @@ def test_a_search_that_does_not_converge_says_so(monkeypatch):
     assert "did not converge" in prose(res)
 
 
+@pytest.mark.filterwarnings("ignore:Within groups")  # Y is narrowed on purpose.
 @pytest.mark.parametrize("noise", [4, 0])
 def test_delta_covariance_equals_the_numerical_one(noise):
     """Differentiate the whole estimator by each unit's weight."""

@@ -125,7 +125,8 @@ def assay_error(problem: LinearProblem) -> Iterator[Note]:
 
 def assay_note(problem: LinearProblem, remedy: str) -> Note:
     """Word the warning of assay error."""
-    xname, yname = listing(problem.data.terms.slopes), problem.data.yname
+    slopes, yname = problem.data.terms.slopes, problem.data.yname
+    xname = slopes[0] if len(slopes) == 1 else "X"
     return Note(
         f"Within groups, {xname} varies more than the spread of {yname} allows, which "
         "points to assay error in X. That biases an estimator that uses the spreads. "
