@@ -24,7 +24,7 @@ from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from ..exceptions import DataError, IdentificationError
 from . import checks
 from .linear import LinearProblem
-from .options import LIKELIHOOD, FitOptions
+from .options import LIKELIHOOD, FitOptions, method_for
 from .problem import Fit
 
 _NO_SCORE = (
@@ -45,8 +45,6 @@ class CensoredProblem(LinearProblem):
     Its `cells` hold the censored units at their limits, and serve only as a basis.
     """
 
-    default = LIKELIHOOD
-
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         if reason := checks.not_plain_units(data, weighting):
             raise DataError(reason)
@@ -54,6 +52,10 @@ class CensoredProblem(LinearProblem):
         assert data.censoring is not None
         assert data.cells.units is not None
         self.sides, self._units = data.censoring, data.cells.units
+
+    def default_method(self, cov_type: str | None) -> str:
+        """Return the likelihood; for another interval, what `mismatch` will refuse."""
+        return method_for(cov_type)
 
     @property
     def obstacle(self) -> str:
@@ -150,8 +152,12 @@ class CensoredProblem(LinearProblem):
             found[term] = known and diagnostics.separation(cells, weights, row @ matrix)
         return {term: float(value) for term, value in found.items()}
 
-    def is_endless(self, term: str) -> bool:
-        """Whether the likelihood stays at its maximum as a slope grows without end."""
+    @cached_property
+    def endless_terms(self) -> list[str]:
+        """The slopes that can grow without end at no cost to the likelihood."""
+        return [term for term in self.weak_terms if self._is_endless(term)]
+
+    def _is_endless(self, term: str) -> bool:
         contrast = self.matrix[self.slope_row(term)]
         slope = contrast @ self.maximum.params + self.offset[self.slope_row(term)]
         reach = 3 * np.abs(slope) + 10 * np.linalg.norm(contrast)

@@ -34,9 +34,6 @@ class LinearProblem(Problem):
     The user's coefficients are ``matrix @ params + offset``.
     """
 
-    #: The fit that is made when the user names none.
-    default = DEFAULT
-
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         super().__init__(data)
         self.weighting, self.weights = weighting, weights
@@ -46,6 +43,10 @@ class LinearProblem(Problem):
         self.matrix = data.terms.arrangement @ basis.matrix
         self.offset = data.terms.arrangement @ basis.offset
         self.y_scale = float(basis.y_scale)
+
+    def default_method(self, cov_type: str | None) -> str:
+        """Return the method to take when the user names none."""
+        return DEFAULT.method
 
     def estimator(self, options: FitOptions = DEFAULT) -> Estimator:
         """Return a fit's estimator with this problem's weights."""

@@ -81,6 +81,18 @@ RANDOM = FitOptions(cov_type="random")
 LIKELIHOOD = FitOptions("likelihood", "profile")
 
 
+def method_for(cov_type: str | None) -> str:
+    """Return the likelihood, or else a method that ``cov_type`` goes with."""
+    return next(
+        (
+            m
+            for m in (LIKELIHOOD.method, *ESTIMATORS)
+            if cov_type in ESTIMATORS[m].intervals
+        ),
+        LIKELIHOOD.method,
+    )
+
+
 def _either(names: Any) -> str:
     return listing((f'"{name}"' for name in names), last="or")
 

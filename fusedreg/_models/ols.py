@@ -255,7 +255,7 @@ class FusedOLS(Model):
             If the groups differ too little in a predictor for its interval to hold.
         """
         options = FitOptions.of(
-            self._problem.default.method if method is None else method,
+            self._problem.default_method(cov_type) if method is None else method,
             cov_type,
             use_t=use_t,
             bias_correction=bias_correction,

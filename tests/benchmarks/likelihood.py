@@ -268,26 +268,24 @@ def association(sims):
 
 
 def speed(sims):
-    """Time a model, its fit and its summary, in CPU milliseconds."""
-    rng, rows = np.random.default_rng(5), {}
-    for n, repeats in ((10, 20), (1_000, 5), (10_000, 3), (100_000, 1)):
-        cases = {"moments": (0, 0), "likelihood": (0, 0), "half of Y": (0, 0.5)}
-        cases |= {"half of X": (0.5, 0), "a third of each": (1 / 3, 1 / 3)}
-        row = dict.fromkeys(cases, 0.0)
-        for _ in range(repeats):
-            values = draw(rng, 6, n, 1.0, 0.75, 2.0)
-            data = tables(*values, 6)
-            for name, shares in cases.items():
-                pairs = zip("xy", values, shares, strict=True)
-                limits = {
-                    c: (np.quantile(v, s), None) for c, v, s in pairs if s
-                } or None
-                start = time.process_time()
-                model = FusedOLS.from_formula("y ~ x", *data, groups="g", limits=limits)
-                str(model.fit(None if limits else name).summary())
-                row[name] += 1000 * (time.process_time() - start) / repeats
-        rows[f"K=6, n={n:,}"] = row
-    return pd.DataFrame(rows).T
+    """Time a fit and its summary, without and with the model, in CPU milliseconds."""
+    rng, rows = np.random.default_rng(5), []
+    cases = {"moments": (0, 0), "likelihood": (0, 0), "half of Y": (0, 0.5)}
+    cases |= {"half of X": (0.5, 0), "a third of each": (1 / 3, 1 / 3)}
+    for n in [10] * 31 + [1_000, 10_000, 100_000] * 3:
+        values = draw(rng, 6, n, 1.0, 0.75, 2.0)
+        data = tables(*values, 6)
+        for name, shares in cases.items():
+            pairs = zip("xy", values, shares, strict=True)
+            limits = {c: (np.quantile(v, s), None) for c, v, s in pairs if s}
+            start = time.process_time()
+            model = FusedOLS.from_formula("y ~ x", *data, groups="g", limits=limits)
+            built = time.process_time()
+            str(model.fit(None if limits else name).summary())
+            end = time.process_time()
+            rows.append((n, name, 1000 * (end - built), 1000 * (end - start)))
+    table = pd.DataFrame(rows, columns=["n", "fit", "fit alone", "with the model"])
+    return table.groupby(["fit", "n"], sort=False).median().unstack()
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from ..._statistics.linalg import Array
 from ..._support.text import Note, listing, probability
 from ...exceptions import DataWarning, WeakSeparationWarning
 from ..censored import CensoredProblem
+from ..contrasts import margins
 from ..linear import LinearProblem
 from ..problem import Fit
 from . import common, linear
@@ -31,11 +32,11 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
             *[Note(leans, caveat="")] * bool(problem.weak_terms),
             *_departures(problem),
         ]
-    endless = [term for term in problem.weak_terms if problem.is_endless(term)]
     notes = [
         *about_piles(problem.data),
-        *_endless(endless),
-        *_separation(problem, endless),
+        *_endless(problem.endless_terms),
+        *_separation(problem),
+        *_unseen(problem, fit),
         *_no_association(problem),
         *about_controls(problem),
         *_departures(problem),
@@ -72,6 +73,33 @@ def _endless(terms: list[str]) -> Iterator[Note]:
         )
 
 
+def _unseen(problem: CensoredProblem, fit: Fit) -> Iterator[Note]:
+    """Explain how little is learnt from a group with no exact value of a predictor.
+
+    Its mean may run off while the slope shrinks, so that no maximum is reached.
+    """
+    if not (unseen := problem.counts[0] == problem.cells.x.n).any():
+        return
+    column, where = problem.sides.column or 0, problem.data.groups.describe(unseen)
+    fact = f"{problem.data.terms.slopes[column]} is wholly censored in {where}"
+    text = (
+        f"{fact}, and may lie any distance past its limit there. That can show the "
+        "slope's sign, but its size must come from the other groups."
+    )
+    slope = margins(fit, problem.slope_rows[[column]])
+    if abs(slope.effect[0]) > 0.01 * slope.se[0] or problem.endless_terms:
+        yield Note(text, caveat="")
+        return
+    yield Note(
+        f"{text} They show none of that sign, so its coefficient is only where the "
+        "search stopped on its way to zero.",
+        WeakSeparationWarning,
+        f"{fact}, and the other groups showed no slope of that sign.",
+        blocks="it rests on wholly censored groups",
+        spares_test=True,
+    )
+
+
 def _no_association(problem: CensoredProblem) -> Iterator[Note]:
     cells = problem.cells
     if min(cells.x.n.min(), cells.y.n.min()) < 2:
@@ -84,7 +112,8 @@ def _no_association(problem: CensoredProblem) -> Iterator[Note]:
         )
 
 
-def _separation(problem: CensoredProblem, endless: list[str]) -> Iterator[Note]:
+def _separation(problem: CensoredProblem) -> Iterator[Note]:
+    endless = problem.endless_terms
     weak = {t: f for t, f in problem.weak_terms.items() if t not in endless}
     if weak:
         values = listing(f"{np.floor(f * 10) / 10:.1f}" for f in weak.values())

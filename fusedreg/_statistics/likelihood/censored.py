@@ -296,9 +296,9 @@ class Censored(Surface):
         with_alpha = slope.value * mixed + pull[:, None] * slope.gradient
         with_alpha[:, p + 2 :] += x.cross
         with_u = root.value * mixed + pull[:, None] * by_root
-        first, link, second = self._pivots(
-            x.by_mean2, y.by_mean2, slope.value, root.value
-        )
+        # The ridge is no information, though a mean that has run far would make it so.
+        in_x = x.by_mean2 + 2 * RIDGE * (RIDGE if expected else 1)
+        first, link, second = self._pivots(in_x, y.by_mean2, slope.value, root.value)
         hessian -= gram(with_u, 1 / first)
         hessian -= gram(with_alpha - link[:, None] * with_u, 1 / second)
         return value, gradient, hessian
@@ -316,7 +316,7 @@ class Censored(Surface):
         """Factor each group's Hessian in ``(u, alpha)``: pivot, multiplier, pivot."""
         first = 2 * self._penalty + root**2 * in_y
         share = slope * in_y / first
-        return first, root * share, in_x + 2 * RIDGE + 2 * self._penalty * slope * share
+        return first, root * share, in_x + 2 * self._penalty * slope * share
 
     def _settle(
         self,
@@ -340,7 +340,7 @@ class Censored(Surface):
                 own, own_pull, in_x = self._x.by_group(alpha, gamma, point[-1])
                 value, on_alpha = value + own, on_alpha + own_pull
             on_u = root * pull + 2 * penalty * u
-            first, link, second = self._pivots(in_x, in_y, slope, root)
+            first, link, second = self._pivots(in_x + 2 * RIDGE, in_y, slope, root)
             for_alpha = (on_alpha - link * on_u) / second
             for_u = on_u / first - link * for_alpha
             gain = for_alpha * on_alpha + for_u * on_u
