@@ -36,6 +36,19 @@ SHEET = pd.DataFrame({"id": [f"s{i}" for i in ROW], "group": ROW // 4})
 Y = SHEET.assign(
     id="t" + SHEET["id"], y=2.5 * (ROW // 4) + np.random.default_rng(0).normal(size=20)
 )
+#: Each cohort's clusters.
+CAGES = {
+    "Cages of 2": (ROW // 2, 100 + ROW // 2),
+    "The same animals throughout": (ROW % 4, 100 + ROW),
+    "Animals in both cohorts": (ROW, ROW),
+    "Litters over all groups and both cohorts": (ROW % 4, ROW % 4),
+}
+OTHERS = {
+    "Random groups": {"cov_type": "random"},
+    "Score sets": {"cov_type": "score"},
+    "Wasserstein": {"method": "wasserstein"},
+    "Likelihood": {"method": "likelihood"},
+}
 
 
 def timed(matrix, sheet=SHEET, y_df=Y, **options):
@@ -86,12 +99,20 @@ def against_limma(logs):
 
 def main(flu_counts):
     warnings.simplefilter("ignore", FusedWarning)
-    plain = partial(timed, simulated(20_000))
+    matrix = simulated(20_000)
+    plain = partial(timed, matrix)
     large = partial(timed, simulated(200_000))
     rows = {
         "Flu data / limma": (*against_limma(flu_logs(flu_counts)), 2),
         "200,000 / 20,000 genes": (*race(large, plain, repeats=5), 12),
     }
+    for name, (x_cage, y_cage) in CAGES.items():
+        tables = SHEET.assign(cage=x_cage), Y.assign(cage=y_cage)
+        clustered = partial(timed, matrix, *tables, cluster="cage")
+        rows[f"{name} / plain"] = (*race(clustered, plain, repeats=7), 5)
+    for name, options in OTHERS.items():
+        other = partial(timed, matrix, **options)
+        rows[f"{name} / plain"] = (*race(other, plain, repeats=2), np.inf)
     table = pd.DataFrame(rows, ["seconds", "against", "target"]).T
     table.insert(2, "ratio", table["seconds"] / table["against"])
     print(table.round(3).to_string())

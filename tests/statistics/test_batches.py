@@ -10,7 +10,7 @@ from fusedreg._fitting.options import DEFAULT
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
 from fusedreg._statistics.inference import diagnostics, simple
-from fusedreg._statistics.inference.distributions import t_critical
+from fusedreg._statistics.inference.distributions import f_pvalue, t_critical, t_pvalue
 
 
 @pytest.mark.parametrize("groups", [3, 5, 12])
@@ -41,3 +41,15 @@ def test_simple_regression_is_the_general_one(groups, n, signal, monkeypatch):
 def test_interpolated_quantiles_are_scipys(least, alpha):
     df = np.append(np.geomspace(least, 1e5, 1200), np.inf)
     assert_allclose(t_critical(df, alpha), stats.t.isf(alpha / 2, df), rtol=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 6, 7])
+def test_interpolated_pvalues_are_scipys(count):
+    rng = np.random.default_rng(0)
+    df, root = 10 ** rng.uniform(0, 3, (2, 3000)), rng.exponential(2, (2, 3000))
+    df[0, :3], root[1, :4] = [np.nan, 2, 1e6], [0, np.inf, np.nan, 1e30]
+    found = f_pvalue(root**2 / count, count, df)
+    assert_allclose(found, stats.f.sf(root**2 / count, count, df), rtol=1e-10)
+    df[0, 3] = np.inf
+    found = t_pvalue(-root, df)
+    assert_allclose(found, 2 * stats.t.sf(root, df), rtol=1e-10)

@@ -16,7 +16,6 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from ..cells import Cells
 from ..linalg import (
@@ -40,7 +39,7 @@ from ..linalg import (
     whitener,
 )
 from ..optimize import descend_from_each, directions
-from .distributions import satterthwaite
+from .distributions import f_pvalue, satterthwaite
 
 #: The 13 axes of symmetry of a cube, which a change of sign maps onto themselves.
 _MIXTURES = np.array([v for v in product((-1, 0, 1), repeat=3) if v > (0, 0, 0)])
@@ -162,7 +161,7 @@ def welch_f(
     """
     statistic = criterion / (count + 2 * correction * (count - 1) / (count + 2))
     df = count * (count + 2) / (3 * correction)
-    return statistic, df, special.fdtrc(count, df, statistic)
+    return statistic, df, f_pvalue(statistic, count, df)
 
 
 def by_cohort(terms: Array) -> Array:

@@ -1,7 +1,7 @@
 """Standard errors, p-values and intervals, all from one sampling distribution."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -9,12 +9,59 @@ from numpy.polynomial import chebyshev
 from scipy import special, stats
 
 from ..clusters.links import Overlap
-from ..linalg import Array, congruence, lift, matvec, ratio
+from ..linalg import Array, congruence, dot, lift, matvec, ratio
+
+#: Batches of this size take their p-values from `_tail_series`, up to this ``z``.
+_MANY, _REACH = 4096, 3.5
 
 
 def t_pvalue(statistic: Array, df: Array) -> Array:
     """Return two-sided p-values of Student's t; ``df`` may be infinite."""
-    return 2 * special.stdtr(df, -np.abs(statistic))
+    if np.size(statistic) < _MANY:
+        return 2 * special.stdtr(df, -np.abs(statistic))
+    statistic, df = np.broadcast_arrays(np.abs(statistic), df)
+    pvalue, far = _interpolated_tail(statistic, 1, df)
+    pvalue[far] = 2 * special.stdtr(df[far], -statistic[far])
+    return pvalue
+
+
+def f_pvalue(statistic: Array, count: Array | int, df: Array) -> Array:
+    """Return the upper tail of F on ``count`` and ``df`` degrees of freedom."""
+    if np.size(statistic) < _MANY or np.ndim(count) or count > 6:
+        return special.fdtrc(count, df, statistic)
+    statistic, df = np.broadcast_arrays(statistic, df)
+    pvalue, far = _interpolated_tail(np.sqrt(count * statistic), int(count), df)
+    pvalue[far] = special.fdtrc(count, df[far], statistic[far])
+    return pvalue
+
+
+def _interpolated_tail(root: Array, count: int, df: Array) -> tuple[Array, Array]:
+    """Return the tail of F at ``root**2 / count``, and where that is out of reach."""
+    series, pvalue = _tail_series(count), np.empty(root.size)
+    with np.errstate(all="ignore"):
+        z = np.sqrt(df * np.log1p(root**2 / df))
+        far = ~((z < _REACH) & (df >= 2))
+        u, v = (np.where(far, 0.0, a).ravel() for a in (2 * z / _REACH - 1, 4 / df - 1))
+    for start in range(0, len(u), _MANY):  # In pieces that stay in the cache.
+        part = slice(start, start + _MANY)
+        in_z = series @ chebyshev.chebvander(u[part], series.shape[1] - 1).T
+        pvalue[part] = dot(in_z, chebyshev.chebvander(v[part], len(series) - 1).T)
+    return np.minimum(pvalue.reshape(z.shape) * np.exp(-(z**2) / 2), 1.0), far
+
+
+@cache
+def _tail_series(count: int) -> Array:
+    """Return the Chebyshev series of F's tail times ``exp(z^2 / 2)``.
+
+    That is smooth in ``1 / df``, from 0 to 1/2, and in ``z``, where
+    ``z^2 = df log(1 + count F / df)``. Up to a ``count`` of 6 the series is within a
+    relative 1e-10 of SciPy's functions, in a fraction of their time.
+    """
+    u, v = chebyshev.chebpts1(28), chebyshev.chebpts1(18)
+    z, df = _REACH * (u[:, None] + 1) / 2, 4 / (v + 1)
+    values = special.fdtrc(count, df, df * np.expm1(z**2 / df) / count)
+    by_z = chebyshev.chebfit(u, values * np.exp(z**2 / 2), len(u) - 1)
+    return chebyshev.chebfit(v, by_z.T, len(v) - 1)
 
 
 def t_critical(df: Array, alpha: float) -> Array:
