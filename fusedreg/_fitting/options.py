@@ -79,6 +79,8 @@ class FitOptions:
 DEFAULT, SCORE, NAIVE = (FitOptions(cov_type=k) for k in ("delta", "score", "naive"))
 RANDOM = FitOptions(cov_type="random")
 LIKELIHOOD = FitOptions("likelihood", "profile")
+#: The name of the score set's row in comparisons and studies.
+SCORE_ROW = "score"
 
 
 def method_for(cov_type: str | None) -> str:
@@ -136,5 +138,5 @@ def standard_fits(n_resamples: int) -> list[FitOptions]:
 def with_score(by_fit: dict[str, Any], score: Any) -> dict[str, Any]:
     """Add the score set's entry to those of the `standard_fits`, before the naive."""
     return dict(
-        sorted({**by_fit, "score": score}.items(), key=lambda e: e[0] == NAIVE.name)
+        sorted({**by_fit, SCORE_ROW: score}.items(), key=lambda e: e[0] == NAIVE.name)
     )

@@ -187,7 +187,7 @@ class Canvas:
         self._name_sides(self.height - 8 * self.font)
         room, font = self.inner_width(), self._name_size
         for panel, (x, _, title) in self._names.items():
-            ax, lines = self.axes[panel], 2 if len(self.axes) == 1 else 4
+            ax, lines = self.axes[panel], 3 if len(self.axes) == 1 else 4
             self._write(ax.xaxis.label, self.fit(x, room, lines, font), font)
             if title:  # A title that the user has set stays, where the plot has none.
                 text = "\n".join(self.fit(line, room, 3) for line in title)
@@ -203,7 +203,8 @@ class Canvas:
         height = max(self.height - around / self._dots - 7, self.height / 4)
         if not self._has_layout:
             height = min(height, self.ax.bbox.height / self._dots)
-        self._name_sides(height + 2 * self.font)
+        has_title = any(each.get_title() for each in self.axes)
+        self._name_sides(height + 2 * self.font * has_title)
         if self._rows[0]:
             self._name_rows(height, min(1.02 * self._row_width + 1, 0.4 * self.width))
 

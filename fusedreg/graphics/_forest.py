@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._fitting.options import SCORE, fit_name
+from .._fitting.options import SCORE_ROW, fit_name
 from .._formulas.names import plain_name
 from .._statistics.inference.diagnostics import WEAK
 from .._support.arguments import as_list, check_choice
@@ -69,7 +69,7 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     weak = np.asarray(table.get("separation", np.full(len(table), np.inf)) < WEAK)
     # A comparison sets off the row to report; a screen tells its fits apart.
     looks = [style(fits.index(kind)) for kind in kinds]
-    if compared and (reported := table["fit"] == SCORE.name).any():
+    if compared and (reported := table["fit"] == SCORE_ROW).any():
         looks = [style(0) if r else {"color": GREY, "marker": "s"} for r in reported]
         ax.plot([], [], ms=canvas.marker, label="score set, to report", **style(0))
     for key, kind, look, coef, pieces, hollow in zip(
@@ -117,7 +117,7 @@ def _only(table: pd.DataFrame, column: str, wanted: list[Any]) -> pd.DataFrame:
 def _pieces(table: pd.DataFrame, row: Any) -> Sequence[Sequence[float]]:
     """Return a row's interval, or the pieces of its score set where they are known."""
     ends = row.ci_low, row.ci_high
-    if getattr(row, "fit", None) == SCORE.name:
+    if getattr(row, "fit", None) == SCORE_ROW:
         pieces = table.attrs.get("score_sets", {}).get(getattr(row, "term", None))
         if pieces and (pieces[0][0], pieces[-1][1]) == ends:
             return pieces

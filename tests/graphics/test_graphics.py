@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fusedreg import Design, datasets, graphics, screen
+from fusedreg import Design, FusedOLS, datasets, graphics, screen
 
-from ..support import S1, frames, lung_model, model_of, warnings_are_fine
+from ..support import S1, TWO, frames, lung_model, model_of, warnings_are_fine
 
 pytestmark = warnings_are_fine
 
@@ -57,6 +57,89 @@ def test_a_plot_takes_ax_returns_its_figure_and_keeps_styles(arguments, name):
     assert dict(plt.rcParams) == before
     with pytest.raises((TypeError, ValueError)):
         plot("something else")
+
+
+@pytest.mark.parametrize("name", graphics.__all__)
+def test_a_plot_fits_a_journals_column(arguments, name):
+    figure, ax = plt.subplots(figsize=(85 / 25.4, 70 / 25.4), layout="constrained")
+    getattr(graphics, name)(arguments[name], ax=ax)
+    assert_nothing_is_cut_off(figure)
+    assert sum(each.bbox.width for each in figure.axes) > 0.45 * figure.bbox.width
+    assert min(t.get_fontsize() for t in figure.findobj(plt.Text) if t.get_text()) >= 5
+
+
+def test_four_panels_keep_apart(arguments):
+    figure, axes = plt.subplots(2, 2, figsize=(7, 5.5))
+    names = "plot_fit", "plot_score", "plot_screen", "plot_forest"
+    for name, ax in zip(names, axes.flat, strict=True):
+        getattr(graphics, name)(arguments[name], ax=ax)
+    assert_nothing_is_cut_off(figure)
+    boxes = [ax.get_tightbbox() for ax in axes.flat]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_a_resized_figure_refits_its_long_names(lung):
+    name = "Alveolar septum thickness in the irradiated lobe"
+    x_df, y_df = lung
+    formula = f"Q({name!r}) ~ IL6 + I(IL6**2)"
+    res = lung_model(x_df, y_df.rename(columns={"septum": name}), formula).fit()
+    figure = graphics.plot_fit(res)
+    figure.set_size_inches(85 / 25.4, 70 / 25.4)
+    assert_nothing_is_cut_off(figure)
+    assert figure.axes[0].get_ylabel().split() == name.split()
+
+
+@pytest.mark.parametrize("name", ["TGF-b1", r"$\frac{a$ or $b$"])
+def test_axes_carry_the_users_names_as_text(lung, name):
+    x_df, y_df = lung
+    res = lung_model(x_df.rename(columns={"IL6": name}), y_df, f"septum ~ Q({name!r})")
+    figure = graphics.plot_fit(res.fit())
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_xlabel().replace(r"\$", "$") == name
+
+
+def test_conditions_differ_in_colour_and_marker():
+    data, groups = datasets.simulated_lung_study(), ["condition", "time"]
+    res = FusedOLS.from_formula("septum ~ IL6", *data, groups=groups).fit()
+    (ax,) = graphics.plot_fit(res, hue="condition").axes
+    points = [bars[0] for bars in ax.containers]
+    assert len({p.get_color() for p in points}) == 4
+    assert len({p.get_marker() for p in points}) == 4
+    means = data[1].groupby(groups)["septum"].mean()
+    for drawn, text in zip(points, ax.get_legend().get_texts(), strict=False):
+        assert_allclose(drawn.get_ydata().astype(float), means[text.get_text()])
+    with pytest.raises(ValueError, match="hue must be one of"):
+        graphics.plot_fit(res, hue="sex")
+
+
+@pytest.mark.parametrize("groups", [61, 2000])
+def test_many_groups_go_unlabelled(groups):
+    data = Design(np.arange(groups), 1, [1, 2], 4, 2, 2).sample(0)
+    (ax,) = graphics.plot_fit(model_of(*data).fit()).axes
+    assert len(ax.containers[0][0].get_xdata()) == groups and not ax.texts
+
+
+def test_the_screen_plot_names_its_top_hits(lung):
+    x_df, y_df = lung
+    noise = np.random.default_rng(0).normal(size=(len(x_df), 20))
+    genes = x_df.assign(**{f"g{i}": column for i, column in enumerate(noise.T)})
+    table = screen("septum", list(genes)[2:], genes, y_df, groups="time")
+    hits = table[table["qvalue"] < 0.05].sort_values("association_pvalue")
+    (ax,) = graphics.plot_screen(table, top=2).axes
+    assert ax.get_title() == f"{len(hits)} hits of 22 at q < 0.05"
+    assert [text.get_text() for text in ax.texts] == list(hits["predictor"][:2])
+    top = hits["coef"].iloc[0], -np.log10(hits["association_pvalue"].iloc[0])
+    assert_allclose(ax.texts[0].xy, top)
+
+
+def test_the_forest_picks_a_term_and_sets_off_the_score_set():
+    table = model_of(*TWO.sample(0)).compare(n_resamples=50, rng=0)
+    (ax,) = graphics.plot_forest(table, term="x2").axes
+    assert ax.get_xlabel() == "slope of x2"
+    assert len(ax.get_yticks()) == len(table) / 2
+    assert "score set, to report" in ax.get_legend_handles_labels()[1]
+    with pytest.raises(ValueError, match="x1"):
+        graphics.plot_forest(table, term="x3")
 
 
 def test_the_fit_plot_shows_the_means_and_the_line(lung):
