@@ -127,11 +127,12 @@ def _censored_samples(rng, sims, k, n, shares, apart=1.0, **options):
 def _judged(formula, data, truth, **options):
     """Return a fit's last slope, whether it covers, and which remarks it makes."""
     res = FusedOLS.from_formula(formula, *data, groups="g", **options).fit("likelihood")
-    row = np.eye(len(res.params))[-1]
+    rows = np.eye(len(res.params))
     said = " ".join(note.text for note in res._notes)
     return {
         "slope": res.params.iloc[-1],
-        "covers": res.t_test((row, truth)).pvalue > 0.05,
+        "covers": res.t_test((rows[-1], truth)).pvalue > 0.05,
+        "intercept covers": res.t_test((rows[0], 1.0)).pvalue > 0.05,
         **{name: phrase in said for name, phrase in REMARKS.items()},
     }
 
@@ -182,7 +183,7 @@ def harder(sims):
 def _times(rng, weibull):
     """Log times whose follow-up ends at random, and later in later groups."""
     x_df, y_df = tables(*draw(rng, 6, 10, 1.0, 0.75, 0.0 if weibull else 2.0), 6)
-    y_df["y"] += weibull * 1.1 * np.log(rng.exponential(size=60))
+    y_df["y"] += weibull * 1.1 * (np.log(rng.exponential(size=60)) + np.euler_gamma)
     end = rng.normal(5 + y_df["g"], 2)
     y_df = y_df.assign(y=np.exp(np.minimum(y_df["y"], end)), event=y_df["y"] <= end)
     return "np.log(y) ~ x", (x_df, y_df), {"status": "event"}
