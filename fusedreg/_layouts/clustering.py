@@ -42,11 +42,13 @@ class Clustering:
 
         ``groups`` holds those rows' groups, and ``by`` names the grouping columns.
         """
-        columns = [
-            [column.iloc[chosen] for column in of_cohort]
-            for of_cohort, chosen in zip(self.columns, rows, strict=True)
+        columns, places = zip(*map(_in_table_order, self.columns, rows), strict=True)
+        codes = [
+            None if found is None else found[place]
+            for found, place in zip(
+                cluster_codes(self.names, columns, self.titles), places, strict=True
+            )
         ]
-        codes = cluster_codes(self.names, columns, self.titles)
         own = [name for name in self.names if name not in by] or self.names
         texts = [
             f"The {cohort} cohort has no {listing(own, last='with')}, so its "
@@ -54,18 +56,18 @@ class Clustering:
             for cohort, found in zip("XY", codes, strict=True)
             if found is None
         ]
-        texts += self._across_groups(codes, groups, columns, by)
-        texts += self._across_cohorts(codes, columns[0])
+        texts += self._across_groups(codes, groups, rows, by)
+        texts += self._across_cohorts(codes, rows[0])
         return codes, [Note(text) for text in texts]
 
     def _across_groups(
         self,
         codes: Sequence[Array | None],
         groups: Sequence[Array],
-        columns: Sequence[Columns],
+        rows: Sequence[Array],
         by: Sequence[str],
     ) -> list[str]:
-        for found, group, labels in zip(codes, groups, columns, strict=True):
+        for cohort, (found, group) in enumerate(zip(codes, groups, strict=True)):
             if found is None:
                 continue
             home = np.empty(found.max() + 1, dtype=group.dtype)
@@ -75,14 +77,16 @@ class Clustering:
                 remedy = f"pass cluster={nested!r}"
                 if self.arrays:
                     remedy = "add the groups to the cluster labels, as another column"
-                example = self._show(labels, away)
+                example = self._show(cohort, rows[cohort][np.argmax(away)])
                 return [
                     f"Cluster labels recur across groups: {example} was read as one "
                     f"cluster wherever it occurs. If each group has its own, {remedy}."
                 ]
         return []
 
-    def _across_cohorts(self, codes: Sequence[Array | None], x: Columns) -> list[str]:
+    def _across_cohorts(
+        self, codes: Sequence[Array | None], x_rows: Array
+    ) -> list[str]:
         in_x, in_y = codes
         if in_x is None or in_y is None:
             return []
@@ -93,16 +97,24 @@ class Clustering:
         remedy = f"put a letter before one cohort's labels in {quoted(self.names[-1:])}"
         if self.arrays:
             remedy = "put a letter before one cohort's labels"
+        example = self._show(0, x_rows[np.argmax(shared)])
         return [
-            f"The cohorts share {number}: {self._show(x, shared)} was read as one "
+            f"The cohorts share {number}: {example} was read as one "
             f"cluster in both. If each cohort has its own, {remedy}."
         ]
 
-    def _show(self, columns: Columns, where: Array) -> str:
-        """Name the cluster of the first row at which ``where`` holds."""
-        row = int(np.argmax(where))
-        labels = (show(column.iloc[row]) for column in columns)
+    def _show(self, cohort: int, row: int) -> str:
+        """Name the cluster of a row of a cohort's table."""
+        labels = (show(column.iloc[row]) for column in self.columns[cohort])
         return ", ".join(
             label if label.casefold().startswith(name.casefold()) else f"{name} {label}"
             for name, label in zip(self.names, labels, strict=True)
         )
+
+
+def _in_table_order(columns: Columns, rows: Array) -> tuple[Columns, Array]:
+    """Return the ``rows`` in the order that is fastest to read, and where each went."""
+    if not columns or len(rows) == len(columns[0]):
+        return columns, rows
+    kept = np.bincount(rows, minlength=len(columns[0])) > 0
+    return [column[kept] for column in columns], (np.cumsum(kept) - 1)[rows]

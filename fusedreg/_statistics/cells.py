@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from .clusters.links import Links, Overlap, stacked
-from .clusters.pieces import Clusters, Pieces, piece_sizes
+from .clusters.pieces import Clusters, Pieces
 from .linalg import (
     Array,
     congruence,
@@ -176,8 +176,7 @@ class Units:
         if self.clusters is None:
             return moments, None
         absent = None if self._absent is None else self._absent[:, 0]
-        sizes = piece_sizes(self.clusters, absent, self.counts.ndim)
-        pieces = Pieces.of(self.clusters, sizes, self.clusters.by_piece(deviations))
+        pieces = self.clusters.pieces(deviations, absent)
         return moments.clustered(pieces), pieces
 
     @property
@@ -273,8 +272,9 @@ class Cells:
     @property
     def clusters(self) -> tuple[Clusters | None, Clusters | None]:
         """Each cohort's clusters; None where its units are independent."""
-        x, y = self.units or (None, None)
-        return x and x.clusters, y and y.clusters
+        if self.units is None:
+            return None, None
+        return self.units[0].clusters, self.units[1].clusters
 
     @property
     def replicates(self) -> tuple[Array, Array]:

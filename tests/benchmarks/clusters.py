@@ -313,7 +313,9 @@ def speed():
         ("Cages, twice the rows", nested([10] * 10_000, 10, icc=0.3), int),
     ]:
         tables = [
-            table.assign(cage=table["cage"].map(label)).sample(frac=1, random_state=0)
+            table.sample(frac=1, random_state=0).assign(
+                cage=lambda t, f=label: t["cage"].map(f)
+            )
             for table in study.tables(0)
         ]
         plain, caged = (measured(tables, cluster) for cluster in (None, "cage"))

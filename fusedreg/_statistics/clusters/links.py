@@ -97,9 +97,16 @@ class Crossing:
     def _matrix(self, values: Array) -> "Array | sparse.csc_matrix":
         """Lay out one value a piece by cluster and cell; densely, if most are there."""
         shape = len(self._spans), 2 * self.groups
+        if shape[0] * shape[1] < 8 * len(values):
+            dense = np.zeros(shape[0] * shape[1])
+            dense[self._places] = values
+            return dense.reshape(shape, order="F")
         starts = np.searchsorted(self.cell, np.arange(shape[1] + 1))
-        matrix = sparse.csc_matrix((values, self.cluster, starts), shape=shape)
-        return matrix.toarray() if shape[0] * shape[1] < 8 * len(values) else matrix
+        return sparse.csc_matrix((values, self.cluster, starts), shape=shape)
+
+    @cached_property
+    def _places(self) -> Array:
+        return self.cell * len(self._spans) + self.cluster
 
     @cached_property
     def _piece_pairs(self) -> tuple[Array, Array, Summation]:

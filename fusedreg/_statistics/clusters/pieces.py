@@ -32,6 +32,26 @@ class Summation:
         return np.asarray(sums).reshape(-1, *rows.shape[1:])
 
 
+class Runs:
+    """Sums the rows of arrays in consecutive runs of ``sizes``, none of them empty."""
+
+    def __init__(self, sizes: Array) -> None:
+        self._starts = np.cumsum(sizes) - sizes
+        self._sizes = sizes
+
+    def __call__(self, rows: Array) -> Array:
+        """Return the sums, ``(K, ...)``."""
+        if rows[0].size == 1:
+            return np.add.reduceat(rows, self._starts, axis=0, dtype=float)
+        return self._wide(rows)
+
+    @cached_property
+    def _wide(self) -> Summation:
+        """A sparse product, which is the faster for a batch."""
+        runs = len(self._sizes)
+        return Summation(np.repeat(np.arange(runs), self._sizes), runs)
+
+
 def ranked(keys: Array) -> tuple[Array, Array]:
     """Return the distinct ``keys``, whole numbers from zero, and each key's rank."""
     if keys.max() > 8 * len(keys):
@@ -54,7 +74,7 @@ class Clusters:
         ``(N,)``: each unit's cluster, in a numbering that both cohorts share.
     group, cluster : ndarray
         ``(P,)``: where each piece lies, and whose it is. Pieces are in groups' order.
-    by_piece, by_group : Summation
+    by_piece, by_group : callable
         Of units into pieces, and of pieces into groups.
     """
 
@@ -62,16 +82,17 @@ class Clusters:
     group: Array
     cluster: Array
     by_piece: Summation
-    by_group: Summation
+    by_group: Runs
 
     @classmethod
     def of(cls, codes: Array, sizes: Array) -> Self:
         """Describe units with cluster ``codes``, in runs of ``sizes`` by group."""
         span = int(codes.max()) + 1
         keys, piece = ranked(np.repeat(np.arange(len(sizes)) * span, sizes) + codes)
-        group, cluster = np.divmod(keys, span)
-        sums = Summation(piece, len(keys)), Summation(group, len(sizes))
-        return cls(codes, group, cluster, *sums)
+        counts = np.diff(np.searchsorted(keys, np.arange(len(sizes) + 1) * span))
+        group = np.repeat(np.arange(len(sizes)), counts)
+        sums = Summation(piece, len(keys)), Runs(counts)
+        return cls(codes, group, keys - group * span, *sums)
 
     @cached_property
     def sizes(self) -> Array:
@@ -81,34 +102,59 @@ class Clusters:
     @cached_property
     def per_group(self) -> Array:
         """The number of clusters in each group, ``(K,)``."""
-        return np.bincount(self.group)
+        return np.diff(np.searchsorted(self.group, np.arange(self.group[-1] + 2)))
 
     @cached_property
     def count(self) -> int:
         """The number of clusters."""
         return int(np.count_nonzero(np.bincount(self.cluster)))
 
+    def pieces(self, deviations: Array, absent: Array | None) -> "Pieces":
+        """Score units' ``deviations`` ``(N, d, ...)``, less the ``absent`` ones."""
+        sums, ndim = self.by_piece(deviations), deviations.ndim - 1
+        if absent is not None:
+            return Pieces.of(self, piece_sizes(self, absent, ndim), sums)
+        shares, factor, dof = (lift(each, ndim) for each in self._complete)
+        return Pieces(self, shares, sums * factor[:, None], dof)
+
+    @cached_property
+    def _complete(self) -> tuple[Array, Array, Array]:
+        """The shares, the scores of sums of 1 and the dof, with no unit absent."""
+        unit = Pieces.of(self, self.sizes, np.ones((1, 1)))
+        return unit.shares, unit.scores[:, 0], unit.dof
+
 
 @dataclass(frozen=True)
 class Pieces:
     """The ``shares`` ``(P, ...)`` and ``scores`` ``(P, d, ...)`` of ``clusters``.
 
-    In a resample, each piece occurs ``copies`` times.
+    ``dof`` ``(K, ...)`` are Bell and McCaffrey's degrees of freedom of each cell. With
+    ``o`` the `odds`, they are ``1 / (sum p^2 + (sum o)^2 - sum o^2)``: one less than
+    the number of clusters if those are equal, otherwise fewer, and 0 for one cluster.
     """
 
     clusters: Clusters
     shares: Array
     scores: Array
-    copies: Array | float = 1.0
+    dof: Array
 
     @classmethod
     def of(
         cls, clusters: Clusters, sizes: Array, sums: Array, copies: Array | float = 1.0
     ) -> Self:
-        """Score pieces of ``sizes`` units whose deviations add up to ``sums``."""
-        n = clusters.by_group(sizes * copies)[clusters.group]
+        """Score pieces of ``sizes`` units whose deviations add up to ``sums``.
+
+        In a resample, each piece occurs ``copies`` times.
+        """
+        total = clusters.by_group
+        n = total(sizes * copies)[clusters.group]
         factor = np.sqrt(ratio(np.asarray(copies), n * (n - sizes)))
-        return cls(clusters, ratio(sizes, n), sums * factor[:, None], copies)
+        shares = ratio(sizes, n)
+        odds = ratio(shares**2, 1 - shares)
+        summed = total(odds * copies)
+        spread = total((shares**2 - odds**2) * copies) + summed**2
+        dof = np.round(ratio(np.ones(1), spread * (summed > 0)), 9)
+        return cls(clusters, shares, sums * factor[:, None], dof)
 
     @cached_property
     def odds(self) -> Array:
@@ -120,18 +166,6 @@ class Pieces:
         """The covariance of each cell's mean, ``(K, d, d, ...)``."""
         columns, by_group = self.scores.swapaxes(0, 1), self.clusters.by_group
         return np.stack([by_group(self.scores * c[:, None]) for c in columns], axis=1)
-
-    @property
-    def dof(self) -> Array:
-        """Bell and McCaffrey's degrees of freedom of each cell; 0 for one cluster.
-
-        With ``o`` the `odds`, they are ``1 / (sum p^2 + (sum o)^2 - sum o^2)``: one
-        less than the number of clusters if those are equal, and otherwise fewer.
-        """
-        total, copies = self.clusters.by_group, self.copies
-        odds = total(self.odds * copies)
-        spread = total((self.shares**2 - self.odds**2) * copies) + odds**2
-        return np.round(ratio(np.ones(1), spread * (odds > 0)), 9)
 
 
 def piece_sizes(clusters: Clusters, absent: Array | None, ndim: int) -> Array:

@@ -62,7 +62,7 @@ class Resamples:
         if x_pieces and y_pieces and self._crossing:
             links = Links(self._crossing, (x_pieces, y_pieces))
         cells = Cells(x, y, self._intercept, links=links)
-        return cells, (x.n > 0).all(axis=0) & (y.n > 0).all(axis=0)
+        return cells, np.asarray((x.n > 0).all(axis=0) & (y.n > 0).all(axis=0))
 
 
 def _numbered(units: tuple[Units, Units]) -> list[Clusters]:
