@@ -37,7 +37,8 @@ def fit_batch(
 
     ``draws`` holds the bootstrap of each method that needs one.
     """
-    if row and simple.applies(cells) and [fit.name for fit in fits] == [DEFAULT.name]:
+    default = [fit.name for fit in fits] == [DEFAULT.name]
+    if row and default and simple.applies(cells, linked=True):
         return [simple.delta_slope(cells, equal_weights(cells), basis.matrix[1, 1])]
     chosen = estimators(cells, fits)
     estimates = {name: each(cells, thorough=True) for name, each in chosen.items()}

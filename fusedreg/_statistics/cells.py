@@ -306,7 +306,8 @@ class Cells:
         from_y = np.broadcast_to(self.y.mean_cov[:, 0, 0], from_x.shape)
         if self.links is None:
             return from_x, from_y
-        added = self.linked_covariances((-slopes, 1.0), (-slopes, 1.0))
+        residual = -slopes, 1.0
+        added = self.linked_covariances(residual, residual)
         factor = 1 + ratio(self.links.within_groups(added), from_x + from_y)
         factor = np.where(factor > 1e-13, factor, 0.0)
         return from_x * factor, from_y * factor
@@ -347,8 +348,10 @@ class Cells:
         """
         assert self.links is not None
         each = lift(np.ones(len(self.y_mean)), self.x.cov.ndim)
-        columns = (self._on_cells(each * a, each * c) for a, c in (left, right))
-        return self.links.covariances(*columns)[:, 0, 0]
+        one = other = self._on_cells(each * left[0], each * left[1])
+        if right is not left:
+            other = self._on_cells(each * right[0], each * right[1])
+        return self.links.covariances(one, other)[:, 0, 0]
 
     def _on_cells(self, by_x: Array, by_y: Array) -> Array:
         """Join both cohorts' coefficients, for links, whose ``cov`` is unbiased."""

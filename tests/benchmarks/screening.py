@@ -73,8 +73,11 @@ class Study:
         shapes -= shapes.mean(axis=0) + np.outer(course, along)
         shapes[:, follows] = np.outer(course, rng.choice([-1, 1], follows.sum()))
         changes = np.arange(self.genes) < 3 * self.share * self.genes
+        if self.groups == 2:  # Any change is then correlated with the outcome's.
+            changes = follows
         size = rng.uniform(0.15, 0.8, self.genes) * changes
-        return rng.uniform(2, 12, self.genes) + shapes / shapes.std(axis=0) * size
+        size /= shapes.std(axis=0).clip(1e-12)
+        return rng.uniform(2, 12, self.genes) + shapes * size
 
     def _noise(self, rng, group):
         rows = len(group)

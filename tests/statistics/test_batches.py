@@ -32,7 +32,7 @@ def test_simple_regression_is_the_general_one(groups, n, signal, monkeypatch):
         return np.vstack([fit, separation, *diagnostics.lack_of_fit(cells)])
 
     quick = numbers()
-    monkeypatch.setattr(simple, "applies", lambda cells: False)
+    monkeypatch.setattr(simple, "applies", lambda cells, linked=False: False)
     assert_allclose(quick, numbers(), rtol=1e-6, atol=1e-9)
 
 

@@ -179,13 +179,13 @@ class Links:
         """
         first, second = self.crossing.pairs
         width = self.cov.shape[1]
-        left, right = left[:, :, :width], right[:, :, :width]
-        forth = np.einsum("lia...,lab...->lib...", left[first], self.cov)
-        back = np.einsum("lib...,lab...->lia...", left[second], self.cov)
-        product = "lia...,lja...->lij..."
-        return np.einsum(product, forth, right[second]) + np.einsum(
-            product, back, right[first]
-        )
+
+        def one_way(rows: Array, columns: Array) -> Array:
+            half = np.einsum("lia...,lab...->lib...", rows[first, :, :width], self.cov)
+            return np.einsum("lia...,lja...->lij...", half, columns[second, :, :width])
+
+        forth = one_way(left, right)
+        return forth + (forth if left is right else one_way(right, left)).swapaxes(1, 2)
 
     def within_groups(self, added: Array) -> Array:
         """Sum ``added`` ``(L, ...)`` over the links inside each group, ``(K, ...)``."""

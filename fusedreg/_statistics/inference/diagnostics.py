@@ -30,10 +30,12 @@ def separation(cells: Cells, weights: Array, contrast: Array) -> Array:
     noise = dot(weights * free, quadratic(cells.x.mean_cov, slopes))
     if cells.links is not None:  # What clusters put into several groups may cancel.
         k, j = cells.links.groups
-        column = matvec(cells.design, combination)
-        hat = (influence[j] * cells.design[k]).sum(axis=1)
-        hat = hat - ratio(weights[j] * column[j] * column[k], signal)
-        between = cells.linked_covariances((slopes, 0.0), (slopes, 0.0))
+        hat, tested = weights[j] * cells.intercept, (slopes, 0.0)
+        if len(slopes) > 1:  # The other columns are partialled out too.
+            column = matvec(cells.design, combination)
+            hat = (influence[j] * cells.design[k]).sum(axis=1)
+            hat = hat - ratio(weights[j] * column[j] * column[k], signal)
+        between = cells.linked_covariances(tested, tested)
         noise, own = noise - dot(weights[k] * hat, between), noise
         noise = noise * (noise > 1e-13 * own)
     return ratio(signal, np.where(noise > NEGLIGIBLE, noise, 0.0), np.inf)

@@ -90,7 +90,8 @@ class LinkedMeans:
 
         With clusters that span groups, ``Q`` is first matched in mean and variance to a
         multiple of a chi-square on fewer degrees of freedom (Box's approximation). The
-        F is then the one that has that p-value on the usual ones.
+        F of a single problem is then the one that has that p-value on the usual ones.
+        That is slow to find, and of a batch only the p-values are reported.
         """
         precisions = 1 / line.variances
         weights = precisions / precisions.sum(axis=0)
@@ -104,8 +105,8 @@ class LinkedMeans:
             return welch_f(line.criterion, count, correction)
 
         (k, j), each = self._links.groups, np.arange(len(weights))
-        cov = np.zeros((len(each), *weights.shape))
-        np.add.at(cov, (k, j), shared)
+        cov = Summation(k * len(each) + j, len(each) ** 2)(shared)
+        cov = cov.reshape(len(each), *weights.shape)
         cov = cov + cov.swapaxes(0, 1)
         cov[each, each] += own.sum(axis=0) * (1 + 1e-10)
         cov *= np.sqrt(precisions[:, None] * precisions)
@@ -114,9 +115,11 @@ class LinkedMeans:
         cov -= matmul(fitted, matmul(fitted.swapaxes(0, 1), cov))
         mean, square = np.einsum("kkb->b", cov), np.einsum("kjb,jkb->b", cov, cov)
         fewer = np.clip(ratio(mean**2, square), 1, count)
-        _, df, pvalue = welch_f(
+        statistic, df, pvalue = welch_f(
             ratio(line.criterion * fewer, mean), fewer, correction * fewer / count
         )
+        if len(problems) > 1:
+            return statistic, df, pvalue
         tail = special.betaincinv(df / 2, count / 2, np.maximum(pvalue, 1e-100))
         return df * (1 - tail) / (count * tail), df, pvalue
 

@@ -1,7 +1,7 @@
 """Simple regression, in the few operations that a large batch can afford.
 
 These short cuts give the numbers of the general route for one predictor with an
-intercept, in cells that share no cluster.
+intercept. All but `delta_slope` need cells that share no cluster.
 """
 
 import numpy as np
@@ -20,13 +20,13 @@ from ..linalg import (
 )
 from ..optimize import descend, directions
 from .bestfit import welch_f
-from .distributions import Margins
+from .distributions import Margins, satterthwaite
 
 
-def applies(cells: Cells) -> bool:
-    """Say whether ``cells`` are a batch of such problems."""
-    simple = cells.x.mean.shape[1] == 1 and cells.intercept and cells.links is None
-    return simple and bool(cells.batch)
+def applies(cells: Cells, linked: bool = False) -> bool:
+    """Say whether ``cells`` are a batch of such problems, if need be ``linked``."""
+    simple = cells.x.mean.shape[1] == 1 and cells.intercept and bool(cells.batch)
+    return simple and (linked or cells.links is None)
 
 
 def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Array]:
@@ -37,12 +37,17 @@ def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Ar
     """
     u, signal = _centred(cells, weights)
     influence = weights * u * ratio(np.ones(1), signal)
-    slope, squares = dot(influence, cells.y_mean), influence**2
-    from_x, from_y = (squares * c.mean_cov[:, 0, 0] for c in (cells.x, cells.y))
-    from_x = from_x * slope**2
-    variance = from_x.sum(axis=0) + from_y.sum(axis=0)
-    spread = dot(from_x, from_x / cells.x.dof) + dot(from_y, from_y / cells.y.dof)
-    df = ratio(variance**2, spread, np.inf)
+    slope = dot(influence, cells.y_mean)
+    if cells.links is None:
+        squares = influence**2
+        from_x, from_y = (squares * c.mean_cov[:, 0, 0] for c in (cells.x, cells.y))
+        from_x = from_x * slope**2
+        variance = from_x.sum(axis=0) + from_y.sum(axis=0)
+        spread = dot(from_x, from_x / cells.x.dof) + dot(from_y, from_y / cells.y.dof)
+        df = ratio(variance**2, spread, np.inf)
+    else:
+        parts = cells.variance(-(slope * influence)[:, None], influence)
+        variance, df = parts.sum(axis=0), satterthwaite(parts, cells.dof, cells.overlap)
     columns = slope * scale, np.sqrt(variance) * np.abs(scale), df
     return Margins(*(column[None] for column in columns)), signal > NEGLIGIBLE
 
