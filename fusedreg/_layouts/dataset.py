@@ -79,6 +79,11 @@ class Observed:
     levels: tuple[Any, ...] = ()
     counted: bool = False
 
+    @property
+    def has_status(self) -> bool:
+        """Whether the rows are times, each with 1 for an event and 0 if censored."""
+        return self.counted and len(self.levels) == 1
+
 
 @dataclass(frozen=True)
 class Dataset:

@@ -115,6 +115,8 @@ def _draw_cohort(
 def _sides(data: Dataset, cohort: int, column: int) -> Array:
     """Return -1 for each unit that is censored below, 1 above, and 0 if exact."""
     assert data.cells.units is not None
+    if cohort and data.observed and data.observed.has_status:
+        return 1 - data.observed.rows[:, 1].astype(int)
     sides = data.censoring
     if sides is None or not (cohort or column == sides.column):
         return np.zeros(len(data.cells.units[cohort].values), dtype=int)

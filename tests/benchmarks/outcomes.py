@@ -14,9 +14,8 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from fusedreg import IdentificationError
 
-from ..outcomes.studies import FAMILIES, KINDS, Study
+from ..outcomes.studies import FAMILIES, KINDS, SLOPES, Study
 
-SLOPES = dict(zip(KINDS, (1, 0.5, 0.5, 0.5, 1, 0.5), strict=True))
 MAIN = ["logit", "poisson", "grades", "hazards"]
 WEAK = {"groups": 10, "n": 5, "gap": 0.15, "sd": 1.4}
 DESIGN = {

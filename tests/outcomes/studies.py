@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import stats
 from scipy.special import expit, ndtr
 
-from fusedreg import FusedGLM, FusedOrderedModel, FusedPHReg
+from fusedreg import FusedGLM, FusedOrderedModel, FusedPHReg, datasets
 
 FAMILIES = {
     "logit": sm.families.Binomial(),
@@ -17,6 +17,15 @@ FAMILIES = {
     "gamma": sm.families.Gamma(sm.families.links.Log()),
 }
 KINDS = [*FAMILIES, "grades", "hazards"]
+SLOPES = dict(zip(KINDS, (1, 0.5, 0.5, 0.5, 1, 0.5), strict=True))
+#: Each kind's column in `datasets.simulated_outcomes`.
+RESPONSES = {
+    "logit": "fibrosis",
+    "poisson": "foci",
+    "gamma": "collagen",
+    "grades": "grade",
+    "hazards": "days",
+}
 _LAWS = {
     "gaussian": lambda rng, size: rng.standard_normal(size),
     "uniform": lambda rng, size: rng.uniform(-1, 1, size) * 3**0.5,
@@ -124,3 +133,12 @@ def model_of(kind, formula, *tables, groups="g", **options):
         return FusedPHReg.from_formula(formula, *tables, groups=groups, **options)
     options = {"family": FAMILIES[kind]} | options
     return FusedGLM.from_formula(formula, *tables, groups=groups, **options)
+
+
+def simulated(kind, formula="{} ~ IL6", x_df=None, y_df=None, **options):
+    """Model one outcome of `datasets.simulated_outcomes`, or of tables like them."""
+    x, y = datasets.simulated_outcomes()
+    tables = x if x_df is None else x_df, y if y_df is None else y_df
+    options = {"status": "died"} | options if kind == "hazards" else options
+    formula = formula.format(RESPONSES[kind])
+    return model_of(kind, formula, *tables, groups="dose", **options)

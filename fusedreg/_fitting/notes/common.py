@@ -46,7 +46,7 @@ def lack_of_fit(
             caveat="",
         )
     elif test.pvalue < 0.05:
-        found = f"(lack of fit, p = {probability(test.pvalue)})"
+        found = f"(lack of fit, p = {probability(test.pvalue)})".replace("= <", "< ")
         yield Note(
             f"One line does not fit the group means {found}. The groups seem to affect "
             f"{yname} other than through X, or the relation is not straight. P-values "

@@ -32,7 +32,6 @@ _LINKS = {
     "Logit": None,
     "Log": None,
     "Power": "power",
-    "NegativeBinomial": "alpha",
 }
 #: The powers that have a class and a name of their own.
 _POWERS = {

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._statistics.inference.assumptions import control_levels
+from ..._statistics.outcomes.links import HAZARD, LOG, LOGIT
 from ..._support.text import Note, count, listing
 from ...exceptions import SmallSampleWarning
 from ..notes import common
@@ -28,6 +29,8 @@ def about_fit(
     notes = [*_infinite(problem), *common.separation(problem), *_controls(problem)]
     if not fit.converged:
         remedy = "Use fewer terms, or groups that differ more in them."
+        if problem.outcome.link not in (LOG, LOGIT, HAZARD):
+            remedy = f"Use the log link, or for Binomial the logit. Or {remedy.lower()}"
         notes.append(common.not_converged(remedy))
     elif problem.cells.df_resid:
         notes += common.lack_of_fit(problem.lack_of_fit, problem.data.yname, _MISFIT)

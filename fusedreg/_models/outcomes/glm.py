@@ -35,9 +35,8 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
 
-    @property
     def _event(self) -> str:
-        """What the model gives the probability of."""
+        """Say what the model gives the probability of."""
         observed = self._problem.observed
         if observed.counted:
             return str(observed.levels[1])
@@ -67,7 +66,7 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
     def _response(self) -> GLMResponse:
         name = self._data.plain(self._data.yname)
         if self._problem.family.is_binomial:
-            name = f"Probability of {self._event}"
+            name = f"Probability of {self._event()}"
         return GLMResponse(self._fit, self._problem, name)
 
     def _description(self) -> Description:
@@ -82,8 +81,9 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             facts.append(("Event:", str(observed.levels[1])))
             counts = [("Trials:", f"{trials:.0f}")] * observed.counted
             counts.append(("Events:", f"{events:.0f}"))
-            what = f"the probability of {self._event}"
-            details = [f"The event was {self._event} ({events:,.0f} of {trials:,.0f})."]
+            what = f"the probability of {self._event()}"
+            share = f"{events:,.0f} of {trials:,.0f}"
+            details = [f"The event was {self._event()} ({share})."]
         if family.link_title != "identity":
             what += f", on the {family.link_title} scale,"
         return Description(

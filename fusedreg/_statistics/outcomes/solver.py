@@ -75,7 +75,8 @@ def solve(
         gain, spread = (move * score).sum(axis=1), equations.spread(params)
         outward = (gain < 0) | (equations.spread(params + 1e-6 * step) > spread)
         steep = (spread > steepest) & outward
-        spent = (np.abs(gain) < 1e-10) & (length > 1e-3 * reach)
+        stride = np.minimum(length / reach, 0.1)
+        spent = (np.abs(gain) < 1e-4 * stride**2) & (stride > 1e-3)
         endless = active & (steep | spent)
         heading[endless] = np.where(steep[:, None], params, step)[endless]
         converged |= endless | (active & (length <= tolerance * reach))

@@ -1,0 +1,163 @@
+"""Complete separation, failed searches, lack of fit and clusters."""
+
+import inspect
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from pytest import approx
+
+from fusedreg import (
+    ConvergenceWarning,
+    DataWarning,
+    IdentificationError,
+    SmallSampleWarning,
+    WeakSeparationWarning,
+    datasets,
+)
+from fusedreg._statistics.outcomes import solver
+
+from ..support import numbers, prose, warnings_are_fine
+from .studies import SLOPES, Study, model_of, simulated
+
+X, Y = datasets.simulated_outcomes()
+SEPARATED = Y.assign(
+    fibrosis=Y.dose > 6,
+    foci=(Y.dose == 16) * Y.foci,
+    grade=Y.dose,
+    days=200 - Y.dose,
+    died=1,
+)
+main_kinds = pytest.mark.parametrize("kind", ["logit", "poisson", "grades", "hazards"])
+
+
+@pytest.mark.parametrize("term", ["IL6", "dose"])
+@main_kinds
+def test_complete_separation_gives_a_one_sided_interval(kind, term):
+    res = simulated(kind, "{} ~ " + term, y_df=SEPARATED).fit("delta")
+    low, high = res.conf_int().loc[term]
+    assert res.converged and res.cov_type == "score"
+    assert res.params[term] == high == np.inf and np.isnan(res.bse[term])
+    assert low > 0 and res.score_test(term, low).pvalue == approx(0.05, rel=1e-4)
+    assert "complete separation" in prose(res) and "nan" not in prose(res)
+    bound = re.search(r"at least ([\d.e+]+)\)", res.report())[1]
+    assert float(bound) == approx(np.exp(low), rel=1e-3)
+    assert not re.search(r"\b(inf|nan)\b", res.report())
+    assert "params" in dict(inspect.getmembers(res))
+    with pytest.warns(SmallSampleWarning, match="no finite estimate"):
+        assert res.predict(X).notna().all(axis=None)
+
+
+def test_separation_downward_gives_an_upper_bound():
+    up, down = (
+        simulated("logit", formula, y_df=SEPARATED).fit()
+        for formula in ("{} ~ IL6", "{} ~ I(-IL6)")
+    )
+    assert down.params.iloc[1] == -np.inf
+    assert down.conf_int().iloc[1, 1] == approx(-up.conf_int().iloc[1, 0])
+    assert "at most" in down.report()
+
+
+def test_a_group_without_events_leaves_the_other_slopes_finite():
+    y_df = Y.assign(fibrosis=(Y.fibrosis == "yes") & (Y.dose != 4))
+    res = simulated("logit", "{} ~ C(dose)", y_df=y_df).fit()
+    rest = simulated(
+        "logit", "{} ~ C(dose)", X[X.dose != 4], y_df[y_df.dose != 4]
+    ).fit()
+    assert res.params["C(dose)[T.4]"] == -np.inf
+    assert_allclose(np.delete(numbers(res), 1, 0), numbers(rest), rtol=1e-3)
+
+
+@warnings_are_fine
+def test_one_odd_group_does_not_make_an_infinite_estimate_misfit_absurdly():
+    x = [[0, 0.5, 1], [0, 3, 7], [1, 3, 7], [3.5, 4, 4.5], [2, 7, 8], [7, 8, 9]]
+    x_df = pd.DataFrame({"g": np.arange(6).repeat(3), "x": np.ravel(x)})
+    res = model_of("logit", "y ~ x", x_df, x_df[["g"]].assign(y=x_df.g > 2)).fit()
+    assert res.params["x"] == np.inf
+    assert res.lack_of_fit.pvalue > 0.05
+
+
+def test_a_search_that_fails_says_so_and_reports_no_slope(monkeypatch):
+    monkeypatch.setattr(solver, "MAX_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
+        res = simulated("gamma", family=sm.families.Gamma()).fit()
+    assert not res.converged
+    assert "Report no slope for IL6, because the search did not converge" in prose(res)
+    assert "cannot be determined" in res.report()
+
+
+@pytest.mark.filterwarnings("ignore:The .* link function does not respect")
+def test_a_link_that_cannot_reach_the_data_says_so():
+    family = sm.families.Binomial(sm.families.links.Identity())
+    with pytest.warns(ConvergenceWarning, match="log link, or for Binomial the logit"):
+        assert not simulated("logit", y_df=SEPARATED, family=family).fit().converged
+    with pytest.raises(IdentificationError, match="The search failed"):
+        simulated("logit", "{} ~ 0 + I(IL6 - 3)", family=family).fit()
+
+
+def test_few_events_are_warned_of():
+    with pytest.warns(SmallSampleWarning, match="rests on 3 units with an event"):
+        simulated("hazards", y_df=Y.assign(died=Y.index.isin([20, 40, 55]))).fit()
+
+
+@main_kinds
+def test_a_flat_x_gives_no_slope_and_no_association(kind):
+    study = Study(kind, 0, gap=0, direct=0.7)
+    with pytest.warns((WeakSeparationWarning, DataWarning)) as caught:
+        res = study.model(*study.draw(np.random.default_rng(0))).fit()
+    assert any(w.category is WeakSeparationWarning for w in caught)
+    assert res.association_test("x").pvalue > 0.05
+    assert "no clear evidence" in res.report() and "coefficient" not in res.report()
+
+
+@main_kinds
+def test_a_group_off_the_curve_is_lack_of_fit(kind):
+    study = Study(kind, SLOPES[kind], groups=5, n=60)
+    x_df, y_df = study.draw(np.random.default_rng(0))
+    assert study.model(x_df, y_df).fit().lack_of_fit.pvalue > 0.05
+    with pytest.warns(DataWarning, match="lack of fit"):
+        res = study.model(x_df, y_df.assign(g=y_df.g.replace({1: 3, 3: 1}))).fit()
+    assert res.lack_of_fit.pvalue < 1e-4 and "Report no slope" in prose(res)
+
+
+@warnings_are_fine
+@main_kinds
+def test_copies_of_a_unit_in_its_cluster_add_nothing(kind):
+    x_df, y_df = (table.assign(cage=table.index + len(table) * 9) for table in (X, Y))
+    once = simulated(kind).fit()
+    alone = simulated(kind, x_df=x_df, y_df=y_df, cluster="cage").fit()
+    assert_allclose(numbers(alone), numbers(once), rtol=1e-6)
+    copies = {"x_df": pd.concat([x_df] * 3), "y_df": pd.concat([y_df] * 3)}
+    thrice = simulated(kind, **copies, cluster="cage").fit()
+    # The groups' weights for counts, and so the estimate, change a little.
+    assert (abs(thrice.params - once.params) < 0.1 * once.bse).all()
+    assert_allclose(thrice.bse, once.bse, rtol=0.05)
+    assert_allclose(*(r.conf_int().loc["IL6"] for r in (thrice, once)), rtol=0.06)
+    assert thrice.association_test("IL6").statistic == approx(
+        once.association_test("IL6").statistic, rel=0.05
+    )
+    assert (simulated(kind, **copies).fit().bse < 0.6 * once.bse).all()
+
+
+@warnings_are_fine
+@main_kinds
+def test_the_same_animals_in_both_cohorts_narrow_the_interval(kind):
+    study = Study(kind, SLOPES[kind], n=100, paired=True)
+    tables = study.draw(np.random.default_rng(0))
+    paired, apart = (study.model(*tables, cluster=c).fit() for c in ("cage", None))
+    assert_allclose(paired.params, apart.params)
+    assert paired.bse["x"] < 0.95 * apart.bse["x"]
+
+
+@warnings_are_fine
+def test_one_cage_in_a_group_needs_a_pooled_correlation():
+    y_df = Y.assign(cage=Y.cage.clip(lower=3))
+    res = simulated("grades", y_df=y_df, cluster="cage").fit()
+    assert "one correlation within clusters" in res.report()
+    with pytest.raises(IdentificationError, match="dose 0"):
+        simulated("poisson", y_df=y_df, cluster="cage").fit()
+    with pytest.raises(IdentificationError, match="leave cluster out"):
+        simulated("grades", y_df=Y.assign(cage=Y.dose), cluster="cage").fit()
