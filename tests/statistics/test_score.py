@@ -3,9 +3,17 @@ import pytest
 from pytest import approx
 from scipy import optimize, stats
 
-from fusedreg import ConfidenceSet, Design
+from fusedreg import ConfidenceSet, Design, FusedOLS
 
-from ..support import S1, TWO, frames, model_of, plain_moments, warnings_are_fine
+from ..support import (
+    S1,
+    TWO,
+    frames,
+    model_of,
+    plain_moments,
+    real_data,
+    warnings_are_fine,
+)
 
 pytestmark = warnings_are_fine
 
@@ -192,3 +200,24 @@ def test_pairs_with_ties_give_a_set_that_agrees_with_the_test(x, y):
     pvalues = res._problem.score_curve("x").test(values[:, None])[2][:, 0]
     assert [value in found for value in values] == list(pvalues >= 0.05)
     assert pvalues.max() > 0.5
+
+
+def test_a_lowered_p_value_gets_no_absurd_statistic():
+    design, ratios = Design(np.arange(8) * 1.5, 0.75, [1, 2], 1, 3, 3), []
+    for seed in range(30):
+        res = model_of(*design.sample(seed)).fit()
+        test, groups = res.score_test("x", 0), res.group_table
+        x = groups["x_mean[x]"] - groups["x_mean[x]"].mean()
+        plain = x @ groups["y_mean"] / np.sqrt(x**2 @ groups["y_sd"] ** 2 / 3)
+        ratios.append(test.statistic / plain)
+        assert test.pvalue == approx(2 * stats.t.sf(test.statistic, *test.df), rel=1e-5)
+    assert 0.99 < min(ratios) <= max(ratios) <= 1.5
+
+
+def test_the_cdiff_statistic_is_of_the_size_of_the_default():
+    x_df = real_data("cdiff_cfu.csv").query("day == 1")
+    formula = "summary_score ~ np.log10(cdiff_cfu + 1)"
+    y_df = real_data("cdiff_histology.csv")
+    res = FusedOLS.from_formula(formula, x_df, y_df, groups="human_source").fit()
+    test = res.score_test(res.params.index[1], 0)
+    assert test.statistic == approx(res.tvalues.iloc[1], rel=0.2)

@@ -77,12 +77,10 @@ class ScoreCurve:
             knots = self._complete
         sides = knots.curve[knots.around(angles, problems)]
         pvalue = np.clip(pointwise.pvalue, sides.min(axis=0), sides.max(axis=0))
-        equivalent = special.stdtrit(pointwise.df, np.maximum(pvalue, 1e-100) / 2)
+        size, df = _t_with(pvalue, pointwise)
         changed = np.abs(pvalue - pointwise.pvalue) > 1e-9 * pointwise.pvalue
-        statistic = np.where(
-            changed, np.copysign(equivalent, -angles), pointwise.statistic
-        )
-        return statistic, pointwise.df, pvalue
+        statistic = np.where(changed, np.copysign(size, -angles), pointwise.statistic)
+        return statistic, np.where(changed, df, pointwise.df), pvalue
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
@@ -273,6 +271,21 @@ class OneOf:
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return the ``1 - alpha`` set, in a list."""
         return [self.batch.intervals(alpha)[self.problem]]
+
+
+def _t_with(pvalue: Array, pointwise: Scores) -> tuple[Array, Array]:
+    """Return the size and df of a t that has ``pvalue``, in place of ``pointwise``.
+
+    On very few df, a small p-value takes an absurd t. Then the df give way instead,
+    and t keeps its own size, or at least twice the normal deviate.
+    """
+    tail = np.maximum(pvalue, 1e-100) / 2
+    size, df = -special.stdtrit(pointwise.df, tail), np.array(pointwise.df)
+    own = np.maximum(np.abs(pointwise.statistic), -2 * special.ndtri(tail))
+    absurd = (size > 1.5 * own) & (pvalue < pointwise.pvalue)
+    size[absurd] = own[absurd]
+    df[absurd] = special.stdtridf(tail[absurd], -own[absurd])
+    return size, df
 
 
 def _peaks(values: Array, angles: Array | None = None) -> Array:
