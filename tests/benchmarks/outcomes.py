@@ -7,6 +7,8 @@ import sys
 import time
 import tracemalloc
 import warnings
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import statsmodels.api as sm
@@ -87,17 +89,19 @@ def coverage(cases, runs, word):
 
 def recovery(runs, word):
     print("| Outcome | X | Truth | Mean estimate (its error) |\n" + "|---" * 4 + "|")
-    for kind in filter(lambda kind: word in kind, KINDS):
-        for law in ("gaussian", "uniform", "skewed"):
-            for second in (None, -0.5):
-                study = Study(kind, SLOPES[kind], n=5000, law=law, second=second)
-                rng, terms = np.random.default_rng(13), ["x", "w"][: 1 + bool(second)]
-                fits = (study.model(*study.draw(rng)).fit("delta") for _ in range(runs))
-                found = np.array([res.params[terms] for res in fits])
-                pairs = zip(found.mean(0), found.std(0) / runs**0.5, strict=True)
-                shown = ", ".join(f"{mean:.4f} ({error:.4f})" for mean, error in pairs)
-                truth = ", ".join(map(str, [study.slope, second][: len(terms)]))
-                print(f"| {kind} | {law} | {truth} | {shown} |", flush=True)
+    cases = {kind: Study(kind, SLOPES[kind], n=5000) for kind in KINDS}
+    cases["hazards, whole weeks"] = replace(cases["hazards"], weeks=True)
+    cases["hazards, exact times"] = cases.pop("hazards")
+    for name in filter(lambda name: word in name, cases):
+        for law, second in product(("gaussian", "uniform", "skewed"), (None, -0.5)):
+            study = replace(cases[name], law=law, second=second)
+            rng, terms = np.random.default_rng(13), ["x", "w"][: 1 + bool(second)]
+            fits = (study.model(*study.draw(rng)).fit("delta") for _ in range(runs))
+            found = np.array([res.params[terms] for res in fits])
+            pairs = zip(found.mean(0), found.std(0) / runs**0.5, strict=True)
+            shown = ", ".join(f"{mean:.4f} ({error:.4f})" for mean, error in pairs)
+            truth = ", ".join(map(str, [study.slope, second][: len(terms)]))
+            print(f"| {name} | {law} | {truth} | {shown} |", flush=True)
 
 
 def usual(kind, table):
