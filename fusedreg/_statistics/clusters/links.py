@@ -158,17 +158,17 @@ class Links:
     def overlap(self) -> Overlap:
         """The links' part in Bell and McCaffrey's degrees of freedom.
 
-        With shares ``p, p'`` and odds ``o, o'`` in its two cells, a link's weight is
-        ``sum p p' + (sum sqrt(o o'))^2 - sum o o'``.
+        With shares ``p, p'`` in its two cells and ``o = p^2 / (1 - p)``, a link's
+        weight is ``sum p p' + (sum sqrt(o o'))^2 - sum o o'``.
         """
 
-        def summed(values: list[Array]) -> Array:
-            return self.crossing.products(stacked(values)[:, None])[:, 0, 0]
+        def summed(values: Array) -> Array:
+            return self.crossing.products(values[:, None])[:, 0, 0]
 
-        odds = [p.odds for p in self.pieces]
-        shares = [p.shares * (p.shares < 1) for p in self.pieces]
-        weight = summed(shares) - summed(odds)
-        weight += summed([np.sqrt(o) for o in odds]) ** 2
+        shares = stacked([p.shares for p in self.pieces])
+        shares[shares >= 1] = 0.0  # A piece that fills its cell adds nothing.
+        odds = shares**2 / (1 - shares)
+        weight = summed(shares) - summed(odds) + summed(np.sqrt(odds)) ** 2
         return Overlap(*self.crossing.pairs, weight, self.crossing.block)
 
     def covariances(self, left: Array, right: Array) -> Array:

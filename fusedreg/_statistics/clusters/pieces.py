@@ -97,7 +97,8 @@ class Clusters:
     @cached_property
     def sizes(self) -> Array:
         """The number of units in each piece, ``(P,)``."""
-        return self.by_piece(np.ones(len(self.codes)))
+        ones = np.ones(len(self.codes))
+        return ones if len(ones) == len(self.group) else self.by_piece(ones)
 
     @cached_property
     def per_group(self) -> Array:
@@ -120,6 +121,10 @@ class Clusters:
     @cached_property
     def _complete(self) -> tuple[Array, Array, Array]:
         """The shares, the scores of sums of 1 and the dof, with no unit absent."""
+        if self.sizes.min() == self.sizes.max():  # Equal pieces have a closed form.
+            size, count = self.sizes[0], self.per_group
+            factor = np.sqrt(ratio(np.ones(1), size**2 * count * (count - 1)))
+            return np.repeat(1 / count, count), np.repeat(factor, count), count - 1.0
         unit = Pieces.of(self, self.sizes, np.ones((1, 1)))
         return unit.shares, unit.scores[:, 0], unit.dof
 
@@ -129,8 +134,8 @@ class Pieces:
     """The ``shares`` ``(P, ...)`` and ``scores`` ``(P, d, ...)`` of ``clusters``.
 
     ``dof`` ``(K, ...)`` are Bell and McCaffrey's degrees of freedom of each cell. With
-    ``o`` the `odds`, they are ``1 / (sum p^2 + (sum o)^2 - sum o^2)``: one less than
-    the number of clusters if those are equal, otherwise fewer, and 0 for one cluster.
+    ``o = p^2 / (1 - p)``, they are ``1 / (sum p^2 + (sum o)^2 - sum o^2)``: one less
+    than the number of clusters if those are equal, and otherwise fewer.
     """
 
     clusters: Clusters
@@ -155,11 +160,6 @@ class Pieces:
         spread = total((shares**2 - odds**2) * copies) + summed**2
         dof = np.round(ratio(np.ones(1), spread * (summed > 0)), 9)
         return cls(clusters, shares, sums * factor[:, None], dof)
-
-    @cached_property
-    def odds(self) -> Array:
-        """``p^2 / (1 - p)`` for each piece, or zero if it fills its cell."""
-        return ratio(self.shares**2, 1 - self.shares)
 
     @property
     def mean_cov(self) -> Array:
