@@ -131,26 +131,45 @@ class CensoredProblem(LinearProblem):
         cells, basis = standardize(cells, self.weights)
         return untied(cells), self.data.terms.arrangement @ basis.matrix
 
+    def _separation(self, row: Array, weights: Array) -> float:
+        """Return a slope's F statistic, with scores in place of censored values."""
+        cells, matrix = (
+            self._scores if self.sides.x.any() else (self.cells, self.matrix)
+        )
+        cells = replace(cells, x=_lent(cells.x.with_ddof(1)))
+        return float(diagnostics.separation(cells, weights, row @ matrix))
+
     @cached_property
     def separation(self) -> dict[str, float]:
-        """Each slope's F statistic, with scores in place of censored values.
+        """Each slope's F statistic.
 
         A group weighs by its share of exact values, since the rest only bound a slope.
         """
-        cells, matrix, slopes = self.cells, self.matrix, self.data.terms.slopes
+        cells = self.cells
         if (cells.x.n < 2).all():
             return {}
         lost = np.maximum(self.counts[0] / cells.x.n, self.counts[1] / cells.y.n)
-        shares = 1 - lost + 1e-9
-        if self.sides.x.any():
-            cells, matrix = self._scores
-        cells = replace(cells, x=_lent(cells.x.with_ddof(1)))
-        weights, kept = shares / shares.sum(), cells.design[lost < 1]
-        found = {}
-        for term, row in zip(slopes, self.slope_rows, strict=True):
-            known = _spans(kept, row @ self.matrix)
-            found[term] = known and diagnostics.separation(cells, weights, row @ matrix)
-        return {term: float(value) for term, value in found.items()}
+        shares, kept = 1 - lost + 1e-9, cells.design[lost < 1]
+        return {
+            term: self._separation(row, shares / shares.sum())
+            if _spans(kept, row @ self.matrix)
+            else 0.0
+            for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
+        }
+
+    @cached_property
+    def flat_terms(self) -> list[str]:
+        """The terms whose group means are not shown to differ at all.
+
+        A score set would be unbounded there. The spreads bound the profile interval
+        even so, and any other effect of the groups on Y then passes for a slope.
+        """
+        df = self.cells.df_resid + 1, (self.cells.x.n - 1).sum()
+        return [
+            term
+            for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
+            if special.fdtrc(*df, self._separation(row, self.weights)) > 0.05
+        ]
 
     @cached_property
     def endless_terms(self) -> list[str]:

@@ -97,9 +97,9 @@ def findings(
     for j, term in enumerate(slopes):
         found, estimate = sets[term], float(described.effect[j])
         objection = listing(note.blocks for note in blocks) or vague(found)
-        if (
-            not (objection or uses_score or chosen.inverts)
-            and term in problem.weak_terms
+        inverted = uses_score or chosen.inverts
+        if not objection and term in (
+            problem.flat_terms if inverted else problem.weak_terms
         ):
             objection = "the groups differ too little in it"
         pvalue, test = (

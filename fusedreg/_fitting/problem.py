@@ -91,6 +91,11 @@ class Problem(ABC):
         """The slopes whose separation is weak, with its value."""
         return {term: f for term, f in self.separation.items() if f < WEAK}
 
+    @property
+    def flat_terms(self) -> list[str]:
+        """The slopes that the groups do not identify, though their sets hide it."""
+        return []
+
     def score_curve(self, term: str) -> ConfidenceCurve:
         """Return the score test of a slope."""
         row = np.eye(len(self.data.terms.names))[self.slope_row(term)]

@@ -149,7 +149,7 @@ class CensoredCohort:
         for alias, raw in self._raw.items():
             factor, rows = self._factor(alias), np.flatnonzero(raw)
             low, high = self.limits.get(self.side.uses[alias][0], _NO_LIMITS)
-            past = low > -np.inf or (raw < 0).any(), high < np.inf or (raw > 0).any()
+            past = low > -np.inf or -1 in raw, high < np.inf or 1 in raw
             tried = rows if rows.size else np.zeros(1, dtype=int)
             rising = directions(self.side, factor, columns, alias, tried, past)
             if not rising.all():

@@ -245,6 +245,17 @@ def test_a_wholly_censored_x_cell_alone_gives_no_slope():
     assert res.bse["x"] > 0.05
 
 
+@warnings_are_fine
+def test_a_flat_x_gives_no_slope_though_the_spreads_bound_one():
+    within = np.tile(np.linspace(-1.5, 1.5, 10), 4)
+    x = within + np.repeat([-0.2, 0.0, 0.1, 0.3], 10)
+    y = 1.5 * within + np.repeat([0.0, 0.6, 1.2, 1.8], 10)
+    res = simulated(x, y, 4, limits={"y": (0, None)}).fit()
+    assert res.conf_set()["x"].is_bounded
+    assert 0 not in res.conf_set()["x"]
+    assert "no slope for x, because the groups differ too little" in prose(res)
+
+
 def test_a_single_unit_costs_the_association_test_and_says_so(lung):
     x_df, y_df = lung
     res = lung_model(x_df[7:], y_df, limits={"septum": (9, None)}).fit()

@@ -37,7 +37,7 @@ class Maximum:
 
         # Among searches that tie, prefer one that converged, and then the earliest.
         bonus = 1e-9 * converged - 1e-10 * np.arange(len(values))[:, None] / len(values)
-        order = np.argsort(values - bonus, axis=0), np.arange(values.shape[1])
+        order = np.argsort(values - bonus, axis=0), np.arange(wanted.shape[1])
         peaks, values = peaks[:, order[0], order[1]], values[order]
         params = peaks[: surface.n_params]
         for i in range(1, len(values)):
