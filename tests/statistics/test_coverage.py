@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fusedreg._fitting.batch import equal_weights, fit_batch
+from fusedreg._fitting import batch
+from fusedreg._fitting.batch import fit_batch
 from fusedreg._fitting.options import FitOptions
 from fusedreg._planning.study import simulate
-from fusedreg._statistics.inference.confset import ScoreCurve
-from fusedreg._statistics.inference.score import ScoreStatistic
 
 from ..benchmarks import validation
 from ..benchmarks.validation import HARD, LARGE, PAPER
@@ -17,9 +16,7 @@ from ..support import warnings_are_fine, weak_is_fine
 
 def score_curve(design, n_sim):
     cells, basis, _ = simulate(design._population, [0], n_sim)
-    return ScoreCurve(
-        ScoreStatistic(cells, equal_weights(cells).ravel(), basis.matrix[1])
-    )
+    return batch.score_curve(cells, basis, 1)
 
 
 @pytest.mark.parametrize(
