@@ -29,6 +29,9 @@ LEVEL = 0.01
 #: either end, and the design's first columns.
 _ROWS, _GROUPS, _COLUMNS, _VARIABLES = 5000, 200, 20, 5
 
+#: One unit lies within another even if this share of them do not, as by a stray label.
+_STRAY = 0.1
+
 _HOUSING = "cage|litter|dam|mother|tank|pen|pot|flask|dish|household|family"
 _BEING = (
     "mouse|mice|rat|pig|fish|pup|animal|subject|subj|patient|participant|donor|plant"
@@ -70,15 +73,16 @@ _Tested = Iterator[tuple[float | None, Sign]]
 class _Cohort:
     """Some ``rows`` of a table, with their groups and their ``values`` ``(N, d)``.
 
-    If each row stands for a cluster, ``members`` holds all the clusters' rows, and the
-    place in ``rows`` of each one's cluster.
+    ``cluster`` numbers the rows' clusters from zero, if they have any. If instead each
+    row stands for a cluster, ``members`` holds the rows that were merged.
     """
 
     table: Table
     rows: Array
     group: Array
     values: Array
-    members: tuple[Array, Array] | None = None
+    cluster: Array | None = None
+    members: "_Cohort | None" = None
 
     @classmethod
     def sample(cls, table: Table, rows: Array, units: Units) -> "_Cohort":
@@ -87,17 +91,28 @@ class _Cohort:
         group = np.repeat(np.arange(len(sizes)), sizes)
         skipped = units.starts[:_GROUPS] - np.cumsum(sizes) + sizes
         kept = np.arange(len(group)) + skipped[group]
-        cohort = cls(table, rows[kept], group, units.values[kept, :_VARIABLES])
-        return cohort.merged(units.clusters.codes[kept]) if units.clusters else cohort
+        codes = pd.factorize(units.clusters.codes[kept])[0] if units.clusters else None
+        return cls(table, rows[kept], group, units.values[kept, :_VARIABLES], codes)
 
-    def merged(self, codes: Array) -> "_Cohort":
+    def merged(self) -> "_Cohort":
         """Make each cluster one row of its first group, with its mean z-scores."""
-        cluster = pd.factorize(codes)[0]
+        if (cluster := self.cluster) is None:
+            return self
         first = np.unique(cluster, return_index=True)[1]
         scores = (standardised(column, self.group)[0] for column in self.values.T)
         means = np.column_stack([piece_means(z, cluster) for z in scores])
         group = ranked(self.group[first])[1]
-        return _Cohort(self.table, self.rows[first], group, means, (self.rows, cluster))
+        return _Cohort(self.table, self.rows[first], group, means, members=self)
+
+    def misses(self, codes: Array) -> bool:
+        """Whether the clusters explain nothing, and split the labels ``codes``."""
+        if self.cluster is None or codes.min() < 0:
+            return False
+        piece = ranked(self.group * (codes.max() + 1) + codes)[1]
+        if _splits(self.cluster, piece) <= _STRAY:
+            return False
+        found = (likeness(v, self.cluster, self.group) for v in self.values.T)
+        return all(pvalue is not None and pvalue > 0.05 for pvalue in found)
 
     @cached_property
     def is_sorted(self) -> bool:
@@ -120,10 +135,9 @@ class _Cohort:
         """Whether a ``column`` has one value a cluster, but for a few stray labels."""
         if self.members is None:
             return True
-        rows, cluster = self.members
-        codes = pd.factorize(column.iloc[rows].astype(str))[0]
-        values = pd.Series(codes).groupby(cluster).nunique()
-        return bool((values > 1).mean() <= 0.1)
+        assert self.members.cluster is not None
+        codes = pd.factorize(column.iloc[self.members.rows].astype(str))[0]
+        return _splits(codes, self.members.cluster) <= _STRAY
 
     def pieces(self, codes: Array, span: int) -> tuple[Array, Array, Array]:
         """Return the pieces' keys, and the labelled rows' pieces and values."""
@@ -149,7 +163,8 @@ def unflagged_dependence(
     names = [_unused(table, used) for table in tables]
     if not any(names):
         return None
-    cohorts = list(map(_Cohort.sample, tables, rows, units))
+    samples = list(map(_Cohort.sample, tables, rows, units))
+    cohorts = [sample.merged() for sample in samples]
     columns = list(map(_Cohort.labels, cohorts, names))
     tests: list[tuple[float | None, Sign]] = []
     lone = None
@@ -159,6 +174,11 @@ def unflagged_dependence(
                 tests += _within(cohort, name, codes[0], by, cluster)
                 if _SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes[0]):
                     lone = lone or Sign(name, alone=True)
+    for sample, unused, larger in zip(samples, names, columns, strict=True):
+        if sample.cluster is not None:
+            tests += _across_clusters(
+                sample, [n for n in unused if n not in larger], by
+            )
     # Rows that hold both X and Y have a warning of their own.
     both = tables[0] is tables[1] and np.isin(cohorts[0].rows, cohorts[1].rows).any()
     if not (both or cluster):
@@ -223,6 +243,11 @@ def _codes(name: str, x: pd.Series, y: pd.Series) -> list[Array] | None:
         return None
 
 
+def _splits(labels: Array, units: Array) -> float:
+    """Return the share of the ``units`` whose rows have more than one label."""
+    return float((pd.Series(labels).groupby(units).nunique() > 1).mean())
+
+
 def _one_a_group(cohort: _Cohort, codes: Array) -> bool:
     group = cohort.group
     changes = np.diff(codes) != 0
@@ -265,6 +290,17 @@ def _within(
             yield likeness(column, piece, group[piece]), inside
         if recurs and not cohort.is_sorted:
             yield likeness(piece_means(column, piece), label, group), across
+
+
+def _across_clusters(
+    cohort: _Cohort, names: Sequence[str], by: Sequence[str]
+) -> _Tested:
+    """Test labels that cut across idle clusters, as mice do across well numbers."""
+    for name, column in cohort.labels(names).items():
+        codes = _repeats(column) and _codes(name, column, column.iloc[:0])
+        if codes and cohort.misses(codes[0]):
+            tested = _within(cohort, name, codes[0], by, ())
+            yield from (test for test in tested if test[1].inside)
 
 
 def _between(

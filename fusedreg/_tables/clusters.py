@@ -144,7 +144,9 @@ def _of_clean_text(cells: list[Any]) -> Array | None:
     text = "\n".join(distinct).lower()
     if text.count("\n") >= len(distinct) or _UNCLEAN.search(text):
         return None
-    unlike = len(set(bare(text).splitlines())) == len(distinct)
+    # Dropping all punctuation is far faster than `bare`, and mostly settles it.
+    unlike = len(set(text.encode().translate(None, b" _-").split())) == len(distinct)
+    unlike = unlike or len(set(bare(text).splitlines())) == len(distinct)
     return np.asarray(codes) if unlike else None
 
 

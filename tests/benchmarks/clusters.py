@@ -288,11 +288,18 @@ def housed(table):
     return table.assign(mouse=table["cage"], cage=table["cage"] // 3)
 
 
+def dealt(table):
+    """Take the clusters for animals, and make a cage of each one's n-th row."""
+    place = table.groupby("cage").cumcount()
+    return table.assign(mouse=table["cage"], cage=place + 10 * table["group"])
+
+
 def coarser():
     row('Tables, with cluster="mouse"', "Warned")
     for name, *case in [
         ("Wells in 3 cages of 4, correlation 0.5", nested([4] * 3, icc=0.5), in_wells),
         ("The same, cage-mates independent", nested([4] * 3), in_wells),
+        ("An idle column across the mice", nested([3] * 4, icc=0.1), dealt),
         (
             "9 animals at 6 times, cage-mates independent",
             repeated(9, 6, icc=0.9),

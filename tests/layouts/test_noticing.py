@@ -116,6 +116,13 @@ def test_an_animal_at_every_time_does_not_make_its_cage_look_alike():
         assert not warns(*housed, cluster="mouse")
 
 
+def test_clustering_by_the_number_of_the_well_is_noticed():
+    tables = [t.assign(rep=t.index % 3) for t in named(WELLS, "mouse")]
+    with pytest.warns(DataWarning, match="Pass cluster='mouse'"):
+        model_of(*tables, "y ~ x", cluster="rep").fit()
+    assert not warns(*tables, cluster="mouse")
+
+
 def test_the_cohort_without_the_cluster_column_is_watched():
     x_df, y_df = WELLS.tables(0)
     x_df = x_df.rename(columns={"cage": "mouse"})

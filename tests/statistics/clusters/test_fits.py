@@ -244,6 +244,26 @@ def test_labels_are_cleaned_and_none_may_be_missing():
         caged(x_df, y_df, cluster="cages")
 
 
+def test_thousands_of_text_labels_are_read_as_a_few_are():
+    x_df, y_df = paired(300, 400).tables(0)
+    expected = numbers(caged(x_df, y_df).fit())
+    x_df, y_df = (
+        t.assign(cage=[f"m{c // 100}-{c % 100}" for c in t["cage"]])
+        for t in (x_df, y_df)
+    )
+    assert_allclose(numbers(caged(x_df, y_df).fit()), expected)
+    with pytest.raises(DataError, match="spell them alike"):
+        caged(x_df, y_df.replace({"cage": {"m0-7": "m_0-7"}}))
+
+
+def test_a_row_that_is_not_fitted_needs_no_label():
+    x_df, y_df = (t.sample(frac=1, random_state=0) for t in TANGLED.tables(0))
+    lost = y_df.index < 2
+    blank = y_df.assign(y=y_df["y"].mask(lost), cage=y_df["cage"].mask(lost))
+    res, expected = (caged(x_df, t).fit() for t in (blank, y_df[~lost].sort_index()))
+    assert_allclose(numbers(res), numbers(expected))
+
+
 def test_what_takes_no_clusters_says_so():
     model = caged(*CAGES.tables(0))
     with pytest.raises(DataError, match="cannot have cluster"):
