@@ -1,6 +1,6 @@
 """Warnings about the data of a screen as a whole, each given once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _NORMALISE = {
 }
 
 
-def alerts(data: ScreenData, by: Sequence[str]) -> list[Note]:
+def alerts(data: ScreenData) -> list[Note]:
     """Return what is wrong with the data, whichever predictor is fitted."""
     return _raw_counts(data) + _controls(data)
 

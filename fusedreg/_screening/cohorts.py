@@ -8,6 +8,7 @@ import numpy as np
 
 from .._layouts.clustering import Clustering
 from .._layouts.cohorts import Source, group_codes, paired, sort_by_group, unlabelled
+from .._layouts.responses import check_not_in_words
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
 from .._support.text import Note, count, quoted
@@ -17,6 +18,9 @@ from .._tables.values import read_named
 from ..exceptions import DataError, DataWarning
 from .expression import Expression, read_expression
 from .predictors import Predictors, from_columns
+
+#: So many predictors are taken out of their table.
+WIDE = 200
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,8 @@ def read_screen(
         named = [*outcomes, *by, *group_names]
         named += [] if cluster is None else column_names("cluster", cluster)
         x, y = _without_predictors(x, y, positions, named)
+    for name in outcomes:
+        check_not_in_words(y.column(name), y.describe(name))
     y_values = np.column_stack(
         [read_named(y, name, "number").values for name in outcomes]
     )
@@ -193,7 +199,7 @@ def _without_predictors(
     x: Table, y: Table, positions: Array, named: list[Hashable]
 ) -> tuple[Table, Table]:
     """Narrow a table of many predictors, so that its other columns are soon found."""
-    if len(positions) < 200:
+    if len(positions) < WIDE:
         return x, y
     kept = np.ones(x.frame.shape[1], dtype=bool)
     kept[positions[positions >= 0]] = False

@@ -17,7 +17,7 @@ from .._tables.values import LARGEST, read_named
 from ..exceptions import DataError
 
 #: A block holds at most so many predictors, and about so many values.
-BLOCK_WIDTH, BLOCK_VALUES = 8192, 2**19
+BLOCK_WIDTH, BLOCK_VALUES = 2**14, 2**19
 AS_MATRIX = "For a matrix with genes as rows, pass its sample sheet as samples=."
 
 Matrix: TypeAlias = Array | sparse.csc_matrix

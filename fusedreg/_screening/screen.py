@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._fitting.options import FitOptions, combinations
+from .._statistics.intervals import Score
 from .._statistics.moderation import Moderated
 from .._support.arguments import as_list, check_choice, check_fraction, draw_seed
 from .._support.progress import run_tasks
@@ -16,6 +17,7 @@ from ..exceptions import DataError
 from .alerts import alerts
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
+from .dependence import dependence
 from .sharing import share_variances
 from .table import COLUMNS, Findings, check_adjust
 
@@ -115,7 +117,7 @@ def screen(
         _check_takes_clusters(fits)
     groups = column_names("groups", groups)
     data = read_screen(outcomes, predictors, x_df, y_df, samples, groups, by, cluster)
-    data.notes.extend(alerts(data, by))
+    data.notes.extend(alerts(data) + dependence(data, fits))
     announce(data.notes)
 
     shared = share_variances(data, moderate)
@@ -140,6 +142,14 @@ def _check_takes_clusters(fits: Sequence[FitOptions]) -> None:
             )
 
 
+def _depth(fit: FitOptions, groups: int) -> int:
+    """Return about how many values a fit holds at a time for each predictor."""
+    if fit.interval.resamples:
+        return fit.n_resamples
+    knots = 100 if isinstance(fit.interval, Score) else 20
+    return knots * groups * fit.interval.inverts
+
+
 def _tasks(
     data: ScreenData,
     shared: Sequence[Sequence[Moderated | None]],
@@ -148,7 +158,7 @@ def _tasks(
     seed: int,
 ) -> Iterator[tuple[Any, ...]]:
     """Cut the screen into blocks whose size does not depend on the workers."""
-    depth = max(fit.n_resamples * fit.interval.resamples for fit in fits)
+    depth = max(_depth(fit, len(data.groups)) for fit in fits)
     blocks = [(part, data.x.values[:, part]) for part in data.x.slices(depth)]
     for condition, by_outcome in enumerate(shared):
         for outcome, moderated in enumerate(by_outcome):

@@ -217,3 +217,43 @@ def test_values_at_a_limit_of_detection_get_a_note():
         True,
     ]
     assert run(x_df, y_df.assign(y=y_df["y"].clip(6)))["note"].str.contains("'y'").all()
+
+
+@pytest.mark.parametrize("genes", [1, 4, 300])
+def test_wells_taken_for_animals_are_noticed(genes):
+    x_df, y_df = tables(ROW // 2, genes=genes, shared=8)
+    x_df = x_df.rename(columns={"cage": "mouse"})
+    with pytest.warns(DataWarning, match="not look independent.*cluster='mouse'"):
+        run(x_df, y_df)
+    assert len(run(x_df, y_df, cluster="mouse")) == genes
+    assert len(run(x_df, y_df, cov_type="random")) == genes
+
+
+def test_a_slight_cage_effect_shows_across_many_genes():
+    x_df, y_df = tables(ROW // 3, genes=400, shared=0.5)
+    x_df.iloc[::5, :400:7] = np.nan
+    with pytest.warns(DataWarning, match="cluster='cage'"):
+        run(x_df.assign(flat=1.0), y_df)
+
+
+def test_cages_without_an_effect_and_animals_in_two_conditions_pass():
+    for seed in range(5):
+        x_df, y_df = tables(ROW // 3, genes=300, shared=0, seed=seed)
+        both = (pd.concat([t.assign(arm=0), t.assign(arm=1)]) for t in (x_df, y_df))
+        x_df, y_df = (t.assign(mouse=t.index + 100 * i) for i, t in enumerate(both))
+        assert len(run(x_df, y_df, by="arm")) == 600
+
+
+def test_a_single_cage_a_group_gets_a_note():
+    notes = run(*tables(GROUP, shared=0))["note"]
+    assert notes.str.contains("Each group has a single 'cage'").all()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [(["lived", "died"], "'died' and 'lived'.*FusedGLM"), (list("ABC"), "Ordered")],
+)
+def test_an_outcome_in_words_is_sent_to_its_model(words, message):
+    x_df, y_df = tables(shared=0)
+    with pytest.raises(DataError, match=message):
+        run(x_df, y_df.assign(y=np.resize(words, 24)))

@@ -1,0 +1,82 @@
+"""Noticing, in a screen, the cages and wells that no cluster allows for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._fitting.options import FitOptions
+from .._layouts.cohorts import sort_by_group
+from .._layouts.noticing import Sign, unflagged_dependence
+from .._statistics.cells import Units
+from .._statistics.linalg import Array, ratio
+from .._support.text import Note
+from ..exceptions import DataWarning
+from .cohorts import WIDE, ScreenData, fitted_cells
+
+#: So many principal components stand for the variables of a cohort.
+_COMPONENTS = 3
+
+
+def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> list[Note]:
+    """Name a column to pass as ``cluster``, if the values show that it is needed."""
+    sign = _sign(data)
+    # An interval that goes by the scatter of the groups holds whatever is inside them.
+    if sign is None or (
+        sign.inside and all(fit.interval.allows_group_effects for fit in fits)
+    ):
+        return []
+    if not sign.seen:
+        text = (
+            f"Each group has a single {sign.column!r}, whose effect cannot be told from "
+            'the group\'s. If units that share one are alike, use cov_type="random".'
+        )
+        return [Note(text)]
+    remedy = "Pass" if sign.inside else "If they are the same animal or litter, pass"
+    remedy += f" {sign.arguments}."
+    if sign.alone:
+        remedy += ' Some groups have only one, so also use cov_type="random".'
+    text = (
+        f"The {'clusters' if data.cluster else 'rows'} do not look independent: "
+        f"{sign.seen}. The screen takes them as independent, so more hits may be "
+        f"false than qvalue says. {remedy}"
+    )
+    return [Note(text, DataWarning)]
+
+
+def _sign(data: ScreenData) -> Sign | None:
+    """Test the largest condition as a single fit is tested."""
+    cells, size = fitted_cells(data), len(data.groups)
+    if not (used := cells[0][cells[0] >= 0]).size:
+        return None
+    condition = np.bincount(used // size).argmax()
+    kept = np.bincount(used[used // size == condition] % size, minlength=size) > 0
+    rows, units = [], []
+    for own, labels, values in zip(
+        cells, data.labels, (data.x.sample, data.y), strict=True
+    ):
+        group = np.where(own // size == condition, labels.group, -1)
+        chosen, sizes = sort_by_group(group, kept)
+        codes = None if labels.cluster is None else labels.cluster[chosen]
+        rows.append(chosen)
+        units.append(Units(_components(values[chosen], sizes), sizes).clustered(codes))
+    listed = () if data.expression else data.x.names[:WIDE]
+    variables = set(map(str, [*data.outcomes, *data.conditions.names, *listed]))
+    return unflagged_dependence(
+        data.tables, rows, units, data.groups.names, variables, data.cluster
+    )
+
+
+def _components(values: Array, sizes: Array) -> Array:
+    """Return the leading components ``(N, c)`` of the variation within groups.
+
+    What the genes of cage-mates have in common gathers in them, however little it is
+    for each gene. They are found without the labels, so a test of those stays valid.
+    """
+    deviations = Units(values[:, None], sizes).centred()[1][:, 0]
+    lengths = np.sqrt((deviations**2).sum(axis=0))
+    scores = ratio(deviations, lengths * (lengths > 1e-10 * np.abs(values[0])))
+    wide = scores.shape[1] > len(scores)
+    spreads, axes = np.linalg.eigh(scores @ scores.T if wide else scores.T @ scores)
+    count = np.clip(np.count_nonzero(spreads > 1e-9), 1, _COMPONENTS)
+    leading = axes[:, ::-1][:, :count]
+    return np.asarray(leading if wide else scores @ leading)
