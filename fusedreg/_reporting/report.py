@@ -133,14 +133,14 @@ def _methods(
             f"Variances allow for dependence within clusters{by}, by the CR2 "
             "correction with Satterthwaite degrees of freedom."
         )
-    if found[0].kind == "score set":
+    if any(each.kind == "score set" and not each.objection for each in found):
         sentences.append(
             f"The {level(alpha)} score interval holds the slopes that a score test "
             "does not reject; it stays valid when the groups differ little."
         )
     elif options.interval.allows_group_effects:
         sentences.append("Intervals and tests allow for a random effect of each group.")
-    if any(each.test == "association test" for each in found):
+    if any(f.test == "association test" and f.pvalue is not None for f in found):
         sentences.append(
             "The association test is two-sided; its null hypothesis is that the two "
             "cohorts' true group means are uncorrelated."

@@ -59,6 +59,8 @@ def test_the_numbers_are_the_results_own(case, alpha):
     results, methods, _ = res.report(alpha).split("\n\n")
     assert_quotes(results, expected)
     assert (f"{100 * (1 - alpha):g}%" in results) == (case not in NO_SLOPE)
+    assert ("score interval" in methods) == ("score interval" in results)
+    assert ("association test is" in methods) == ("association test" in results)
     for fact in f"n = {res.nobs_x},", f"n = {res.nobs_y},", f"{res.ngroups} groups":
         assert fact in methods
     assert f"fusedreg {fusedreg.__version__}" in methods and "2403.00140" in methods
