@@ -120,3 +120,10 @@ def test_names_are_the_users_own(name):
 def test_a_saved_fit_gives_the_same_report(case, tmp_path):
     fitted(case).save(tmp_path / "fit")
     assert FusedResults.load(tmp_path / "fit").report() == fitted(case).report()
+
+
+def test_a_line_bent_by_a_limit_is_not_put_down_to_batches():
+    x_df, y_df = troubled.tables(troubled.gaussian(range(0, 12, 2), 10, 0.5, 0.5))
+    text = prose(troubled.model(x_df, y_df.assign(lung=y_df["lung"].clip(9))).fit())
+    assert "One line does not fit" in text and "try limits first" in text
+    assert 'cov_type="random"' not in text

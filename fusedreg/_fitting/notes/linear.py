@@ -106,7 +106,10 @@ def _misfit(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
         return
     test = problem.lack_of_fit
     if not options.interval.allows_group_effects:
-        yield from common.lack_of_fit(test, problem.data.yname)
+        remedy = common.RANDOM_REMEDY
+        if any(about_piles(problem.data)):
+            remedy = "Values at a limit of detection bend the line: try limits first."
+        yield from common.lack_of_fit(test, problem.data.yname, remedy)
     elif test.pvalue < 0.05:
         yield Note(
             "The group means scatter about the line more than sampling explains (lack "
