@@ -27,8 +27,9 @@ def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> list[Note]:
         return []
     if not sign.seen:
         text = (
-            f"Each group has a single {sign.column!r}, whose effect cannot be told from "
-            'the group\'s. If units that share one are alike, use cov_type="random".'
+            f"Each group has a single {sign.column!r}, whose effect cannot be told "
+            "from the group's. If units that share one are alike, use "
+            'cov_type="random".'
         )
         return [Note(text)]
     remedy = "Pass" if sign.inside else "If they are the same animal or litter, pass"

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._statistics import moderation
 from .._statistics.cells import Cells, Units
+from .._statistics.clusters.pieces import Clusters
 from .._statistics.linalg import Array, dot, ratio
 from .._statistics.moderation import Moderated
 from .cohorts import Labels, ScreenData
@@ -26,17 +27,18 @@ def share_variances(
     fewest, size = FEWEST if moderate else ENOUGH, len(data.groups)
     wanted = (moderate is None or moderate) and len(data.x.names) >= fewest
 
-    def shared(describe: Callable[[Array], Variances]) -> Moderated | None:
+    def shared(describe: Callable[[Array], Variances], rank: int) -> Moderated | None:
         if not wanted:
             return None
         blocks = zip(*map(describe, data.x.blocks()), strict=True)
         moments = [np.concatenate(parts, axis=-1) for parts in blocks]
         enough = moderation.informative(*moments).sum() >= fewest
-        return moderation.moderate(*moments) if enough else None
+        return moderation.moderate(*moments, rank) if enough else None
 
     def of_contrast(condition: int, outcome: int) -> Moderated | None:
         labels = data.of_outcome(condition, outcome)
-        found = shared(partial(_of_contrast, data.y[:, outcome], labels, size))
+        describe = partial(_of_contrast, data.y[:, outcome], labels, size)
+        found = shared(describe, _rank(labels[0].placed))
         alike = {"factors": np.ones(size), "factor_dof": np.full(size, np.inf)}
         return found and replace(found, **alike)
 
@@ -46,7 +48,8 @@ def share_variances(
         if labels.spans_groups:
             table.append([of_contrast(condition, outcome) for outcome in outcomes])
         else:
-            table.append([shared(partial(_of_cells, labels, size))] * len(outcomes))
+            found = shared(partial(_of_cells, labels, size), _rank(labels))
+            table.append([found] * len(outcomes))
     if moderate and not any(map(any, table)):
         raise ValueError(
             f"moderate=True needs at least {FEWEST} predictors that vary within the "
@@ -56,18 +59,41 @@ def share_variances(
     return table
 
 
+def _rank(labels: Labels) -> int:
+    """Return the most degrees of freedom that clusters leave a variance; 0 for none."""
+    if labels.cluster is None:
+        return 0
+    rows = labels.group >= 0
+    means = 1 if labels.spans_groups else len(np.unique(labels.group[rows]))
+    return len(np.unique(labels.cluster[rows])) - means
+
+
 def _of_cells(labels: Labels, size: int, x: Array) -> Variances:
     """Describe the cells; with clusters, as the independent units that they equal."""
     present = labels.sizes(size) > 0
     n, means, variances = np.zeros((3, size, x.shape[1]))
     if present.any():
-        cells = labels.units(x, present).moments(1)
-        n[present], means[present] = (
-            cells.independent.n * (cells.n > 0),
-            cells.mean[:, 0],
-        )
+        units = labels.units(x, present)
+        cells = units.moments(1)
+        n[present] = cells.independent.n * (cells.n > 0)
+        means[present] = cells.mean[:, 0]
         variances[present] = cells.independent.variance[:, 0]
+        if units.clusters:
+            variances[present] *= _shortfall(units.clusters)[:, None]
     return variances, np.maximum(n - 1, 0), ratio(dot(n, means), n.sum(axis=0))
+
+
+def _shortfall(clusters: Clusters) -> Array:
+    """Return the most by which each cell's true variance can exceed CR2's on average.
+
+    That is where a cluster's units are all alike, and it is 1 for equal clusters. One
+    predictor's few degrees of freedom hide the gap, but shared ones would not.
+    """
+    total, group = clusters.by_group, clusters.group
+    shares = clusters.sizes / total(clusters.sizes)[group]
+    true = total(shares**2)
+    expected = total(ratio(shares**2 * (1 - 2 * shares + true[group]), 1 - shares))
+    return np.maximum(ratio(true, expected), 1.0)
 
 
 def _of_contrast(

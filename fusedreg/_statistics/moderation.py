@@ -114,11 +114,15 @@ def informative(variances: Array, dof: Array, means: Array) -> Array:
     return dot(dof, variances) > dof.sum(axis=0) * (RESOLUTION * means) ** 2
 
 
-def moderate(variances: Array, dof: Array, means: Array) -> Moderated:
+def moderate(variances: Array, dof: Array, means: Array, rank: int = 0) -> Moderated:
     """Share the cells' ``variances`` ``(K, G)``; ``means`` ``(G,)`` sets the trend.
 
     A cell without a variance has a ``dof`` of zero. Only `informative` predictors
     shape the prior and the factors, and there must be at least three.
+
+    From unequal clusters, a variance is a weighted sum of ``rank`` squares. Its
+    logarithm varies less than its degrees of freedom say, and by no less than
+    ``rank`` would say. The prior takes the latter, so that it is not too sure.
     """
     used = informative(variances, dof, means)
     factors = group_factors(variances, dof * used)
@@ -128,7 +132,8 @@ def moderate(variances: Array, dof: Array, means: Array) -> Moderated:
 
     df = dof.sum(axis=0)
     pooled = ratio((1 / factors) @ (dof * variances), df)
-    prior_df, prior = fit_prior(pooled, df, used, _trend(means, used))
+    slack = max(rank / float(np.median(df[used])), 1.0) if rank else 1.0
+    prior_df, prior = fit_prior(pooled, df, used, _trend(means, used), slack)
     return Moderated(
         shrink(pooled, df, prior_df, prior),
         np.minimum(df + prior_df, df[used].sum()),
@@ -156,14 +161,14 @@ def group_factors(variances: Array, dof: Array) -> Array:
 
 
 def fit_prior(
-    variances: Array, df: Array, used: Array, trend: Array
+    variances: Array, df: Array, used: Array, trend: Array, slack: float = 1.0
 ) -> tuple[float, Array]:
     """Return the prior's degrees of freedom ``d_0`` and its variances ``(G,)``.
 
     They match the moments of ``log(s^2) - digamma(d/2) + log(d/2)`` among the ``used``
     predictors. Its mean, a combination of the columns of ``trend`` ``(G, q)``, is
     ``log(s_0^2) - digamma(d_0/2) + log(d_0/2)``, and its variance is
-    ``trigamma(d/2) + trigamma(d_0/2)``.
+    ``trigamma(slack d/2) + trigamma(d_0/2)``.
     """
     halves, which = np.unique(df[used] / 2, return_inverse=True)
     logs = np.log(variances[used]) + (np.log(halves) - special.digamma(halves))[which]
@@ -171,7 +176,7 @@ def fit_prior(
     coefficients, _, rank, _ = np.linalg.lstsq(rows.T @ rows, logs @ rows, rcond=1e-10)
     centre = trend @ coefficients
     excess = np.sum((logs - centre[used]) ** 2) / (len(logs) - rank)
-    excess -= special.polygamma(1, halves)[which].mean()
+    excess -= special.polygamma(1, slack * halves)[which].mean()
     if excess < 1e-8:
         return np.inf, np.exp(centre)
     half = optimize.brentq(lambda h: 1 / special.zeta(2, h) - 1 / excess, 1e-6, 1e9)

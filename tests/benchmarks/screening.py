@@ -193,7 +193,19 @@ LAYOUTS = {
         lambda row, k: (c := 3 * k + np.digitize(row % 8, [1, 3]), 100 + c),
     ),
     "3 litters over all groups": (6, lambda row, _: (row % 3, 100 + row % 3)),
+    "Litters of 1, 1 and 4 in each group": (
+        6,
+        lambda row, _: (c := np.minimum(row % 6, 2), 100 + c),
+    ),
     "The same 5 animals throughout": (5, lambda row, _: (row % 5, 100 + row)),
+    "The same, but 2 of 6 leave early": (
+        (6, 6, 5, 4),
+        lambda row, k: (row - np.array([0, 6, 12, 17])[k], 100 + row),
+    ),
+    "Litters dealt unevenly": (
+        6,
+        lambda row, _: (c := np.resize([0, 0, 0, 1, 1, 2, 3], 24), 100 + c),
+    ),
     "Animals in both cohorts": (5, lambda row, _: (row, row)),
     "Cages in both cohorts": (6, lambda row, _: (row // 2, row // 2)),
 }

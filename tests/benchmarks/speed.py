@@ -1,7 +1,11 @@
 """Speed, as ratios measured side by side on one thread.
 
-Run ``python tests/benchmarks/speed.py``. Each time is the least of several runs that
-alternate between the two sides. The exit status says whether every target was met.
+Run ``python tests/benchmarks/speed.py [WORD ...]`` for the rows whose names hold one of
+the words, or for all. Each time is the least CPU time of several runs that alternate
+between the two sides. The exit status says whether every target was met.
+
+The script also runs on release 0.1.0. To compare two releases' score sets, run it under
+each with the word ``--sets``, which prints them.
 """
 
 import os
@@ -9,11 +13,13 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
+import itertools
 import multiprocessing
 import resource
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,9 +54,9 @@ def race(first, second, repeats):
     times = np.empty((repeats, 2))
     for run in range(repeats):
         for side, work in enumerate((first, second)):
-            start = time.perf_counter()
+            start = time.process_time()
             work()
-            times[run, side] = time.perf_counter() - start
+            times[run, side] = time.process_time() - start
     return times.min(axis=0)
 
 
@@ -115,6 +121,53 @@ def summary():
     return race(lambda: ours.pop().summary(), lambda: theirs.pop().summary(), 30)
 
 
+def with_predictors(predictors, groups, spread=1.0, seed=0):
+    """Return a model of groups of 8, whose means have an SD of ``spread``.
+
+    Slopes are 1, and so are the SDs of the noise and of X within groups.
+    """
+    rng, group = np.random.default_rng(seed), np.repeat(np.arange(groups), 8)
+    means = spread * rng.normal(size=(groups, predictors))[group]
+    x, unseen = means + rng.normal(size=(2, *means.shape))
+    x_df = pd.DataFrame(x).add_prefix("x")
+    y_df = pd.DataFrame({"y": unseen.sum(axis=1) + rng.normal(size=len(group))})
+    tables = (table.assign(group=group) for table in (x_df, y_df))
+    return FusedOLS.from_formula("y ~ " + "+".join(x_df), *tables, groups="group")
+
+
+def wide_summary(predictors, spread=1.0):
+    """Average over three data sets, since the time depends on them."""
+    repeats, times = (3 if predictors < 10 else 1), []
+    single = [model_of(*simulated()).fit() for _ in range(30)]
+    for seed in range(3):
+        design = predictors, 6 * predictors, spread, seed
+        fits = [with_predictors(*design).fit() for _ in range(repeats)]
+        times.append([least(fits), least(single[seed::3])])
+    return np.mean(times, axis=0)
+
+
+def least(fits):
+    times = []
+    for fit in fits:
+        start = time.process_time()
+        fit.summary()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+#: Numbers of predictors, the spreads of their means, and the data sets of each.
+SETS = (3, (3.0, 1.0, 0.3), 10), (10, (3.0, 1.0, 0.3), 1), (20, (1.0,), 1)
+
+
+def print_sets():
+    for predictors, spreads, seeds in SETS:
+        for spread, seed in itertools.product(spreads, range(seeds)):
+            res = with_predictors(predictors, 6 * predictors, spread, seed).fit()
+            for term, found in res.conf_set().items():
+                ends = np.round(np.ravel(found.intervals), 6)
+                print(predictors, spread, seed, term, *ends, flush=True)
+
+
 def gene_screen(cov_type):
     """Time 200 OLS fits, each on a table of two columns, and scale up."""
     names, x_df, y_df = transcriptome(20_000)
@@ -162,7 +215,7 @@ def bootstrapper(n=10, groups=4, n_resamples=2000):
 
 
 FASTER = [
-    ("Moments bootstrap / scipy.stats.bootstrap", moments_bootstrap, 1.5),
+    ("Moments bootstrap / scipy.stats.bootstrap", moments_bootstrap, 2),
     ("Wasserstein bootstrap / scipy.optimize.minimize", wasserstein_bootstrap, 300),
     ("20,000 genes, delta / loop of smf.ols", lambda: gene_screen("delta"), 200),
     ("20,000 genes, bootstrap / loop of smf.ols", lambda: gene_screen("bootstrap"), 10),
@@ -171,6 +224,18 @@ AT_MOST = [
     ("Formula fit / smf.ols, 40 rows", lambda: formula_fit(40), 1.5),
     ("Formula fit / smf.ols, a million rows", lambda: formula_fit(10**6), 1.5),
     ("summary() / OLS summary()", summary, 3),
+    *(
+        (f"{d} predictors / 1, in summary()", partial(wide_summary, d), target)
+        for d, target in ((3, 20), (10, 150), (20, 600))
+    ),
+    *(
+        (
+            f"{d} weak predictors / 1, in summary()",
+            partial(wide_summary, d, 0.3),
+            np.inf,
+        )
+        for d in (3, 10, 20)
+    ),
     ("Rows, 10^5 to 10^6", lambda: growth(lambda n: fitter(simulated(n)), 25_000), 12),
     (
         "Groups, 300 to 3,000",
@@ -196,19 +261,22 @@ MEMORY = [
 ]
 
 
-def main():
+def main(words):
     met = []
+
+    def chosen(cases):
+        return [c for c in cases if not words or any(word in c[0] for word in words)]
 
     def report(name, result, target, ok):
         met.append(ok)
         print(f"{name:48} {result:>42}  target {target:<5} {'ok' if ok else 'MISSED'}")
 
-    for name, work in MEMORY:  # First, since a child starts from this process's peak.
+    for name, work in chosen(MEMORY):  # First: a child starts from its parent's peak.
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             peak = pool.apply(peak_memory, (work,))
         report(name, f"{peak:.0f} MiB", 1024, peak < 1024)
     for cases, faster in ((FASTER, True), (AT_MOST, False)):
-        for name, measure, target in cases:
+        for name, measure, target in chosen(cases):
             ours, theirs = measure()
             ratio = theirs / ours if faster else ours / theirs
             times = f"{1e3 * ours:.1f} / {1e3 * theirs:.1f} ms"
@@ -218,4 +286,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(print_sets() if "--sets" in sys.argv else main(sys.argv[1:]))

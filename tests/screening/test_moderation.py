@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,14 @@ from fusedreg import screen
 from fusedreg._statistics import moderation
 
 from ..benchmarks.association import gaussian, skewed
-from ..benchmarks.screening import Study, discoveries, flu_deals_with_hits, screen_all
+from ..benchmarks.screening import (
+    CLUSTERED,
+    Study,
+    by_cluster,
+    discoveries,
+    flu_deals_with_hits,
+    screen_all,
+)
 from ..support import FIXTURES, real_data
 
 
@@ -92,3 +100,15 @@ def test_standardizing_does_not_change_the_hits():
     assert_allclose(
         screen_all(*data, standardize=True)["qvalue"], screen_all(*data)["qvalue"]
     )
+
+
+def test_unequal_cages_do_not_make_the_shared_variance_too_small():
+    study = replace(CLUSTERED["Cages of 1, 2 and 5"], genes=8000, share=0, icc=0.9)
+    x_df, y_df, _ = study.sample(np.random.default_rng(0))
+    pvalues = screen_all(x_df, y_df, cluster="cage")["association_pvalue"]
+    assert 0.03 < np.mean(pvalues < 0.05) < 0.06
+
+
+def test_unequal_litters_do_not_make_the_prior_too_sure():
+    study = replace(CLUSTERED["Litters of 1, 1 and 4 in each group"], genes=6000)
+    assert discoveries(study, 2, by_cluster)["cluster", "false"] < 0.06
