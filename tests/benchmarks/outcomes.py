@@ -135,8 +135,8 @@ def speed(runs, word):
 
 def scaling(runs, word):
     print("| Outcome | Rows in each cohort | Seconds | Peak MB |\n" + "|---" * 4 + "|")
-    for kind in filter(lambda kind: word in kind, KINDS):
-        for rows in (10**3, 10**4, 10**5, 10**6):
+    for kind in filter(lambda kind: word in kind, MAIN):
+        for rows in (10**3, 10**4, 10**5, 10**6)[: 3 if kind == "hazards" else 4]:
             study = Study(kind, SLOPES[kind], n=rows // 4)
             tables = study.draw(np.random.default_rng(13))
             least = min(seconds(study, tables) for _ in range(runs))
