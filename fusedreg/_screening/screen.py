@@ -18,7 +18,7 @@ from .alerts import alerts
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
 from .dependence import dependence
-from .sharing import share_variances
+from .sharing import share_variances, uneven
 from .table import COLUMNS, Findings, check_adjust
 
 
@@ -121,6 +121,7 @@ def screen(
     announce(data.notes)
 
     shared = share_variances(data, moderate)
+    announce(uneven(shared))
     tasks = list(_tasks(data, shared, fits, alpha, draw_seed(rng)))
     sizes = [task[0].shape[1] for task in tasks]
     blocks = run_tasks(screen_block, tasks, sizes, "predictors", n_jobs, progress)

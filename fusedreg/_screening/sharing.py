@@ -1,6 +1,6 @@
 """Which predictors of a screen share their variances, and the variances they share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,10 +11,14 @@ from .._statistics.cells import Cells, Units
 from .._statistics.clusters.pieces import Clusters
 from .._statistics.linalg import Array, dot, ratio
 from .._statistics.moderation import Moderated
+from .._support.text import Note
+from ..exceptions import DataWarning
 from .cohorts import Labels, ScreenData
 
 #: The fewest predictors that share their variances: on request, and by default.
 FEWEST, ENOUGH = 10, 50
+#: From this `moderation.unevenness` on, about a tenth of the hits can be false.
+_UNEVEN = 0.5
 
 #: Variances and their degrees of freedom ``(K, G)``, and the overall means ``(G,)``.
 Variances = tuple[Array, Array, Array]
@@ -57,6 +61,19 @@ def share_variances(
             "their variances. Give more, or leave moderate out."
         )
     return table
+
+
+def uneven(shared: Sequence[Sequence[Moderated | None]]) -> list[Note]:
+    """Warn if the predictors' variances do not follow one pattern over the groups."""
+    if not any(m and m.unevenness > _UNEVEN for row in shared for m in row):
+        return []
+    text = (
+        "The predictors differ in which groups vary most, or have long tails. Shared "
+        "variances then fit badly, and two or three times as many hits may be false as "
+        "qvalue says. Take logs if you have not, and drop genes that are mostly zero. "
+        "With six or more units a group, moderate=False is the safer test."
+    )
+    return [Note(text, DataWarning)]
 
 
 def _rank(labels: Labels) -> int:

@@ -29,12 +29,14 @@ class Moderated:
     """Posterior ``variances`` ``(G,)`` with their ``dof``, and the groups' factors.
 
     ``factors`` is ``(K,)``, and ``factor_dof`` holds the degrees of freedom of each.
+    ``unevenness`` is how far the predictors depart from those factors.
     """
 
     variances: Array
     dof: Array
     factors: Array
     factor_dof: Array
+    unevenness: float = 0.0
 
     def take(
         self, predictors: Array | slice, groups: Array | slice = slice(None)
@@ -139,7 +141,29 @@ def moderate(variances: Array, dof: Array, means: Array, rank: int = 0) -> Moder
         np.minimum(df + prior_df, df[used].sum()),
         factors,
         np.where(known, dof @ used, np.inf),
+        unevenness(variances, dof, factors, used),
     )
+
+
+def unevenness(variances: Array, dof: Array, factors: Array, used: Array) -> float:
+    """Bound from below the variance of a cell's true ``s_gk^2 / (c_k v_g)``.
+
+    If that ratio is always one, the estimated ratios of a predictor with ``d`` degrees
+    of freedom in ``K`` cells have a mean square about one of ``2 (K - 1) / (d + 2)``.
+    An excess counts as fewer degrees of freedom in each cell, ``e`` for ``d / K``,
+    and the variance is then ``(2/e - 2K/d) / (1 + 2K/d)``. Long tails add to it.
+    """
+    df = dof.sum(axis=0) * used
+    complete = np.flatnonzero(df == df.max())
+    some = complete[:: -(-len(complete) // 2000)]
+    dof, scaled, d = dof[:, some], variances[:, some] / factors[:, None], df.max()
+    squares = dot(dof, (ratio(d * scaled, dot(dof, scaled)) - 1) ** 2) / d
+    seen = squares.mean() - 2 * squares.std() / np.sqrt(len(some))
+    cells = np.count_nonzero(dof[:, 0])
+    if cells < 2 or len(some) < 20 or seen <= 2 * (cells - 1) / (d + 2):
+        return 0.0
+    each = max((2 * (cells - 1) / seen - 2) / cells, 1e-9)
+    return float((2 / each - 2 * cells / d) / (1 + 2 * cells / d))
 
 
 def group_factors(variances: Array, dof: Array) -> Array:

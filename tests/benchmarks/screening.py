@@ -239,7 +239,7 @@ def main(flu_counts=None):
     report("Few genes, or none that follows", SMALL, 500)
     table = report("Clusters", CLUSTERED, 20, by_cluster)
     met.append((table["cluster", "false"] <= 0.06).all())
-    report("Groups with effects of their own", BATCHES, 20, by_group_effects)
+    report("Groups with effects of their own", BATCHES, 100, by_group_effects)
     return all(met)
 
 

@@ -90,7 +90,8 @@ def test_a_sparse_matrix_is_never_filled_in_whole():
         var_names=pd.RangeIndex(genes),
     )
     tracemalloc.start()
-    table = screen("y", None, data, Y, groups="day", progress=False)
+    with pytest.warns(DataWarning, match="mostly zero"):
+        table = screen("y", None, data, Y, groups="day", progress=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(table) == genes and peak < 8 * cells * genes / 2

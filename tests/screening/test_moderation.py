@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from fusedreg import screen
+from fusedreg import DataWarning, screen
 from fusedreg._statistics import moderation
 
 from ..benchmarks.association import gaussian, skewed
@@ -111,4 +111,22 @@ def test_unequal_cages_do_not_make_the_shared_variance_too_small():
 
 def test_unequal_litters_do_not_make_the_prior_too_sure():
     study = replace(CLUSTERED["Litters of 1, 1 and 4 in each group"], genes=6000)
-    assert discoveries(study, 2, by_cluster)["cluster", "false"] < 0.06
+    with pytest.warns(DataWarning, match="do not look independent"):
+        assert discoveries(study, 2, by_cluster)["cluster", "false"] < 0.06
+
+
+def test_genes_with_group_variances_of_their_own_are_warned_of():
+    study = Study(4, 8, spread=2, own_spread=True, genes=300)
+    data = study.sample(np.random.default_rng(0))[:2]
+    with pytest.warns(DataWarning, match="differ in which groups.*moderate=False"):
+        screen_all(*data)
+    assert screen_all(*data, moderate=False)["qvalue"].notna().all()
+
+
+@pytest.mark.parametrize("spread", [0, 0.3])
+def test_unevenness_bounds_the_variance_of_the_true_ratios(spread):
+    rng, dof = np.random.default_rng(0), np.full((6, 2000), 9.0)
+    true = rng.gamma(1 / spread, spread, dof.shape) if spread else 1.0
+    variances = true * rng.chisquare(dof) * np.arange(1, 7)[:, None]
+    found = moderation.moderate(variances, dof, rng.random(2000)).unevenness
+    assert 0.7 * spread <= found <= spread
