@@ -17,7 +17,7 @@ MEANS = [10, 11, 12, 13]
 #: Guesses, and the total to split.
 SPLITS = {
     "Noisy Y": ({"x_sd": 0.87, "y_sd": 4.2, "slope": 2}, 56),
-    "Noisy X": ({"x_sd": 2, "y_sd": 2.1, "slope": 1}, 56),
+    "Y follows X closely": ({"x_sd": 2, "y_sd": 2.1, "slope": 1}, 56),
     "Cages of 3": (
         {"x_sd": 0.87, "y_sd": 4.2, "slope": 2, "cluster_size": 3, "icc": 0.3},
         96,
