@@ -248,8 +248,8 @@ def test_a_wholly_censored_x_cell_alone_gives_no_slope():
 @warnings_are_fine
 def test_a_flat_x_gives_no_slope_though_the_spreads_bound_one():
     within = np.tile(np.linspace(-1.5, 1.5, 10), 4)
-    x = within + np.repeat([-0.2, 0.0, 0.1, 0.3], 10)
-    y = 1.5 * within + np.repeat([0.0, 0.6, 1.2, 1.8], 10)
+    x = within + np.repeat([-0.3, -0.1, 0.1, 0.3], 10)
+    y = 1.5 * within + np.repeat([0.0, 0.8, 1.6, 2.4], 10)
     res = simulated(x, y, 4, limits={"y": (0, None)}).fit()
     assert res.conf_set()["x"].is_bounded
     assert 0 not in res.conf_set()["x"]
