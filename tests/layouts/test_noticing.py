@@ -45,6 +45,15 @@ def test_ids_that_restart_get_the_nested_form_only_if_rows_are_alike():
         assert ("cluster=['group', 'cage']" in text) == bool(icc)
 
 
+def test_two_cages_that_are_in_the_same_order_by_chance_are_no_sign():
+    # The second is the higher in all four groups, as one of them is one time in eight.
+    x_df, y_df = (t.assign(cage=t["cage"] % 2) for t in nested([2, 2]).tables(0))
+    noise = np.tile([1.0, -1, -1, 1], 4)
+    x_df["x"] = 3 * x_df["group"] + noise + 0.1 * x_df["cage"]
+    y_df["y"] = 6 * y_df["group"] + noise + 0.1 * y_df["cage"]
+    assert not warns(x_df, y_df)
+
+
 def test_ids_given_in_order_of_size_are_no_sign():
     tables = [
         t.sort_values(["group", t.columns[-1]]).assign(cage=np.arange(40) % 10)

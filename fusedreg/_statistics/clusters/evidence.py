@@ -1,13 +1,20 @@
 """Tests of whether labels that were not declared mark dependent units.
 
 Values are standardised within their groups first, so that groups may differ in spread.
+In small groups that leaves few possible values (two units always score -0.71 and 0.71),
+as do grades, so a small p-value from few units is confirmed by permutation.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from ..linalg import Array, ratio
-from .pieces import ranked
+from .pieces import Summation, ranked
+
+#: P-values below ``_SMALL``, from at most ``_FEW`` values, get ``_SHUFFLES``.
+_SMALL, _FEW, _SHUFFLES = 0.01, 120, 4000
 
 
 def standardised(values: Array, group: Array) -> tuple[Array, Array]:
@@ -44,9 +51,12 @@ def likeness(values: Array, label: Array, group: Array) -> float | None:
     total = len(z) - len(n_group)
     if min(between_df, total - between_df) < 1 - 1e-9:
         return None
-    explained = np.sum(np.bincount(label, z) ** 2 / n_label) / total
-    left = max(1 - explained, 0.0)
-    return float(special.betainc((total - between_df) / 2, between_df / 2, left))
+    by_label = Summation(label, len(n_label))
+
+    def explained(values: Array) -> Array:
+        return np.asarray((1 / n_label) @ by_label(values) ** 2 / total)
+
+    return _pvalue(explained, z, group, between_df, total - between_df)
 
 
 def correlation(x: Array, y: Array, group: Array) -> float | None:
@@ -56,5 +66,23 @@ def correlation(x: Array, y: Array, group: Array) -> float | None:
     if df < 2:
         return None
     x, y = (standardised(v[varies], group[varies])[0] for v in (x, y))
-    left = max(1 - (x @ y / (df + 1)) ** 2, 0.0)
-    return float(special.betainc(df / 2, 0.5, left))
+    return _pvalue(lambda z: (x @ z / (df + 1)) ** 2, y, group[varies], 1, df)
+
+
+def _pvalue(
+    explained: Callable[[Array], Array],
+    z: Array,
+    group: Array,
+    df: float,
+    df_left: float,
+) -> float:
+    """Test the share of ``z`` that is ``explained``, by F and by shuffles in groups."""
+    share = float(explained(z))
+    pvalue = float(special.betainc(df_left / 2, df / 2, max(1 - share, 0.0)))
+    if pvalue >= _SMALL or len(z) > _FEW:
+        return pvalue
+    rng, shuffled = np.random.default_rng(0), np.empty((len(z), _SHUFFLES))
+    for k in np.unique(group):
+        own = np.sort(z[group == k])
+        shuffled[group == k] = rng.permuted(np.tile(own, (_SHUFFLES, 1)), axis=1).T
+    return max(pvalue, float(np.mean(explained(shuffled) >= share - 1e-9)))
