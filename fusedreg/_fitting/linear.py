@@ -10,7 +10,7 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells
 from .._statistics.estimators import least_squares
 from .._statistics.estimators.base import Estimate, Estimator
-from .._statistics.inference import diagnostics
+from .._statistics.inference import assumptions, diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Distribution
 from .._statistics.inference.inversion import ConfidenceCurve
@@ -43,6 +43,7 @@ class LinearProblem(Problem):
         self.matrix = data.terms.arrangement @ basis.matrix
         self.offset = data.terms.arrangement @ basis.offset
         self.y_scale = float(basis.y_scale)
+        self._biases: dict[type[Estimator], Array] = {}
 
     def default_method(self, cov_type: str | None) -> str:
         """Return the method to take when the user names none."""
@@ -73,9 +74,7 @@ class LinearProblem(Problem):
         n_params = len(data.terms.names)
         if lonely := checks.single_units(data.groups, cells.x.n, cells.y.n, n_params):
             return lonely
-        return (
-            None if self.estimator().first_variances(cells).any() else checks.NO_SPREAD
-        )
+        return None if self.estimator().has_spread(cells) else checks.NO_SPREAD
 
     @cached_property
     def separation(self) -> dict[str, float]:
@@ -95,6 +94,24 @@ class LinearProblem(Problem):
             )
             for term in self.data.terms.slopes
         }
+
+    def bias(self, options: FitOptions) -> Array:
+        """Return the bias of a fit's estimator from sampling noise in X."""
+        if options.estimator not in self._biases:
+            self._biases[options.estimator] = self.estimator(options).bias(self.cells)
+        return self._biases[options.estimator]
+
+    @cached_property
+    def control_levels(self) -> list[Array]:
+        """Each cohort's `assumptions.control_levels`."""
+        cells = self.data.cells
+        pairs = zip((cells.x, cells.y), cells.units or (None, None), strict=True)
+        return [assumptions.control_levels(*pair) for pair in pairs]
+
+    @cached_property
+    def plainly_fits(self) -> bool:
+        """Whether `lack_of_fit` is surely not significant, which is quick to tell."""
+        return diagnostics.plainly_fits(self.tested_cells, self.weights)
 
     @cached_property
     def lack_of_fit(self) -> HypothesisTest:

@@ -46,7 +46,7 @@ class Terms:
         """The slope meant when none is named: the first that is no category."""
         return min(self.slopes, key=lambda name: name.endswith("]"))
 
-    @property
+    @cached_property
     def arrangement(self) -> Array:
         """The matrix that takes the core's coefficients to the user's."""
         matrix = np.eye(len(self.names))

@@ -236,7 +236,8 @@ class _Block:
                 self.note(members, refusal, i)
             else:
                 possible[i] = fit
-        fits, spread = list(possible.values()), _has_spread(cells)
+        fits = list(possible.values())
+        spread = MomentEstimator(equal_weights(cells).ravel()).has_spread(cells)
         results = fit_batch(cells, basis, 1, fits, self._resample(cells, fits))
         for (i, fit), (described, valid) in zip(possible.items(), results, strict=True):
             usable = spread | (not fit.interval.needs_variances)
@@ -296,11 +297,3 @@ class _Block:
 
 def _has_variances(cells: Cells) -> bool:
     return bool((cells.x.dof > 0).all() and (cells.y.dof > 0).all())
-
-
-def _has_spread(cells: Cells) -> Array:
-    """Return where some group's residual has a variance."""
-    if cells.links is None and (cells.y.mean_cov > 1e-14).any():
-        return np.ones(cells.batch, dtype=bool)
-    estimator = MomentEstimator(equal_weights(cells).ravel())
-    return np.asarray(estimator.first_variances(cells).any(axis=0))

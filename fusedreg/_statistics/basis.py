@@ -53,16 +53,17 @@ def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
     y_scale = np.where(y_varies, y_scale, 1.0)
     y_matrix = 1 / y_scale[None, None]
 
-    if cells.units is None:
+    units = cells.units and (
+        cells.units[0].transformed(x_shift, x_matrix),
+        cells.units[1].transformed(y_shift, y_matrix),
+    )
+    # Covariances of nearly collinear columns survive only by way of the units.
+    if units and (len(x_matrix) > 1 or cells.is_clustered):
+        standard = Cells.from_units(*units, cells.intercept, cells.x.ddof)
+    else:
         x = cells.x.transformed(x_shift, x_matrix)
-        standard = Cells(x, cells.y.transformed(y_shift, y_matrix), cells.intercept)
-    else:  # Covariances of nearly collinear columns survive only by way of the units.
-        standard = Cells.from_units(
-            cells.units[0].transformed(x_shift, x_matrix),
-            cells.units[1].transformed(y_shift, y_matrix),
-            cells.intercept,
-            cells.x.ddof,
-        )
+        y = cells.y.transformed(y_shift, y_matrix)
+        standard = Cells(x, y, cells.intercept, units)
 
     first = int(cells.intercept)
     p = len(x_matrix) + first

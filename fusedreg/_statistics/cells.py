@@ -90,7 +90,7 @@ class Moments:
         cov = np.where(alone[:, None, None], self.cov, self.effective.cov)
         return replace(self, effective=replace(self.effective, n=n, cov=cov))
 
-    @property
+    @cached_property
     def variance(self) -> Array:
         """The variance of each column, ``(K, d, ...)``."""
         return np.einsum("kii...->ki...", self.cov)
@@ -219,6 +219,8 @@ class Cells:
 
     def unbiased(self) -> Self:
         """Return the cells with ``n - 1`` as the divisor of every variance."""
+        if self.x.ddof == self.y.ddof == 1:
+            return self
         return replace(self, x=self.x.with_ddof(1), y=self.y.with_ddof(1))
 
     def opened(self) -> Self:

@@ -141,6 +141,11 @@ def whitener(matrix: Array) -> tuple[Array, Array]:
     """
     if _suits_lapack(matrix):
         return _whiten_each(matrix)
+    if matrix.ndim == 2 and matrix.size:
+        factor, failed = lapack.dpotrf(matrix)
+        floor = np.maximum(1e-14 * matrix.diagonal(), NEGLIGIBLE)
+        if not failed and (factor.diagonal() ** 2 > floor).all():
+            return lapack.dtrtri(factor)[0], np.array(True)
     root = np.zeros(matrix.shape)
     valid = np.ones(matrix.shape[2:], dtype=bool)
     for j in range(len(matrix)):
@@ -184,6 +189,9 @@ def inverse(matrix: Array) -> tuple[Array, Array]:
 
 def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
     """Solve a positive definite system; also return where it is one."""
+    if len(matrix) == 1:
+        valid = matrix[0, 0] > NEGLIGIBLE
+        return vector / np.where(valid, matrix[0], np.inf), np.asarray(valid)
     if _suits_lapack(matrix) and vector.shape == matrix.shape[1:]:
         return _solve_each(matrix, vector)
     root, valid = whitener(matrix)

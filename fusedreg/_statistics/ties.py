@@ -30,8 +30,7 @@ def untied(cells: Cells) -> Cells:
     clusters, it is their means that may be tied.
     """
     cells = cells.unbiased()
-    between = cells.y_mean.var(axis=0, ddof=int(len(cells.y_mean) > 1))
-    x, y = _floored(cells.x, np.zeros(())), _floored(cells.y, between)
+    x, y = _floored(cells.x, False), _floored(cells.y, True)
     return cells if x is cells.x and y is cells.y else replace(cells, x=x, y=y)
 
 
@@ -43,6 +42,8 @@ def tied(cohort: Moments) -> Array:
     would seldom be below ``u_(j)``.
     """
     variances = cohort.variance.sum(axis=1)
+    if (variances > SHARE * variances.max(axis=0) + NEGLIGIBLE).all():
+        return np.zeros(variances.shape, dtype=bool)
     dof = np.broadcast_to(cohort.n - 1, variances.shape)
     share = ratio(variances, ratio(dot(dof, variances), dof.sum(axis=0)))
     share = np.where(variances < NEGLIGIBLE, 0.0, share)
@@ -61,15 +62,16 @@ def tied(cohort: Moments) -> Array:
     return found
 
 
-def _floored(cohort: Moments, fallback: Array) -> Moments:
+def _floored(cohort: Moments, is_response: bool) -> Moments:
     if cohort.effective:
-        floored = _floored(cohort.effective, fallback)
+        floored = _floored(cohort.effective, is_response)
         same = floored is cohort.effective
         return cohort if same else replace(cohort, effective=floored)
     affected = tied(cohort)
     if not affected.any():
         return cohort
-    dof = cohort.n - 1
+    dof, means = cohort.n - 1, cohort.mean[:, 0]
+    fallback = means.var(axis=0, ddof=int(len(means) > 1)) if is_response else 0.0
     pooled = ratio(dot(dof[:, None, None], cohort.cov), dof.sum(axis=0))
     pooled = np.where(np.einsum("ii...->...", pooled) < NEGLIGIBLE, fallback, pooled)
     size = np.einsum("ii...->...", pooled)

@@ -1,5 +1,6 @@
 """Long work: progress bars, and tasks spread through joblib."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,13 +22,29 @@ def progress_bar(
 
     With ``show=None`` the bar appears only once the work has proved slow.
     """
+    started, done, bar = time.monotonic(), 0, _bar(total, unit, 0) if show else None
+
+    def advance(amount: int) -> None:
+        nonlocal done, bar
+        done += amount
+        if bar is not None:
+            bar.update(amount)
+        elif show is None and time.monotonic() - started > PATIENCE:
+            bar = _bar(total, unit, done)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _bar(total: int, unit: str, done: int) -> Any:
     with warnings.catch_warnings():
         # Without ipywidgets, tqdm warns and then draws a text bar, which will do.
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
-    delay = PATIENCE if show is None else 0
-    with tqdm(total=total, unit=f" {unit}", delay=delay, disable=show is False) as bar:
-        yield bar.update
+    return tqdm(total=total, initial=done, unit=f" {unit}")
 
 
 def run_tasks(

@@ -6,6 +6,7 @@ meaning are one group, unless both tables use the same several spellings.
 """
 
 import datetime
+import math
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -165,6 +166,8 @@ def _read_labels(name: str, cells: Iterable[Any]) -> list[_Label | None]:
 
 
 def _read_label(value: Any) -> _Label | None:
+    if type(value) is int and abs(value) < 2**63:  # The usual label, made quick.
+        return _Label((_NUMERIC, value), str(value), value)
     if value is None or value is pd.NaT:
         return None
     if isinstance(value, np.datetime64 | datetime.date):
@@ -177,7 +180,7 @@ def _read_label(value: Any) -> _Label | None:
     if isinstance(value, np.float32 | np.float16):
         value = float(str(value))  # The 0.1 that was typed, not 0.10000000149.
     if isinstance(value, Real | Decimal):
-        if np.isnan(as_float(value)):
+        if math.isnan(as_float(value)):
             return None
         number = _canonical(value)
         return _Label((_NUMERIC, number), str(number), number)
@@ -201,7 +204,7 @@ def _read_label(value: Any) -> _Label | None:
 
 def _canonical(value: Any) -> int | float:
     """Return whole numbers as integers, and others without rounding noise."""
-    if np.isfinite(as_float(value)) and value == int(value):
+    if math.isfinite(as_float(value)) and value == int(value):
         return int(value)
     rounded = float(f"{as_float(value):.14g}")
     return int(rounded) if rounded.is_integer() else rounded

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._statistics.estimators import least_squares
-from ..._statistics.inference.assumptions import control_levels, division_inflation
+from ..._statistics.inference.assumptions import division_inflation
 from ..._statistics.linalg import Array
 from ..._support.text import Note
 from ..._tables.labels import Groups
@@ -19,9 +19,8 @@ _NOTABLE, _SERIOUS = 1.1, 1.3
 def about_controls(problem: LinearProblem) -> Iterator[Note]:
     """Warn where a control's mean was used as if it had no error."""
     data = problem.data
-    cohorts = (data.cells.x, data.terms.slopes), (data.cells.y, [data.yname])
-    for side, (moments, names) in enumerate(cohorts):
-        levels = control_levels(moments, data.cells.units and data.cells.units[side])
+    for side, names in enumerate((data.terms.slopes, [data.yname])):
+        levels = problem.control_levels[side]
         for j in np.flatnonzero(~np.isnan(levels).all(axis=0)):
             pinned = levels[:, j]
             inflation = 1.0

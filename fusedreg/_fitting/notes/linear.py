@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._statistics.estimators import least_squares
 from ..._statistics.inference import assumptions
-from ..._statistics.inference.diagnostics import plainly_fits
 from ..._statistics.inference.distributions import Margins, Resampled
 from ..._statistics.linalg import NEGLIGIBLE
 from ..._support.text import Note, listing, number, probability
@@ -102,7 +101,7 @@ def unsolved(failed: int, options: FitOptions) -> str:
 def _misfit(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
     if problem.obstacle or not problem.cells.df_resid:
         return
-    if plainly_fits(problem.tested_cells, problem.weights):
+    if problem.plainly_fits:
         return
     test = problem.lack_of_fit
     if not options.interval.allows_group_effects:
@@ -152,7 +151,7 @@ def shrinkage(
     allowed_for = options.bias_correction or options.estimator.models_the_units
     if allowed_for or problem.obstacle:
         return []
-    bias = problem.estimator(options).bias(problem.cells)
+    bias = problem.bias(options)
     interval = options.interval
     # Resamples are biased about the estimate as it is about the truth.
     factor = 2 if interval.resamples else 1

@@ -106,6 +106,12 @@ class Estimator(ABC):
         precisions = 1 / np.where(valid, variances, 1.0)
         return precisions / precisions.sum(axis=0), np.asarray(valid)
 
+    def has_spread(self, cells: Cells) -> Array:
+        """Return where some group's residual has a variance."""
+        if cells.links is None and (cells.y.mean_cov > 1e-14).any(axis=(0, 1, 2)).all():
+            return np.ones(cells.batch, dtype=bool)
+        return np.asarray(self.first_variances(cells).any(axis=0))
+
     def first_variances(self, cells: Cells) -> Array:
         """Return the residuals' variances at the first estimate; 0 where negligible."""
         weights = lift(self.weights, cells.y_mean.ndim)

@@ -67,12 +67,13 @@ def noise_variance(cells: Cells, params: Array) -> Array:
     def inflation(size: Array) -> Array:
         return size / (size - cells.y.ddof)
 
-    def within(cohort: Moments, combination: Array) -> Array:
-        variances = quadratic(cohort.with_ddof(0).cov, combination)
-        return dot(shares, variances) * inflation(cohort.n.sum(axis=0))
+    def within(cohort: Moments, variances: Array) -> Array:
+        biased = variances * (1 - cohort.ddof / cohort.n)
+        return dot(shares, biased) * inflation(cohort.n.sum(axis=0))
 
     y, fitted = (
         v - dot(shares, v) for v in (cells.y_mean, matvec(cells.x.mean, slopes))
     )
     between = dot(shares, (y - fitted) * (y + fitted)) * inflation(total / 2)
-    return between + within(cells.y, np.ones_like(slopes[:1])) - within(cells.x, slopes)
+    from_x = within(cells.x, quadratic(cells.x.cov, slopes))
+    return between + within(cells.y, cells.y_var) - from_x

@@ -1,5 +1,7 @@
 """Signs in the data that an estimator's or an interval's assumption has failed."""
 
+import itertools
+
 import numpy as np
 
 from ..cells import Cells, Moments, Units
@@ -84,7 +86,9 @@ def control_levels(moments: Moments, units: Units | None) -> Array:
     spread = np.sqrt(moments.variance)
     sizes = np.maximum(moments.n[:, None], 1)
     limit = 0.05 * spread / np.sqrt(sizes)
-    for level in CONTROL_LEVELS:
+    gaps = np.abs(np.subtract.outer(CONTROL_LEVELS, moments.mean))
+    near = (gaps < 2 * spread).reshape(len(gaps), -1).any(axis=1)
+    for level in itertools.compress(CONTROL_LEVELS, near):
         gap = moments.mean - level
         above = (gap > 0) & (gap < 2 * spread) & (level > 0)
         gap = np.abs(gap)

@@ -266,18 +266,18 @@ class Margins:
         if self.draws is None:
             half = t_critical(self.df, alpha) * self.se
             return self.effect - half, self.effect + half
-        return self._quantile(alpha / 2), self._quantile(1 - alpha / 2)
+        last = self.n_solved[..., None] - 1
+        position = last * np.array([alpha / 2, 1 - alpha / 2])
+        rank = position.astype(int)
+        ranks = np.concatenate([rank, np.minimum(rank + 1, last)], axis=-1)
+        found = np.take_along_axis(self.draws, ranks, axis=-1)
+        ends = found[..., :2] + (position - rank) * (found[..., 2:] - found[..., :2])
+        return ends[..., 0], ends[..., 1]
 
     def _order_statistic(self, rank: Array) -> Array:
         assert self.draws is not None
         rank = np.clip(rank, 0, self.n_solved - 1)
         return np.take_along_axis(self.draws, rank[..., None], axis=-1)[..., 0]
-
-    def _quantile(self, level: float) -> Array:
-        position = level * (self.n_solved - 1)
-        rank = position.astype(int)
-        low, high = self._order_statistic(rank), self._order_statistic(rank + 1)
-        return low + (position - rank) * (high - low)
 
     def _position(self, count: Array) -> Array:
         """Return the fractional rank of zero, which ``count`` draws precede."""

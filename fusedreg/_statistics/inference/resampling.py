@@ -113,13 +113,13 @@ class _Resampler:
         values = units.values.reshape(len(units.values), d, -1)
         means = moments.mean.reshape(groups, d, -1)
         self._problems = means.shape[2]
-        counts = np.broadcast_to(moments.n.reshape(groups, -1), means[:, 0].shape)
+        counts = moments.n.reshape(groups, -1).astype(int)
         # Problems whose cell has the same size share its resamples.
         self._blocks: list[tuple[int, Array | slice, Array, np.random.PCG64]] = []
-        for k, cell in enumerate(np.split(values, units.starts[1:])):
-            cell = _sorted(cell) - means[k]
-            sizes = np.unique(counts[k]) if self._problems > 1 else counts[k]
-            for n in sizes.astype(int):
+        for k, end in enumerate(np.cumsum(units.sizes).tolist()):
+            cell = _sorted(values[end - units.sizes[k] : end]) - means[k]
+            sizes = sorted(set(counts[k].tolist()))
+            for n in sizes:
                 members = (
                     np.flatnonzero(counts[k] == n) if len(sizes) > 1 else slice(None)
                 )
@@ -140,7 +140,11 @@ class _Resampler:
         averages = np.empty((groups, width, self._problems, count))
         for k, members, features, stream in self._blocks:
             n = features.shape[2]
-            sums = features.reshape(-1, n) @ _times_drawn(stream, count, n).T
+            if features.size == n:  # One column is quicker to look up than to count.
+                drawn = features.take(_picks(stream, count, n), mode="wrap")
+                sums = drawn.reshape(count, n) @ np.ones(n)
+            else:
+                sums = features.reshape(-1, n) @ _times_drawn(stream, count, n).T
             averages[k][:, members] = sums.reshape(width, -1, count)
 
         shift = averages[:, :d].reshape(groups, d, *batch, count)
@@ -156,20 +160,26 @@ class _Resampler:
         return Moments(n, shift, cov, source.ddof)
 
 
-def _times_drawn(stream: np.random.PCG64, count: int, n: int) -> Array:
-    """Return how often each of ``n`` units is in each of ``count`` resamples.
+def _picks(stream: np.random.PCG64, count: int, n: int) -> Array:
+    """Return the ``n`` units of each of ``count`` resamples, end to end.
 
     A draw scales 32 raw bits to ``range(n)``. That is twice as fast as
     ``Generator.integers``, uniform to within ``n / 2**32``, and the same in every
     version of NumPy.
     """
     size = count * n
-    words = stream.random_raw((size + 1) // 2)
-    picks = np.multiply(words.view(np.uint32)[:size], n, dtype=np.int64)
+    picks = stream.random_raw((size + 1) // 2).view(np.uint32)[:size].astype(np.int64)
+    picks *= n
     picks >>= 32
+    return np.asarray(picks)
+
+
+def _times_drawn(stream: np.random.PCG64, count: int, n: int) -> Array:
+    """Return how often each of ``n`` units is in each of ``count`` resamples."""
+    picks = _picks(stream, count, n)
     starts, ones = _layout(count, n)
     picks += starts
-    return np.bincount(picks, ones, size).reshape(count, n)
+    return np.bincount(picks, ones, count * n).reshape(count, n)
 
 
 @lru_cache(maxsize=4)
