@@ -21,6 +21,7 @@ from fusedreg._statistics.ties import untied
 N_SIM = 2000
 TIED = {
     "grades 0 to 4": lambda rng, shape: rng.binomial(4, 0.4, shape),
+    "grades, evenly spread": lambda rng, shape: rng.integers(0, 5, shape),
     "yes or no": lambda rng, shape: rng.binomial(1, 0.3, shape),
     "counts, mostly 0": lambda rng, shape: rng.poisson(0.4, shape),
     "grades with jitter": lambda rng, shape: (
@@ -29,17 +30,22 @@ TIED = {
 }
 
 
-def tie_errors(draw, groups, n, n_sim, rng):
-    """Return how often each test rejects when a tied Y is unrelated to X."""
+def unrelated(draw, groups, n, n_sim, rng):
+    """Return the cells and basis of studies in which a tied Y is unrelated to X."""
     sizes, shape = np.full(groups, n), (groups * n, 1, n_sim)
     x = rng.normal(size=shape) + np.repeat(np.arange(groups), n)[:, None, None]
     y = draw(rng, shape).astype(float)
     varies = np.ptp(y, axis=(0, 1)) > 0
     units = (Units(values[..., varies], sizes) for values in (x, y))
     raw = Cells.from_units(*units, intercept=True)
-    weights = equal_weights(raw)
-    cells, basis = standardize(raw, weights)
-    score = score_curve(cells, basis, 1).test(np.zeros((1, varies.sum())))[2]
+    return standardize(raw, equal_weights(raw))
+
+
+def tie_errors(*study):
+    """Return how often each test rejects in such studies."""
+    cells, basis = unrelated(*study)
+    weights = equal_weights(cells)
+    score = score_curve(cells, basis, 1).test(np.zeros((1, *cells.batch)))[2]
     tested = untied(cells)
     return {
         "score": np.mean(score < 0.05),
