@@ -43,6 +43,7 @@ class LinearProblem(Problem):
         self.matrix = data.terms.arrangement @ basis.matrix
         self.offset = data.terms.arrangement @ basis.offset
         self.y_scale = float(basis.y_scale)
+        self._estimates: dict[type[Estimator], tuple[Estimate, float]] = {}
         self._biases: dict[type[Estimator], Array] = {}
 
     def default_method(self, cov_type: str | None) -> str:
@@ -154,7 +155,7 @@ class LinearProblem(Problem):
         """Check, estimate, find the distribution, and correct it if asked."""
         self._check(options)
         estimator = self.estimator(options)
-        estimate = self._estimate(estimator)
+        estimate, noise = self._estimate(estimator)
         if not estimate.valid:  # No interval can do better than the estimator's own.
             raise IdentificationError(
                 FitOptions.of(options.method, None).interval.failure
@@ -162,9 +163,7 @@ class LinearProblem(Problem):
         distribution = self._distribution(options, estimator, estimate, seed)
         if options.bias_correction:
             distribution = distribution.corrected(*self._corrected(estimator, estimate))
-        noise = estimate.scale
-        if noise is None:
-            noise = least_squares.noise_variance(self.cells, distribution.effect)
+            noise = self._noise(estimate, distribution.effect)
         return Fit(
             self,
             options,
@@ -172,7 +171,7 @@ class LinearProblem(Problem):
             self.matrix,
             self.offset,
             estimate.weights,
-            max(float(noise) * self.y_scale**2, 0.0),
+            max(noise * self.y_scale**2, 0.0),
             bool(estimate.converged),
         )
 
@@ -232,7 +231,15 @@ class LinearProblem(Problem):
                 checks.no_variances("The bias correction needs", "Leave it out.")
             )
 
-    def _estimate(self, estimator: Estimator) -> Estimate:
+    def _noise(self, estimate: Estimate, params: Array) -> float:
+        if estimate.scale is not None:
+            return float(estimate.scale)
+        return float(least_squares.noise_variance(self.cells, params))
+
+    def _estimate(self, estimator: Estimator) -> tuple[Estimate, float]:
+        """Return the estimate and its noise variance, which all its intervals share."""
+        if known := self._estimates.get(type(estimator)):
+            return known
         estimate = estimator(self.cells, thorough=True)
         if not estimate.valid and estimator.optimal:
             exact = estimator.first_variances(self.cells) == 0
@@ -241,7 +248,8 @@ class LinearProblem(Problem):
                 f"{self.data.groups.describe(exact)} has no variance. Use "
                 'weights="equal".'
             )
-        return estimate
+        found = estimate, self._noise(estimate, estimate.params)
+        return self._estimates.setdefault(type(estimator), found)
 
     def _distribution(
         self, options: FitOptions, estimator: Estimator, estimate: Estimate, seed: int

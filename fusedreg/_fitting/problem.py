@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._layouts.dataset import Dataset
 from .._statistics.cells import Cells
 from .._statistics.inference.diagnostics import WEAK
-from .._statistics.inference.distributions import Distribution
+from .._statistics.inference.distributions import Distribution, Margins
 from .._statistics.inference.inversion import ConfidenceCurve
 from .._statistics.linalg import Array
 from .._support.hypotheses import ConfidenceSet, HypothesisTest
@@ -79,7 +80,7 @@ class Problem(ABC):
             )
         return self.data.terms.names.index(term)
 
-    @property
+    @cached_property
     def slope_rows(self) -> Array:
         """The matrix that picks the slopes out of the user's coefficients."""
         terms = self.data.terms
@@ -146,3 +147,8 @@ class Fit:
     weights: Array
     scale: float
     converged: bool
+
+    @cached_property
+    def coefficients(self) -> Margins:
+        """The user's coefficients, each on its own, with no test inverted."""
+        return self.distribution.margins(self.matrix, self.offset)

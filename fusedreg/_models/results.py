@@ -81,6 +81,8 @@ class Results(LinearTests, ABC):
 
     @cached_property
     def _margins(self) -> Margins:
+        if not self._fit.options.interval.inverts:
+            return self._fit.coefficients
         return contrasts.tested(self._fit, np.eye(len(self._fit.offset)))
 
     @property

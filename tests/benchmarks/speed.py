@@ -65,9 +65,11 @@ def cells_of(x_df, y_df):
     return [g[name].to_numpy() for df, name in pairs for _, g in df.groupby("group")]
 
 
-def moments_bootstrap():
+def moments_bootstrap(fresh=False):
+    """A model's first fit also checks its data; a ``fresh`` one has yet to."""
     data = simulated()
-    model, cells = model_of(*data), cells_of(*data)
+    cells = cells_of(*data)
+    models = [model_of(*data) for _ in range(200)] if fresh else [model_of(*data)] * 200
 
     def slope(*samples, axis):
         x, y = np.split(np.stack([s.mean(axis=axis) for s in samples]), 2)
@@ -75,7 +77,7 @@ def moments_bootstrap():
         return (x * y).sum(axis=0) / (x * x).sum(axis=0)
 
     return race(
-        lambda: model.fit(cov_type="bootstrap", rng=0).conf_int(),
+        lambda: models.pop().fit(cov_type="bootstrap", rng=0).conf_int(),
         lambda: stats.bootstrap(cells, slope, n_resamples=2000, method="percentile"),
         200,
     )
@@ -216,6 +218,7 @@ def bootstrapper(n=10, groups=4, n_resamples=2000):
 
 FASTER = [
     ("Moments bootstrap / scipy.stats.bootstrap", moments_bootstrap, 2),
+    ("Moments bootstrap, as a first fit", partial(moments_bootstrap, True), 0),
     ("Wasserstein bootstrap / scipy.optimize.minimize", wasserstein_bootstrap, 300),
     ("20,000 genes, delta / loop of smf.ols", lambda: gene_screen("delta"), 200),
     ("20,000 genes, bootstrap / loop of smf.ols", lambda: gene_screen("bootstrap"), 10),

@@ -10,7 +10,6 @@ from ..._statistics.inference.distributions import Margins, Resampled
 from ..._statistics.linalg import NEGLIGIBLE
 from ..._support.text import Note, listing, number, probability
 from ...exceptions import ConvergenceWarning, DataWarning, SmallSampleWarning
-from ..contrasts import margins
 from ..linear import LinearProblem
 from ..options import FitOptions
 from ..problem import Fit
@@ -57,7 +56,7 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         notes.append(no_noise(scale))
     notes += _misfit(problem, options)
     if not any(note.blocks for note in notes):
-        notes += shrinkage(problem, options, margins(fit, problem.slope_rows))
+        notes += shrinkage(problem, options, fit.coefficients)
     if NEGLIGIBLE < problem.cells.y_var.max() < 1e-14:
         notes.append(
             Note(
@@ -142,11 +141,11 @@ def assay_note(problem: LinearProblem, remedy: str) -> Note:
 
 
 def shrinkage(
-    problem: LinearProblem, options: FitOptions, slopes: Margins
+    problem: LinearProblem, options: FitOptions, coefficients: Margins
 ) -> list[Note]:
     """Warn of a bias that many groups make large beside the standard error.
 
-    ``slopes`` describes the fit's slopes. Weak ones have their own note.
+    ``coefficients`` are the fit's. Weak slopes have their own note.
     """
     allowed_for = options.bias_correction or options.estimator.models_the_units
     if allowed_for or problem.obstacle:
@@ -171,10 +170,9 @@ def shrinkage(
             f"Sampling noise in the group means of {term} biases its point estimate by "
             f"about {number(pull)}.",
         )
-        for term, pull, se in zip(
-            problem.data.terms.slopes, pulls, slopes.se, strict=True
-        )
-        if factor * pull > se / 2 and term not in problem.weak_terms
+        for term, pull in zip(problem.data.terms.slopes, pulls, strict=True)
+        if factor * pull > coefficients.se[problem.slope_row(term)] / 2
+        and term not in problem.weak_terms
     ]
 
 

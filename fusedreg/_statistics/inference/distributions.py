@@ -299,7 +299,9 @@ def _joint_spread(shares: Array, dof: Array, overlap: Overlap | None) -> float:
 
 def _deviation(draws: Array) -> Array:
     """Return the standard deviation of sorted draws, whose NaN come last."""
-    se = np.asarray(draws.std(axis=-1, ddof=1))
+    size = draws.shape[-1]
+    centred = draws - draws.sum(axis=-1, keepdims=True) / size
+    se = np.sqrt(np.einsum("...b,...b->...", centred, centred) / (size - 1))
     gaps = np.isnan(se) & ~np.isnan(draws[..., 1])
     if gaps.any():
         se[gaps] = np.nanstd(draws[gaps], axis=-1, ddof=1)

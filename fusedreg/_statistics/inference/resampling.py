@@ -85,7 +85,7 @@ def _of_clusters(cells: Cells, estimators: Sequence[Estimator], seed: int) -> _S
     )
     ranks, keys = 2 * _ranks(cells), np.full(len(resamples.strata), len(cells.dof))
     np.minimum.at(keys, resamples.block, np.append(ranks, ranks + 1))
-    streams = [np.random.PCG64([seed, int(key)]) for key in keys]
+    streams = [_stream(seed, key) for key in keys]
 
     def draw(count: int) -> tuple[Cells, Array]:
         copies = np.empty((resamples.size, count))
@@ -127,7 +127,7 @@ class _Resampler:
                 if variances:
                     squares = features[:, :, None] * features[:, None]
                     features = np.hstack([features, squares.reshape(n, d * d, -1)])
-                stream = np.random.PCG64([seed, int(streams[k])])
+                stream = _stream(seed, streams[k])
                 self._blocks.append(
                     (k, members, features.transpose(1, 2, 0) / n, stream)
                 )
@@ -158,6 +158,13 @@ class _Resampler:
             cov *= (n / (n - source.ddof))[:, None, None]
         shift += source.mean[..., None]
         return Moments(n, shift, cov, source.ddof)
+
+
+def _stream(seed: int, key: int) -> np.random.PCG64:
+    """Return ``PCG64([seed, key])``, which is sooner made from 32-bit words."""
+    high, low = divmod(seed, 2**32)
+    words = [low, high, key] if high else [low, key]
+    return np.random.PCG64(np.array(words, dtype=np.uint32))
 
 
 def _picks(stream: np.random.PCG64, count: int, n: int) -> Array:
