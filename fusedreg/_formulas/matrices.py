@@ -47,7 +47,7 @@ class Evaluation:
 
     def __init__(self, side: Side, columns: Mapping[str, Column], rows: Any) -> None:
         self._side, self._rows = side, rows
-        self._data = {a: c.series(side.uses[a][1]) for a, c in columns.items()}
+        self._data = {a: _as_term(c, side.uses[a][1]) for a, c in columns.items()}
         for alias in side.operands:
             self._data[alias + OPERAND] = columns[alias].operand(side.uses[alias][1])
         self._widths: dict[Factor, int] = {}
@@ -223,7 +223,7 @@ class Evaluation:
     ) -> DataError:
         row, code = int(np.argmax(where)), ast.unparse(node)
         inputs = listing(
-            f"{name} is {literal(self._data[alias].iloc[row])}"
+            f"{name} is {literal(pd.Series(self._data[alias]).iloc[row])}"
             for alias, (name, _) in self._side.uses.items()
             if alias in code
         )
@@ -240,6 +240,12 @@ class Evaluation:
         for alias, (name, _) in self._side.uses.items():
             text = text.replace(alias + OPERAND, name).replace(alias, name)
         return text
+
+
+def _as_term(column: Column, as_label: bool) -> Any:
+    """Return a column that stands alone; patsy takes plain numbers sooner as arrays."""
+    plain = column.levels is None and not (column.boolean or as_label)
+    return column.values if plain else column.series(as_label)
 
 
 def _undefined(value: Any) -> Array:
