@@ -72,7 +72,7 @@ def from_arrays(
     )
     x_rows, y_rows = chosen.rows
     fields = [Field(n, c.take(y_rows), y_frame.index[y_rows]) for n, c in y.items()]
-    observed = reader and reader.observed(fields)
+    observed = reader.observed(fields) if reader else None
     values = observed.rows[:, 0] if observed else fields[0].column.values
     cells, terms = chosen.cells(x[x_rows], names, values, ddof)
     notes = _reordered(exog, exog_groups, "exog", "groups") + chosen.notes

@@ -86,7 +86,8 @@ def from_formula(
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
     yname, y_index = " + ".join(f.text for f in left.factors), y.frame.index[y_rows]
-    if observed := reader and reader.evaluate(left, y_columns, y_index):
+    observed = reader.evaluate(left, y_columns, y_index) if reader else None
+    if observed:
         endog = observed.rows[:, 0]
     else:
         endog = _response(left, Evaluation(left, y_columns, y_index))

@@ -58,7 +58,7 @@ class OutcomeProblem(Problem):
         #: The X cohort and the units' scores, in the user's units.
         self.scored = Cells.from_units(x, self.outcome.scores, data.cells.intercept)
         self.cells, basis = standardize(self.scored, self.weights)
-        varies = basis.y_varies or self.outcome.moments() is not None
+        varies = basis.y_varies | (self.outcome.moments() is not None)
         checks.check_identified(data, replace(basis, y_varies=varies))
         self._matrix = basis.matrix * (self.outcome.unit / basis.y_scale)
         self.matrix = self._matrix[1:, 1:]

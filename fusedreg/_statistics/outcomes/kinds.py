@@ -73,7 +73,7 @@ class Outcome(ABC):
 
     def allows(self, expected: Array) -> Array:
         """Return which of ``B`` sets of expected curves the outcome could have."""
-        return np.isfinite(expected).all(axis=(1, 2))
+        return np.asarray(np.isfinite(expected).all(axis=(1, 2)))
 
     def moments(self) -> Moments | None:
         """Return the moments of the units' scores, allowing for clusters."""

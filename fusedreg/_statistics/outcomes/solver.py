@@ -32,7 +32,7 @@ class Solution:
 def estimate(equations: Equations) -> Solution:
     """Solve for all coefficients, from a model in which the groups do not differ."""
     outcome, p = equations.outcome, len(equations.means)
-    start = np.zeros(p)
+    start: Array = np.zeros(p)
     with np.errstate(all="ignore"):
         if not outcome.has_levels:
             level = outcome.link.forward(equations.pooled) * np.ones(len(outcome.dof))
