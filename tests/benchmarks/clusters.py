@@ -312,19 +312,26 @@ def coarser():
 def speed():
     row("Labels", "Plain (s)", "Clustered (s)", "Ratio", "Peak MB, plain", "Clustered")
     cages = nested([10] * 5000, 10, icc=0.3)
-    for name, study, label in [
-        ("Cages, as numbers", cages, int),
-        ("Cages, as text", cages, "cage {}".format),
-        ("Animals at 10 times", repeated(50_000, 10, icc=0.3), int),
-        ("Animals at 5 times, in both cohorts", in_both(repeated(100_000, 5)), int),
-        ("Cages, twice the rows", nested([10] * 10_000, 10, icc=0.3), int),
+
+    def shuffled(table):
+        return table.sample(frac=1, random_state=0)
+
+    def worded(table):
+        return table.assign(cage=table["cage"].map("cage {}".format))
+
+    for name, study, arrange in [
+        ("Cages, as numbers", cages, shuffled),
+        ("Cages, as text", cages, lambda t: worded(shuffled(t))),
+        ("The same, shuffled after reading", cages, lambda t: shuffled(worded(t))),
+        ("Animals at 10 times", repeated(50_000, 10, icc=0.3), shuffled),
+        (
+            "Animals at 5 times, in both cohorts",
+            in_both(repeated(100_000, 5)),
+            shuffled,
+        ),
+        ("Cages, twice the rows", nested([10] * 10_000, 10, icc=0.3), shuffled),
     ]:
-        tables = [
-            table.sample(frac=1, random_state=0).assign(
-                cage=lambda t, f=label: t["cage"].map(f)
-            )
-            for table in study.tables(0)
-        ]
+        tables = list(map(arrange, study.tables(0)))
         plain, caged = (measured(tables, cluster) for cluster in (None, "cage"))
         ratio = f"{caged[0] / plain[0]:.1f}"
         row(name, plain[0], caged[0], ratio, f"{plain[1]:.0f}", f"{caged[1]:.0f}")
