@@ -1,7 +1,6 @@
 """Labelling points so that no label covers another. Import it only to draw."""
 
 from collections.abc import Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -38,9 +37,9 @@ class PointLabels(Artist):
     ) -> None:
         super().__init__()
         self._ax = ax
-        seen = np.isfinite(points).all(axis=1)
+        seen = np.all(np.isfinite(points), axis=1)
         self._points, self._errors = points[seen], np.nan_to_num(errors[seen])
-        self._spots, labels = spots, list(compress(labels, seen))
+        self._spots, labels = spots, [labels[i] for i in np.flatnonzero(seen)]
         place = {"textcoords": "offset points", "ha": "center", "va": "center"}
         self._notes = [
             ax.annotate(label, point, (0, 0), fontsize=size, in_layout=False, **place)

@@ -151,7 +151,7 @@ def plot_lines(
         )
         entries.append(((line, *points), name))
     xnames, ynames = zip(*((p.xname, p.means.name) for p in pictures), strict=True)
-    canvas.name(*(" / ".join(dict.fromkeys(each)) for each in (xnames, ynames)))
+    canvas.name(" / ".join(dict.fromkeys(xnames)), " / ".join(dict.fromkeys(ynames)))
     canvas.legend(entries)
     remarks = [shared] * bool(shared)
     if has_band and any(t.band is not None for p in pictures for t in p.traces):
