@@ -1,6 +1,6 @@
 """Coverage, level, bias and accuracy, by simulation.
 
-Run ``python tests/benchmarks/validation.py``. It prints the tables of
+Run ``python -m tests.benchmarks.validation``. It prints the tables of
 ``docs/validation/linear.md``, and its exit status says whether every target was met.
 The tests run the same functions on fewer simulations.
 """
