@@ -51,6 +51,17 @@ def test_complete_separation_gives_a_one_sided_interval(kind, term):
         assert res.predict(X).notna().all(axis=None)
 
 
+@warnings_are_fine
+@pytest.mark.parametrize("kind", ["logit", "poisson", "grades", "hazards"])
+@pytest.mark.parametrize("sd", [0.01, 0.1])
+def test_controls_without_events_give_no_huge_finite_estimate(kind, sd):
+    x_df, y_df = Study(kind, 0, groups=2, n=6, sd=sd).draw(np.random.default_rng(0))
+    ill = y_df.g * (y_df.index % 2)
+    y_df = y_df.assign(y=20 - ill * y_df.index if kind == "hazards" else ill, event=ill)
+    res = model_of(kind, "y ~ x", x_df, y_df).fit()
+    assert res.converged and res.params["x"] == np.inf
+
+
 def test_separation_downward_gives_an_upper_bound():
     up, down = (
         simulated("logit", formula, y_df=SEPARATED).fit()

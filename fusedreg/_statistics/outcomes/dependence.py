@@ -46,9 +46,9 @@ class DesignEffect:
         correlation = excess / (excess + within) if squares.sum() > 1e-20 else 1.0
         factor = 1 + (typical - 1) * correlation
         # A cell without spread says nothing of the correlation.
-        dof = max(between_df @ (squares > 1e-20), 1)
+        dof = np.maximum(between_df @ (squares > 1e-20), 1.0)
         uncertain = 1 - factor.sum() / typical.sum()
-        return cls(factor, float(ratio(np.float64(dof), uncertain**2, np.inf)))
+        return cls(factor, float(ratio(dof, uncertain**2, np.inf)))
 
     @classmethod
     def of_scores(cls, scores: Units) -> Self:
@@ -95,7 +95,7 @@ class Sampling:
         if clusters is not None and self._y is not None:
             span = 1 + max(clusters.cluster.max(), self._y.clusters.cluster.max())
             keys = [c.group * span + c.cluster for c in (clusters, self._y.clusters)]
-            _, in_x, in_y = np.intersect1d(*keys, True, return_indices=True)
+            _, in_x, in_y = np.intersect1d(keys[0], keys[1], True, True)
             by_group = Summation(clusters.group[in_x], len(x.sizes))
             if in_x.size:
                 self._pairs = in_x, self._y.scores[in_y, 0], by_group

@@ -76,7 +76,10 @@ def solve(
         outward = (gain < 0) | (equations.spread(params + 1e-6 * step) > spread)
         steep = (spread > steepest) & outward
         stride = np.minimum(length / reach, 0.1)
-        spent = (np.abs(gain) < 1e-4 * stride**2) & (stride > 1e-3)
+        spent = np.abs(gain) < 1e-4 * stride**2
+        # Where some groups stay between the bounds, their equations lag a step behind.
+        spent |= (np.abs(gain) < 1e-2) & (np.linalg.norm(inverse, axis=(1, 2)) > 1e8)
+        spent &= stride > 1e-3
         endless = active & (steep | spent)
         heading[endless] = np.where(steep[:, None], params, step)[endless]
         converged |= endless | (active & (length <= tolerance * reach))
