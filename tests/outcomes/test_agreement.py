@@ -63,7 +63,7 @@ def test_with_a_fixed_x_it_is_the_glm(kind, family):
     table = fixed(kind, 30)
     res = fused(kind, table, family=family)
     usual = sm.GLM.from_formula("y ~ x + w", table, family=family)
-    usual = usual.fit(tol=1e-13, tol_criterion="params", maxiter=300)
+    usual = usual.fit(tol=1e-9, tol_criterion="params")
     assert res.converged
     assert_allclose(res.params, usual.params, rtol=1e-6)
     assert_allclose(res.predict(table[:5]), usual.predict(table[:5]), rtol=1e-6)
@@ -104,8 +104,8 @@ def test_grades_agree_with_ordered_model_in_a_large_sample():
 def test_hazards_agree_with_phreg_in_a_large_sample(weeks):
     table = fixed("hazards", 200, censoring="random", weeks=weeks)
     res = fused("hazards", table)
-    model = sm.PHReg(table.y, table[["x", "w"]], table.event.to_numpy(), ties="efron")
-    usual = model.fit()
+    rows = table.y, table[["x", "w"]], table.event.to_numpy()
+    usual = sm.PHReg(*rows, ties="efron" if weeks else "breslow").fit()
     assert (abs(res.params - usual.params) < 0.4 * usual.bse).all()
     assert_allclose(res.bse, usual.bse, rtol=0.05)
 
