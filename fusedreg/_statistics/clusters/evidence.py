@@ -47,7 +47,7 @@ def likeness(values: Array, label: Array, group: Array) -> float | None:
     n_label, n_group = np.bincount(label), np.bincount(group)
     _, piece = ranked(group * len(n_label) + label)
     share = np.bincount(piece)[piece] / n_group[group]
-    between_df = np.sum((1 - share) / n_label[label])
+    between_df = float(np.sum((1 - share) / n_label[label]))
     total = len(z) - len(n_group)
     if min(between_df, total - between_df) < 1 - 1e-9:
         return None
@@ -66,7 +66,7 @@ def correlation(x: Array, y: Array, group: Array) -> float | None:
     if df < 2:
         return None
     x, y = (standardised(v[varies], group[varies])[0] for v in (x, y))
-    return _pvalue(lambda z: (x @ z / (df + 1)) ** 2, y, group[varies], 1, df)
+    return _pvalue(lambda z: (x @ z / (df + 1)) ** 2, y, group[varies], 1, int(df))
 
 
 def _pvalue(
