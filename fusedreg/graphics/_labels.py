@@ -39,7 +39,7 @@ class PointLabels(Artist):
         self._ax = ax
         seen = np.all(np.isfinite(points), axis=1)
         self._points, self._errors = points[seen], np.nan_to_num(errors[seen])
-        self._spots, labels = spots, [labels[i] for i in np.flatnonzero(seen)]
+        self._spots, labels = spots, [labels[int(i)] for i in np.flatnonzero(seen)]
         place = {"textcoords": "offset points", "ha": "center", "va": "center"}
         self._notes = [
             ax.annotate(label, point, (0, 0), fontsize=size, in_layout=False, **place)

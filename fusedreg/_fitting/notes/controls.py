@@ -21,7 +21,7 @@ def about_controls(problem: LinearProblem) -> Iterator[Note]:
     data = problem.data
     for side, names in enumerate((data.terms.slopes, [data.yname])):
         levels = problem.control_levels[side]
-        for j in np.flatnonzero(~np.isnan(levels).all(axis=0)):
+        for j in np.flatnonzero(~np.isnan(levels).all(axis=0)).tolist():
             pinned = levels[:, j]
             inflation = 1.0
             if (pinned > 0).sum() == 1:

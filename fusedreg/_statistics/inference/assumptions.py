@@ -1,6 +1,5 @@
 """Signs in the data that an estimator's or an interval's assumption has failed."""
 
-import itertools
 
 import numpy as np
 
@@ -88,7 +87,7 @@ def control_levels(moments: Moments, units: Units | None) -> Array:
     limit = 0.05 * spread / np.sqrt(sizes)
     gaps = np.abs(np.subtract.outer(CONTROL_LEVELS, moments.mean))
     near = (gaps < 2 * spread).reshape(len(gaps), -1).any(axis=1)
-    for level in itertools.compress(CONTROL_LEVELS, near):
+    for level in np.extract(near, CONTROL_LEVELS):
         gap = moments.mean - level
         above = (gap > 0) & (gap < 2 * spread) & (level > 0)
         gap = np.abs(gap)
