@@ -6,6 +6,7 @@ Run ``python -m tests.benchmarks.planning``. It prints the tables of
 
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -30,10 +31,10 @@ SIZES = {
 }
 
 
-def rejections(design, n_sim):
+def rejections(design, n_sim, seed=1):
     """Return the share of fits in which the association and the delta test reject."""
-    cluster, rng = "cage" if design.cluster_size > 1 else None, np.random.default_rng(1)
-    pvalues = []
+    cluster = "cage" if design.cluster_size > 1 else None
+    pvalues, rng = [], np.random.default_rng(seed)
     for _ in range(n_sim):
         res = FusedOLS.from_formula(
             "y ~ x", *design.sample(rng), groups="group", cluster=cluster
@@ -56,6 +57,15 @@ def split_table(guesses, total, n_sim):
         for n_x, n_y in zip(table["n_x"], table["n_y"], strict=True)
     ]
     return table
+
+
+@cache
+def rerun(name, n_x, n_y, n_sim):
+    """Fit a split again, afresh: the best of several noisy powers is too high."""
+    design = Design.from_guesses(MEANS, **SPLITS[name][0], n_x=n_x, n_y=n_y)
+    powers = rejections(design, n_sim, seed=2)
+    print(f"{name}, {n_x} and {n_y}, {n_sim:,} new fits: {powers}", flush=True)
+    return powers
 
 
 def size_row(options, n_sim):
@@ -82,11 +92,22 @@ def main(n_sim=N_SIM):
     for name, (guesses, total) in SPLITS.items():
         table = split_table(guesses, total, n_sim)
         print(f"\n{name}, {total} animals\n{table.round(3)}", flush=True)
-        for promised, fits in (("power", "fits"), ("delta", "delta_fits")):
+        for i, (promised, fits) in enumerate(
+            [("power", "fits"), ("delta", "delta_fits")]
+        ):
             gap = (table[promised] - table[fits]).abs().max()
-            loss = table[fits].max() - table[fits][table[promised].idxmax()]
+            chosen, rival = (
+                tuple(table.loc[table[column].idxmax(), ["n_x", "n_y"]].astype(int))
+                for column in (promised, fits)
+            )
+            loss = 0.0
+            if chosen != rival:
+                powers = [rerun(name, *n, 5 * n_sim)[i] for n in (chosen, rival)]
+                loss = powers[1] - powers[0]
             targets[f"{name}, {fits}: within {gap:.3f}"] = gap < 3.5 * error
-            targets[f"{name}, {fits}: the best loses {loss:.3f}"] = loss < 2 * error
+            targets[f"{name}, {fits}: the best loses {loss:.3f}"] = (
+                loss < 2 * (0.1 / n_sim) ** 0.5
+            )
     sizes = pd.DataFrame({n: size_row(o, n_sim) for n, o in SIZES.items()}).T
     print(f"\nSizes for a power of 0.8\n{sizes.round(3)}\n")
     targets["the promised power"] = (sizes["fits"] > 0.8 - 2 * error).all()
