@@ -184,12 +184,7 @@ class CensoredProblem(LinearProblem):
         return bool(np.abs(self.profile(term).test(far)[0]).min() < 0.01)
 
     def association_test(self, term: str) -> HypothesisTest:
-        """Test that the groups' mean scores in a term and the response are unrelated.
-
-        Scores are not linear in the true means, so other terms cannot be partialled out
-        of them exactly. With other terms, the likelihood ratio must therefore reject
-        too, and the weaker of the two tests is returned.
-        """
+        """Test that the groups' mean scores in a term and in Y are unrelated."""
         (cells, matrix), row = self._scores, self.slope_row(term)
         null = f"the group means of {term} and {self.data.yname} are uncorrelated"
         if (lonely := np.minimum(cells.x.n, cells.y.n) < 2).any():
@@ -198,15 +193,15 @@ class CensoredProblem(LinearProblem):
                 f"{self.data.groups.describe(lonely)} lacks."
             )
             return HypothesisTest(null, np.nan, np.nan, (), reason)
-        tests = [association(cells, self.weights, matrix[row])]
-        if np.isnan(tests[0][2]):
-            return HypothesisTest(null, np.nan, np.nan, (), checks.NO_ASSOCIATION)
-        if len(self.data.terms.slopes) > 1:
-            tests.append(self.profile(term).test(np.zeros((1, 1))))
-        statistic, df, pvalue = (
-            a.item() for a in max(tests, key=lambda t: t[2].item())
+        statistic, df, pvalue = map(
+            float, association(cells, self.weights, matrix[row])
         )
-        return HypothesisTest(null, statistic, pvalue, (df,))
+        if np.isnan(pvalue):
+            return HypothesisTest(null, np.nan, np.nan, (), checks.NO_ASSOCIATION)
+        test = HypothesisTest(null, statistic, pvalue, (df,))
+        if len(self.data.terms.slopes) == 1:
+            return test
+        return self.partial_test(test, self.profile(term))
 
     @cached_property
     def _without_bound(self) -> float:

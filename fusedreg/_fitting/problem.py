@@ -1,7 +1,7 @@
 """What every kind of model can be asked without a fit, and the record of one fit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -108,6 +108,19 @@ class Problem(ABC):
         tested = self.score_curve(term).test(np.full((1, 1), value))
         statistic, df, pvalue = (array.item() for array in tested)
         return HypothesisTest(f"{term} = {value:g}", statistic, pvalue, (df,))
+
+    def partial_test(
+        self, test: HypothesisTest, own: ConfidenceCurve
+    ) -> HypothesisTest:
+        """Return the weaker of an association ``test`` and the slope's ``own`` of zero.
+
+        Where the scores are not linear in the other terms, those cannot be partialled
+        out exactly, and their curvature would pass for an association.
+        """
+        statistic, df, pvalue = (array.item() for array in own.test(np.zeros((1, 1))))
+        if pvalue > test.pvalue:
+            return replace(test, statistic=statistic, pvalue=pvalue, df=(df,))
+        return test
 
     def score_sets(self, alpha: float) -> dict[str, ConfidenceSet]:
         """Return the score set of every slope, with a progress bar if that is slow."""

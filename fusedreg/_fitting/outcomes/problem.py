@@ -178,12 +178,16 @@ class OutcomeProblem(Problem):
         """Test that the group means of a term and of the scores are uncorrelated."""
         contrast, reason = self._contrast(term), self.obstacle
         null = f"the group means of {term} and {self.data.yname} are uncorrelated"
-        if not reason:
-            tested = association(self._tested_cells, self.weights, contrast)
-            statistic, df, pvalue = map(float, tested)
-            if not np.isnan(pvalue):
-                return HypothesisTest(null, statistic, pvalue, (df,))
-        return HypothesisTest(null, np.nan, np.nan, (), reason or checks.NO_ASSOCIATION)
+        if reason:
+            return HypothesisTest(null, np.nan, np.nan, (), reason)
+        tested = association(self._tested_cells, self.weights, contrast)
+        statistic, df, pvalue = map(float, tested)
+        if np.isnan(pvalue):
+            return HypothesisTest(null, np.nan, np.nan, (), checks.NO_ASSOCIATION)
+        test = HypothesisTest(null, statistic, pvalue, (df,))
+        if self.is_linear or len(self.data.terms.slopes) == 1:
+            return test
+        return self.partial_test(test, self.score_curve(term))
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the score test of ``row @ params``."""
