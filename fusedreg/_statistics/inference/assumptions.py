@@ -1,6 +1,5 @@
 """Signs in the data that an estimator's or an interval's assumption has failed."""
 
-
 import numpy as np
 
 from ..cells import Cells, Moments, Units

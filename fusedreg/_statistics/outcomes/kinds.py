@@ -243,12 +243,18 @@ class Amount(Mean):
 
         relative = self._own / self.model_variance(means)
         overall = values.values.var(ddof=1) / self.model_variance(self.pooled)[0]
-        self.dispersion = pooled(relative)
-        if self.dispersion <= 1e-20 * overall:
-            self.dispersion = 1.0 if counts else overall
-        scaled = (relative / self.dispersion)[:, None, None]
+
+        def dispersion(found: float) -> float:
+            return found if found > 1e-20 * overall else 1.0 if counts else overall
+
+        # The weights go by single units, so that clusters leave the estimate as it is.
+        free = (cells.n - 1) * (means > bounds[0])
+        of_units = cells.variance[:, 0] / self.model_variance(means)
+        self.dispersion = dispersion(float(ratio(free @ of_units, free.sum())))
+        typical = dispersion(pooled(relative))
+        scaled = (relative / typical)[:, None, None]
         ties = tied(Moments(self.dof + 1, cells.mean, scaled, 1))
-        self._floor = ties * self.dispersion * PRIOR_DF / np.maximum(self.dof, PRIOR_DF)
+        self._floor = ties * typical * PRIOR_DF / np.maximum(self.dof, PRIOR_DF)
         self._poisson = counts * min(pooled(ratio(self._own, means)) or 1.0, 1.0)
 
     def variance_root(self, coefficients: Array, expected: Array) -> Array:
