@@ -35,6 +35,8 @@ class Finding:
         The p-value to report, if there is one, and the name of its test.
     own : (str, ConfidenceSet) or None
         The name and ends of the fit's own inverted interval, if that is another.
+    is_stray : bool
+        Whether the estimate is finite, but lies outside the set.
     """
 
     term: str
@@ -45,6 +47,7 @@ class Finding:
     pvalue: float | None
     test: str
     own: tuple[str, ConfidenceSet] | None = None
+    is_stray: bool = False
 
     def is_borderline(self, alpha: float) -> bool:
         """Whether the set and the test disagree on a slope of zero."""
@@ -122,6 +125,7 @@ def findings(
                 pvalue if testable else None,
                 test,
                 (kind, own[term]) if uses_score and other else None,
+                math.isfinite(estimate) and estimate not in found,
             )
         )
     return results

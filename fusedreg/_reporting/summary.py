@@ -71,6 +71,8 @@ def _advice(finding: Finding, name: str, ratio: str | None, alpha: float) -> str
     if finding.pvalue is not None:
         parts.append(f"{finding.test} {p_equals(finding.pvalue)}")
     line = f"Report for {name}: {', '.join(parts)}."
+    if finding.is_stray:
+        line += " The estimate lies outside the set, so do not quote it."
     if finding.is_borderline(alpha):
         line += " They disagree, so the evidence is borderline: go by the test."
     return line

@@ -239,7 +239,7 @@ def test_a_wholly_censored_x_cell_alone_gives_no_slope():
         simulated(x, y, 4, limits=limits).fit()
     )
     y[8:] = np.tile(y[8:16], 3) - np.repeat([0, 0.1, 0.2], 8)
-    with pytest.warns(WeakSeparationWarning, match="on its way to zero"):
+    with pytest.warns(WeakSeparationWarning, match="no proper maximum"):
         res = simulated(x, y, 4, limits=limits).fit()
     assert "Report no slope for x, because it rests on wholly censored" in prose(res)
     assert res.bse["x"] > 0.05

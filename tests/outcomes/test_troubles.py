@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pytest import approx
 from fusedreg import (
     ConvergenceWarning,
     DataWarning,
+    FusedGLM,
     IdentificationError,
     SmallSampleWarning,
     WeakSeparationWarning,
@@ -172,3 +174,32 @@ def test_one_cage_in_a_group_needs_a_pooled_correlation():
         simulated("poisson", y_df=y_df, cluster="cage").fit()
     with pytest.raises(IdentificationError, match="leave cluster out"):
         simulated("grades", y_df=Y.assign(cage=Y.dose), cluster="cage").fit()
+
+
+@warnings_are_fine
+@pytest.mark.parametrize("kind", ["poisson", "logit", "grades"])
+def test_another_terms_curvature_is_no_association(kind):
+    study, rng = Study(kind, 1, groups=6, n=400, sd=0.5), np.random.default_rng(0)
+    x_df, y_df = study.draw(rng)
+    bend = [5, -1, -4, -4, -1, 5] if kind == "poisson" else [-5, 7, 4, -4, -7, 5]
+    x_df["w"] = rng.normal(np.take(bend, x_df["g"]))
+    res = replace(study, second=0).model(x_df, y_df).fit()
+    assert res.association_test("w").pvalue == approx(res.pvalues["w"])
+    assert res.association_test("w").pvalue > 0.01 > res.association_test("x").pvalue
+
+
+@warnings_are_fine
+@pytest.mark.parametrize("kind", SLOPES)
+def test_clusters_leave_the_estimate_as_it_is(kind):
+    study = Study(kind, SLOPES[kind], n=12, cage=3, icc=0.4)
+    data = study.draw(np.random.default_rng(0))
+    plain, caged = (study.model(*data, cluster=c).fit() for c in (None, "cage"))
+    assert_allclose(caged.params, plain.params, rtol=1e-8)
+
+
+def test_a_link_that_gives_impossible_means_is_warned_of():
+    family = sm.families.Binomial(sm.families.links.Identity())
+    model = FusedGLM.from_formula("fibrosis ~ IL6", X, Y, groups="dose", family=family)
+    with pytest.warns(DataWarning, match="impossible fitted mean"):
+        res = model.fit()
+    assert not res.predict(X).between(0, 1).all()

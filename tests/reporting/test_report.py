@@ -127,3 +127,15 @@ def test_a_line_bent_by_a_limit_is_not_put_down_to_batches():
     text = prose(troubled.model(x_df, y_df.assign(lung=y_df["lung"].clip(9))).fit())
     assert "One line does not fit" in text and "try limits first" in text
     assert 'cov_type="random"' not in text
+
+
+@pytest.mark.parametrize("method", ["moments", "wasserstein", "likelihood"])
+def test_random_groups_are_advised_with_the_estimator_that_has_them(method):
+    text = prose(troubled.model(*troubled.batches()).fit(method))
+    assert ('"random". That needs method="moments"' in text) == (method != "moments")
+
+
+def test_the_likelihood_says_that_it_has_no_use_for_ddof():
+    res = troubled.model(*troubled.sound(), ddof=0).fit("likelihood")
+    assert res.params.tolist() == approx(fitted("likelihood").params.tolist())
+    assert "whatever ddof" in prose(res) and "ddof" not in prose(fitted("likelihood"))

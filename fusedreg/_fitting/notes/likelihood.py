@@ -31,8 +31,10 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
             *linear.about_fit(problem, fit),
             *[Note(leans, caveat="")] * bool(problem.weak_terms),
             *_departures(problem),
+            *_ddof(problem),
         ]
     notes = [
+        *_ddof(problem),
         *about_piles(problem.data),
         *_endless(problem.endless_terms),
         *_separation(problem),
@@ -63,6 +65,11 @@ def methods(problem: LinearProblem) -> list[str]:
     return sentences
 
 
+def _ddof(problem: LinearProblem) -> Iterator[Note]:
+    if problem.data.cells.x.ddof != 1:
+        yield Note("The likelihood is the same whatever ddof is.", caveat="")
+
+
 def _endless(terms: list[str]) -> Iterator[Note]:
     if terms:
         yield Note(
@@ -91,8 +98,8 @@ def _unseen(problem: CensoredProblem, fit: Fit) -> Iterator[Note]:
         yield Note(text, caveat="")
         return
     yield Note(
-        f"{text} They show none of that sign, so its coefficient is only where the "
-        "search stopped on its way to zero.",
+        f"{text} They show none of that sign, so the likelihood has no proper "
+        "maximum, and its coefficient is only where the search stopped.",
         WeakSeparationWarning,
         f"{fact}, and the other groups showed no slope of that sign.",
         blocks="it rests on wholly censored groups",

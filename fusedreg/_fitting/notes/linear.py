@@ -11,7 +11,7 @@ from ..._statistics.linalg import NEGLIGIBLE
 from ..._support.text import Note, listing, number, probability
 from ...exceptions import ConvergenceWarning, DataWarning, SmallSampleWarning
 from ..linear import LinearProblem
-from ..options import FitOptions
+from ..options import RANDOM, FitOptions
 from ..problem import Fit
 from . import clusters, common
 from .controls import about_controls
@@ -105,6 +105,8 @@ def _misfit(problem: LinearProblem, options: FitOptions) -> Iterator[Note]:
     test = problem.lack_of_fit
     if not options.interval.allows_group_effects:
         remedy = common.RANDOM_REMEDY
+        if RANDOM.interval.name not in options.estimator.intervals:
+            remedy += ' That needs method="moments".'
         if any(about_piles(problem.data)):
             remedy = "Values at a limit of detection bend the line: try limits first."
         yield from common.lack_of_fit(test, problem.data.yname, remedy)

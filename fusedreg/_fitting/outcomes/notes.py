@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._statistics.inference.assumptions import control_levels
+from ..._statistics.outcomes.kinds import Mean
 from ..._statistics.outcomes.links import HAZARD, LOG, LOGIT
 from ..._support.text import Note, count, listing
-from ...exceptions import SmallSampleWarning
+from ...exceptions import DataWarning, SmallSampleWarning
 from ..notes import common
 from ..notes.controls import normalised
 from ..problem import Fit
@@ -27,12 +28,14 @@ def about_fit(
 ) -> list[Note]:
     """Return the remarks on a fit, in which ``rarer`` units have the ``outcome``."""
     notes = [*_infinite(problem), *common.separation(problem), *_controls(problem)]
-    if not fit.converged:
+    if fit.converged:
+        notes += _impossible(problem)
+    else:
         remedy = "Use fewer terms, or groups that differ more in them."
         if problem.outcome.link not in (LOG, LOGIT, HAZARD):
             remedy = f"Use the log link, or for Binomial the logit. Or {remedy.lower()}"
         notes.append(common.not_converged(remedy))
-    elif problem.cells.df_resid:
+    if fit.converged and problem.cells.df_resid:
         notes += common.lack_of_fit(problem.lack_of_fit, problem.data.yname, _MISFIT)
     if rarer is not None and rarer < FEW_EVENTS:
         fact = f"The fit rests on {count(rarer, 'unit')} with {outcome}"
@@ -61,6 +64,21 @@ def _infinite(problem: OutcomeProblem) -> Iterator[Note]:
             "was asked for. Report the finite end of an interval as a bound.",
             caveat=f"There was no finite estimate for {listing(names)} (complete "
             "separation).",
+        )
+
+
+def _impossible(problem: OutcomeProblem) -> Iterator[Note]:
+    """Warn of a link that gives some units a mean that the family cannot have."""
+    if not isinstance(problem.outcome, Mean):
+        return
+    (low, high), means = problem.outcome.bounds, problem.solution.residuals.curves
+    if outside := int(((means < low) | (means > high)).sum()):
+        fact = f"This link gives {count(outside, 'unit')} an impossible fitted mean"
+        yield Note(
+            f"{fact}, so the model cannot be quite right, and an interval may be cut "
+            "short. Use the log link, or for Binomial the logit.",
+            DataWarning,
+            f"{fact}.",
         )
 
 
