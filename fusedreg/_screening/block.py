@@ -8,7 +8,7 @@ import numpy as np
 from .._fitting import checks
 from .._fitting.batch import equal_weights, estimators, fit_batch, tabulate
 from .._fitting.notes.linear import unsolved
-from .._fitting.options import FitOptions
+from .._fitting.options import NAIVE, FitOptions
 from .._layouts.cohorts import left_out
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Units
@@ -263,8 +263,12 @@ class _Block:
             pvalues = association(honest, weights, basis.matrix[1])[2]
         for i, fit in enumerate(self._setting.fits):
             found = pvalues
-            if fit.interval.allows_group_effects:  # A hit must stand out from them too.
-                own = self.numbers[_PVALUE, rows, i]
+            if fit.interval.allows_group_effects and not cells.df_resid:
+                found = np.full(len(members), np.nan)
+            elif fit.interval.allows_group_effects:  # A hit must stand out from them.
+                # Far in the tail, only the naive test is exact for few groups.
+                ((naive, _),) = fit_batch(cells, basis, 1, [NAIVE], {})
+                own = np.maximum(self.numbers[_PVALUE, rows, i], naive.pvalue[0])
                 found = np.where(pvalues > own, pvalues, own)
             else:
                 self.note(members[np.isnan(found)], _UNTESTED, i)

@@ -77,7 +77,8 @@ def screen(
     method, cov_type : str or list of str
         As for `FusedOLS.fit`. Every combination is fitted, but the naive test only
         once, with moments. With ``cov_type="random"`` a hit must also stand out from
-        the groups' own effects: ``association_pvalue`` is no less than ``pvalue``.
+        the groups' own effects: ``association_pvalue`` is no less than ``pvalue``,
+        nor than the naive test's.
     standardize : bool
         Whether to scale each variable by its mean and standard deviation over all
         conditions.
@@ -160,6 +161,8 @@ def _tasks(
 ) -> Iterator[tuple[Any, ...]]:
     """Cut the screen into blocks whose size does not depend on the workers."""
     depth = max(_depth(fit, len(data.groups)) for fit in fits)
+    if any(labels.spans_groups for labels in data.labels):  # Any two cells may link.
+        depth = max(depth, (2 * len(data.groups)) ** 2)
     blocks = [(part, data.x.values[:, part]) for part in data.x.slices(depth)]
     for condition, by_outcome in enumerate(shared):
         for outcome, moderated in enumerate(by_outcome):

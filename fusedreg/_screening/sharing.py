@@ -35,16 +35,16 @@ def share_variances(
         if not wanted:
             return None
         blocks = zip(*map(describe, data.x.blocks()), strict=True)
-        moments = [np.concatenate(parts, axis=-1) for parts in blocks]
-        enough = moderation.informative(*moments).sum() >= fewest
-        return moderation.moderate(*moments, rank) if enough else None
+        variances, dof, means = (np.concatenate(parts, axis=-1) for parts in blocks)
+        enough = moderation.informative(variances, dof, means).sum() >= fewest
+        return moderation.moderate(variances, dof, means, rank) if enough else None
 
     def of_contrast(condition: int, outcome: int) -> Moderated | None:
         labels = data.of_outcome(condition, outcome)
         describe = partial(_of_contrast, data.y[:, outcome], labels, size)
         found = shared(describe, _rank(labels[0].placed))
-        alike = {"factors": np.ones(size), "factor_dof": np.full(size, np.inf)}
-        return found and replace(found, **alike)
+        ones = np.ones(size)
+        return found and replace(found, factors=ones, factor_dof=np.inf * ones)
 
     table, outcomes = [], range(len(data.outcomes))
     for condition in range(len(data.conditions)):

@@ -162,6 +162,17 @@ def flu_deals_with_hits(counts, deals=40, **options):
     return with_hits
 
 
+def alarms(study, phrase, n_screens=500):
+    """Return how often a screen without ``cluster`` gives the warning ``phrase``."""
+    rng, raised = np.random.default_rng(0), 0
+    for _ in range(n_screens):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            screen_all(*study.sample(rng)[:2])
+        raised += any(phrase in str(each.message) for each in caught)
+    return raised / n_screens
+
+
 #: Each study, and the fewest genes to find in it.
 MAIN = {
     "K=4, n=3, precise outcome": (Study(4, 3, 0.3), 0.9 * 613),
@@ -214,6 +225,14 @@ BATCHES = {
     f"K={k}, n=5": Study(k, 5, 0.3, cages=lambda _, k: (k, 100 + k), icc=0.3)
     for k in (4, 8, 16)
 }
+CAGED = replace(CLUSTERED["2 cages of 3"], genes=500)
+DEPENDENT, UNEVEN = "do not look independent", "differ in which groups"
+ALARMS = {
+    "Cages, with no effect": (replace(CAGED, icc=0), DEPENDENT),
+    "Cages, with a tenth of the variance": (replace(CAGED, icc=0.1), DEPENDENT),
+    "One pattern of SDs": (Study(spread=2, genes=500), UNEVEN),
+    "Each gene's own SDs": (Study(4, 8, 1, 2, own_spread=True, genes=500), UNEVEN),
+}
 
 
 def report(title, studies, n_screens, ways=by_test):
@@ -240,6 +259,7 @@ def main(flu_counts=None):
     table = report("Clusters", CLUSTERED, 20, by_cluster)
     met.append((table["cluster", "false"] <= 0.06).all())
     report("Groups with effects of their own", BATCHES, 100, by_group_effects)
+    print("\nWarnings", *(f"{k}: {alarms(*a)}" for k, a in ALARMS.items()), sep="\n")
     return all(met)
 
 

@@ -14,6 +14,7 @@ from ..support import warnings_are_fine
 
 ROW = np.arange(24)
 GROUP = ROW // 6
+BY_SCATTER = ["random", "naive"]
 #: Each cohort's cluster labels.
 LAYOUTS = {
     "cages": (ROW // 2, 100 + ROW // 3),
@@ -54,7 +55,12 @@ def assert_rows_equal_fits(x_df, y_df, cluster=None, **options):
             continue
         association = res.association_test(name).pvalue
         if row.cov_type == "random":
-            association = np.fmax(association, res.pvalues[name])
+            association = np.nanmax(
+                [
+                    association,
+                    *(model.fit(cov_type=k).pvalues[name] for k in BY_SCATTER),
+                ]
+            )
         expected = {
             "coef": res.params[name],
             "std_err": res.bse[name],
@@ -127,9 +133,16 @@ def test_one_cage_a_group_needs_random_groups():
         assert run(*data, cluster="cage")["qvalue"].isna().all()
     table = run(*data, cluster="cage", cov_type="random")
     assert table["qvalue"].notna().all()
-    assert table["association_pvalue"].equals(table["pvalue"])
+    both = run(*data, cluster="cage", cov_type=BY_SCATTER)["pvalue"].to_numpy()
+    assert_allclose(table["association_pvalue"], both.reshape(-1, 2).max(axis=1))
     with pytest.warns(DataWarning, match="One cluster label covers"):
         run(*tables(GROUP // 2), cluster="cage", cov_type="random")
+
+
+def test_two_random_groups_give_no_test():
+    x_df, y_df = (t[GROUP < 2] for t in tables(shared=0))
+    with pytest.warns(DataWarning, match="No predictor could be fitted"):
+        assert run(x_df, y_df, cov_type="random")["qvalue"].isna().all()
 
 
 @warnings_are_fine
