@@ -58,7 +58,7 @@ SAVED = {
     "status": lambda: linear("days", status="died").fit(),
     "binomial": lambda: glm("fibrosis ~ IL6", sm.families.Binomial()).fit(),
     "trials": lambda: glm(
-        "grade + spared ~ IL6", sm.families.Binomial(sm.families.links.Probit())
+        "grade + spared ~ IL6", sm.families.Binomial(sm.families.links.CLogLog())
     ).fit("delta"),
     "counts": lambda: glm(
         "foci ~ IL6 + TNF", sm.families.NegativeBinomial(alpha=0.5), cluster="cage"
