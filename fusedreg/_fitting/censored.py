@@ -10,7 +10,7 @@ from .._layouts.dataset import Dataset
 from .._statistics.basis import standardize
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference import diagnostics
-from .._statistics.inference.association import association
+from .._statistics.inference.association import association, weaker
 from .._statistics.inference.distributions import Analytic
 from .._statistics.inference.inversion import ConfidenceCurve
 from .._statistics.likelihood import departures
@@ -183,25 +183,17 @@ class CensoredProblem(LinearProblem):
         far = slope + np.array([[-1], [1]]) * reach
         return bool(np.abs(self.profile(term).test(far)[0]).min() < 0.01)
 
-    def association_test(self, term: str) -> HypothesisTest:
-        """Test that the groups' mean scores in a term and in Y are unrelated."""
-        (cells, matrix), row = self._scores, self.slope_row(term)
-        null = f"the group means of {term} and {self.data.yname} are uncorrelated"
+    def _association(self, term: str) -> str | tuple[Array, ...]:
+        cells, matrix = self._scores
         if (lonely := np.minimum(cells.x.n, cells.y.n) < 2).any():
-            reason = (
+            return (
                 "It needs two units in each group and cohort, which "
                 f"{self.data.groups.describe(lonely)} lacks."
             )
-            return HypothesisTest(null, np.nan, np.nan, (), reason)
-        statistic, df, pvalue = map(
-            float, association(cells, self.weights, matrix[row])
-        )
-        if np.isnan(pvalue):
-            return HypothesisTest(null, np.nan, np.nan, (), checks.NO_ASSOCIATION)
-        test = HypothesisTest(null, statistic, pvalue, (df,))
+        tested = association(cells, self.weights, matrix[self.slope_row(term)])
         if len(self.data.terms.slopes) == 1:
-            return test
-        return self.partial_test(test, self.profile(term))
+            return tested
+        return weaker(tested, self.profile(term))
 
     @cached_property
     def _without_bound(self) -> float:

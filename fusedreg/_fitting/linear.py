@@ -99,7 +99,9 @@ class LinearProblem(Problem):
     def bias(self, options: FitOptions) -> Array:
         """Return the bias of a fit's estimator from sampling noise in X."""
         if options.estimator not in self._biases:
-            self._biases[options.estimator] = self.estimator(options).bias(self.cells)
+            estimator = self.estimator(options)
+            estimate, _ = self._estimate(estimator)
+            self._biases[options.estimator] = estimator.bias(self.cells, estimate)
         return self._biases[options.estimator]
 
     @cached_property
@@ -112,7 +114,8 @@ class LinearProblem(Problem):
     @cached_property
     def plainly_fits(self) -> bool:
         """Whether `lack_of_fit` is surely not significant, which is quick to tell."""
-        return diagnostics.plainly_fits(self.tested_cells, self.weights)
+        estimate, _ = self._estimate(self.estimator())
+        return diagnostics.plainly_fits(self.tested_cells, estimate.params)
 
     @cached_property
     def lack_of_fit(self) -> HypothesisTest:
@@ -127,16 +130,9 @@ class LinearProblem(Problem):
         statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.tested_cells))
         return HypothesisTest(null, statistic, pvalue, (self.cells.df_resid, df))
 
-    def association_test(self, term: str) -> HypothesisTest:
-        """Test that the group means of a term and of the response are uncorrelated."""
-        contrast, reason = self.matrix[self.slope_row(term)], self.obstacle
-        null = f"the group means of {term} and {self.data.yname} are uncorrelated"
-        if not reason:
-            tested = association(self.tested_cells, self.weights, contrast)
-            statistic, df, pvalue = map(float, tested)
-            if not np.isnan(pvalue):
-                return HypothesisTest(null, statistic, pvalue, (df,))
-        return HypothesisTest(null, np.nan, np.nan, (), reason or checks.NO_ASSOCIATION)
+    def _association(self, term: str) -> str | tuple[Array, ...]:
+        contrast = self.matrix[self.slope_row(term)]
+        return self.obstacle or association(self.tested_cells, self.weights, contrast)
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the test of ``row @ params`` that the fit's interval inverts."""

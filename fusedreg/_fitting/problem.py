@@ -1,7 +1,7 @@
 """What every kind of model can be asked without a fit, and the record of one fit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from .._support.progress import progress_bar
 from .._support.text import hint, quoted
 from ..exceptions import IdentificationError
+from .checks import NO_ASSOCIATION
 from .options import SCORE, FitOptions
 
 
@@ -25,6 +26,7 @@ class Problem(ABC):
     def __init__(self, data: Dataset) -> None:
         self.data = data
         self._curves: dict[tuple[str, bytes], ConfidenceCurve] = {}
+        self._associations: dict[str, HypothesisTest] = {}
 
     @property
     @abstractmethod
@@ -42,8 +44,8 @@ class Problem(ABC):
         """The test that the model fits all the groups, or why there is none."""
 
     @abstractmethod
-    def association_test(self, term: str) -> HypothesisTest:
-        """Test that the group means of a term and of the response are uncorrelated."""
+    def _association(self, term: str) -> str | tuple[Array, ...]:
+        """Return the association test's t, df and p-value, or why there is none."""
 
     @abstractmethod
     def fit(self, options: FitOptions) -> "Fit":
@@ -109,18 +111,20 @@ class Problem(ABC):
         statistic, df, pvalue = (array.item() for array in tested)
         return HypothesisTest(f"{term} = {value:g}", statistic, pvalue, (df,))
 
-    def partial_test(
-        self, test: HypothesisTest, own: ConfidenceCurve
-    ) -> HypothesisTest:
-        """Return the weaker of an association ``test`` and the slope's ``own`` of zero.
-
-        Where the scores are not linear in the other terms, those cannot be partialled
-        out exactly, and their curvature would pass for an association.
-        """
-        statistic, df, pvalue = (array.item() for array in own.test(np.zeros((1, 1))))
-        if pvalue > test.pvalue:
-            return replace(test, statistic=statistic, pvalue=pvalue, df=(df,))
-        return test
+    def association_test(self, term: str) -> HypothesisTest:
+        """Test that the group means of a term and of the response are uncorrelated."""
+        self.slope_row(term)
+        if term not in self._associations:
+            null = f"the group means of {term} and {self.data.yname} are uncorrelated"
+            found = self._association(term)
+            if isinstance(found, str) or np.isnan(found[2]):
+                reason = found if isinstance(found, str) else NO_ASSOCIATION
+                test = HypothesisTest(null, np.nan, np.nan, (), reason)
+            else:
+                statistic, df, pvalue = (array.item() for array in found)
+                test = HypothesisTest(null, statistic, pvalue, (df,))
+            self._associations[term] = test
+        return self._associations[term]
 
     def score_sets(self, alpha: float) -> dict[str, ConfidenceSet]:
         """Return the score set of every slope, with a progress bar if that is slow."""

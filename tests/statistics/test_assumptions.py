@@ -34,7 +34,9 @@ def test_the_wasserstein_bias_is_of_the_size_that_is_noted():
         problem = FusedOLS(y, exog, group, group)._problem
         estimator = problem.estimator(FitOptions("wasserstein"))
         slopes.append(problem.matrix[1] @ estimator(problem.cells).params)
-        noted.append(problem.matrix[1] @ estimator.bias(problem.cells))
+        noted.append(
+            problem.matrix[1] @ estimator.bias(problem.cells, estimator(problem.cells))
+        )
     assert np.mean(noted) == approx(np.mean(slopes) - 2, abs=0.07)
     assert np.mean(noted) < -0.15
 

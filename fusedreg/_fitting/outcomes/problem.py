@@ -10,7 +10,7 @@ from ..._layouts.dataset import Dataset, Observed, Terms
 from ..._statistics.basis import standardize
 from ..._statistics.cells import Cells, Units
 from ..._statistics.inference import diagnostics
-from ..._statistics.inference.association import association
+from ..._statistics.inference.association import association, weaker
 from ..._statistics.inference.distributions import Analytic
 from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.linalg import Array
@@ -174,20 +174,13 @@ class OutcomeProblem(Problem):
             return untied(self.cells)
         return untied(replace(self.cells, y=moments))
 
-    def association_test(self, term: str) -> HypothesisTest:
-        """Test that the group means of a term and of the scores are uncorrelated."""
-        contrast, reason = self._contrast(term), self.obstacle
-        null = f"the group means of {term} and {self.data.yname} are uncorrelated"
-        if reason:
-            return HypothesisTest(null, np.nan, np.nan, (), reason)
-        tested = association(self._tested_cells, self.weights, contrast)
-        statistic, df, pvalue = map(float, tested)
-        if np.isnan(pvalue):
-            return HypothesisTest(null, np.nan, np.nan, (), checks.NO_ASSOCIATION)
-        test = HypothesisTest(null, statistic, pvalue, (df,))
+    def _association(self, term: str) -> str | tuple[Array, ...]:
+        if self.obstacle:
+            return self.obstacle
+        tested = association(self._tested_cells, self.weights, self._contrast(term))
         if self.is_linear or len(self.data.terms.slopes) == 1:
-            return test
-        return self.partial_test(test, self.score_curve(term))
+            return tested
+        return weaker(tested, self.score_curve(term))
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the score test of ``row @ params``."""

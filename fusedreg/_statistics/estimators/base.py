@@ -65,7 +65,7 @@ class Estimator(ABC):
     def covariance_parts(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Return each cell's part of the covariance, and where that exists."""
 
-    def bias(self, cells: Cells) -> Array:
+    def bias(self, cells: Cells, estimate: Estimate) -> Array:
         """Return one problem's approximate bias from sampling noise in X.
 
         It is zero for an estimator that models that noise.

@@ -28,9 +28,8 @@ class MomentEstimator(Estimator):
         parts = sandwich.moment_parts(cells, estimate.weights, estimate.params)
         return parts, estimate.valid
 
-    def bias(self, cells: Cells) -> Array:
+    def bias(self, cells: Cells, estimate: Estimate) -> Array:
         """Return what the `correction` would remove."""
-        estimate = self(cells)
         return estimate.params - _corrected(cells, estimate)[0]
 
     def correct_bias(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:

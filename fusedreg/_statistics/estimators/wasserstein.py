@@ -49,7 +49,7 @@ class WassersteinEstimator(Estimator):
         params, scale, valid, converged = estimate(cells, weights, thorough)
         return Estimate(params, weights, scale, valid, converged)
 
-    def bias(self, cells: Cells) -> Array:
+    def bias(self, cells: Cells, estimate: Estimate) -> Array:
         """Add to the moment estimator's bias that from noise in the spreads of X.
 
         That is ``-A^-1 sum w_k (1 - w_k) r_k G_k b / (n_k - 1)``, where ``r_k`` is the
@@ -62,7 +62,7 @@ class WassersteinEstimator(Estimator):
         noise = max(weights @ (cells.y_var - explained), 0.0)
         shares = ratio(explained, (explained + noise) * cells.x.dof)
         pull = weights * (1 - weights) * shares @ cells.padded(cells.x.cov @ slopes)
-        return moments.bias(cells) - linear_map(cells.design, weights)[1] @ pull
+        return moments.bias(cells, first) - linear_map(cells.design, weights)[1] @ pull
 
     def covariance_parts(self, cells: Cells, estimate: Estimate) -> tuple[Array, Array]:
         """Split the sandwich of the estimating equations by cell."""

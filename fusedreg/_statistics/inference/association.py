@@ -23,6 +23,7 @@ from ..linalg import (
     vecmat,
 )
 from .distributions import satterthwaite, t_pvalue
+from .inversion import ConfidenceCurve
 
 
 def association(
@@ -98,6 +99,16 @@ def covariance_test(
     df = satterthwaite(parts, np.where(dof > 0, dof, 1.0), overlap)
     df = np.where(defined, df.reshape(variance.shape), np.nan)
     return statistic, df, t_pvalue(statistic, df)
+
+
+def weaker(tested: tuple[Array, ...], own: ConfidenceCurve) -> tuple[Array, ...]:
+    """Return the weaker of one problem's `association` and its ``own`` test of zero.
+
+    Where the scores are not linear in the other terms, those cannot be partialled out
+    exactly, and their curvature would pass for an association.
+    """
+    of_zero = own.test(np.zeros((1, 1)))
+    return of_zero if of_zero[2].item() > tested[2].item() else tested
 
 
 def _inverse_across(matrix: Array, unit: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..cells import Cells
-from ..estimators.least_squares import estimate, linear_map
+from ..estimators.least_squares import linear_map
 from ..linalg import (
     NEGLIGIBLE,
     Array,
@@ -68,13 +68,12 @@ def misfit_is_defined(cells: Cells) -> Array:
     return constant.sum(axis=0) < 2
 
 
-def plainly_fits(cells: Cells, weights: Array) -> bool:
+def plainly_fits(cells: Cells, params: Array) -> bool:
     """Return whether one problem's lack of fit is surely not significant at 0.05.
 
-    The misfit at the moment estimate bounds the least misfit, and chi-square has a
+    The misfit at any ``params`` bounds the least misfit, and chi-square has a
     thinner tail than Welch's F, so this spares most fits the search.
     """
-    params, _ = estimate(cells, weights)
     variances = np.add(*cells.residual_variances(params))
     if cells.links or not (variances > NEGLIGIBLE).all():
         return False
@@ -89,7 +88,7 @@ def lack_of_fit(cells: Cells) -> tuple[Array, ...]:
     """
     if cells.links is not None:
         test = linked.lack_of_fit(cells)
-    elif simple.applies(cells):
+    elif cells.x.mean.shape[1] == 1 and cells.intercept:
         test = simple.lack_of_fit(cells)
     else:
         means, cov = joint_moments(cells)
