@@ -1,12 +1,14 @@
-"""Noticing a table that was filtered, by sex or condition, when the other was not."""
+"""Noticing rows that should have been filtered out: of another sex, or another gene."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import pandas as pd
 
+from .._statistics.linalg import Array
 from .._support.text import Note, quoted
 from .._tables.frames import Table, tidy
+from ..exceptions import DataWarning
 
 #: Words in the name of a column that records how the work was done, not on what.
 _BOOKKEEPING = re.compile(
@@ -17,6 +19,29 @@ _BOOKKEEPING = re.compile(
     r"|kit|assay|instrument|machine|device|scanner|microscope|software|version|unit"
     r"|rep|replicate|unnamed)s?\b"
 )
+#: The name of a column that says what each row of a long table measures.
+_MEASURED = re.compile(
+    "(target|gene|analyte|detector|probe|primer|cytokine|marker|variable)"
+    "( (name|symbol|id))?"
+)
+
+
+def mixed_measurements(table: Table, rows: Array, used: Collection[str]) -> list[Note]:
+    """Warn of a long table whose fitted ``rows`` hold several genes or analytes."""
+    for name in list(table.headers)[:40]:
+        if name in used or len(table.headers[name]) > 1:
+            continue
+        if _MEASURED.fullmatch(words(name)):
+            kinds = _words(table.column(name).iloc[rows[:: 1 + len(rows) // 20_000]])
+            if len(kinds) > 1:
+                text = (
+                    f"Rows of {table.title} with {name} {quoted(kinds.values(), 4)} "
+                    "were pooled as one variable. If they measure different things, "
+                    "keep the rows of one, or give each its own column with "
+                    "pivot_table."
+                )
+                return [Note(text, DataWarning)]
+    return []
 
 
 def unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:

@@ -15,7 +15,7 @@ from .._tables.frames import check_not_swapped, column_names, y_only
 from .._tables.subset import chosen_tables
 from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
-from .alike import unlike_cohorts
+from .alike import mixed_measurements, unlike_cohorts
 from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
 from .cohorts import Source, select
@@ -57,7 +57,7 @@ def from_formula(
     in_x = x is y and complete_rows(x_columns)
     if reader:
         right.absorbed, y_columns = reader.has_levels, reader.columns(left, y)
-        notes += reader.remarks(y_columns, y.frame.index, in_x)
+        notes += reader.remarks(y_columns, y.frame.index, in_x) + reader.unused(y)
     else:
         check_continuous(left, y)
         y_columns = y_cohort.read("number", in_x)
@@ -82,6 +82,9 @@ def from_formula(
     )
     cluster = tuple(clustering.names) if clustering else ()
     notes += unlike_cohorts(x, y, [*by, *cluster])
+    used = [*x_cohort.needs, *y_cohort.needs]
+    for table, rows in zip(tables, chosen.rows, strict=True):
+        notes += mixed_measurements(table, rows, [*by, *used])
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
@@ -102,7 +105,6 @@ def from_formula(
     )
     dependence = None
     if cells.units:
-        used = [*x_cohort.needs, *y_cohort.needs]
         dependence = unflagged_dependence(
             tables, chosen.rows, cells.units, by, used, cluster
         )

@@ -1,6 +1,7 @@
 """Reading a response that is not continuous: yes or no, counts, grades or times."""
 
 import ast
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,11 +18,13 @@ from .._tables.frames import Table, header_key
 from .._tables.status import read_status
 from .._tables.values import Column, Role, read_column, read_named
 from ..exceptions import DataError, DataWarning, FormulaError, IdentificationError
+from .alike import words
 from .dataset import Observed
 
 #: The most grades that an ordered model takes.
 MOST_GRADES = 50
 _STATUS = "_status_"
+_LIKE_STATUS = re.compile("status|event|censor(ed)?|died|dead|death|alive|outcome|fate")
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,10 @@ class Reader(ABC):
         self, columns: Mapping[str, Column], index: pd.Index, in_x: Array | bool = False
     ) -> list[Note]:
         """Question the incomplete rows; ``in_x`` marks those of the X cohort."""
+        return []
+
+    def unused(self, table: Table) -> list[Note]:
+        """Question a column of the table that the response seems to need."""
         return []
 
     def evaluate(
@@ -294,6 +301,20 @@ class Times(Reader):
             "which it was seen, and a status of 0."
         )
         return [Note(text, DataWarning)] if len(rows) else []
+
+    def unused(self, table: Table) -> list[Note]:
+        """Warn if there is no status, but a column that is named like one."""
+        names = [] if self.status is not None else list(table.headers)[:40]
+        return [
+            Note(
+                f"Every time was taken as an event, although {table.title} has a "
+                f"column {name!r}. If some units were still without one when last "
+                "seen, pass status: 1 for an event and 0 for a censored time.",
+                DataWarning,
+            )
+            for name in names
+            if _LIKE_STATUS.fullmatch(words(name))
+        ][:1]
 
     def observed(self, fields: list[Field]) -> Observed:
         """Return each row's time and event."""

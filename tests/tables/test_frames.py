@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from fusedreg import DataError, FusedOLS
+from fusedreg import DataError, DataWarning, FusedOLS
 
 from ..support import assert_same_fit, lung_model, prose
 
@@ -144,3 +144,13 @@ def test_groups_takes_names_in_any_container(lung):
     for groups in (np.array(["condition", "time"]), lung[0].columns[:2], ("time",)):
         model = FusedOLS.from_formula("septum ~ IL6", *lung, groups=groups)
         assert model.fit().ngroups == 4
+
+
+@pytest.mark.parametrize("name", ["Target Name", "gene"])
+def test_a_long_table_of_several_genes_is_warned_of(lung, name):
+    x_df, y_df = lung
+    long = x_df.melt("time", ["IL6", "TNF"], var_name=name, value_name="level")
+    with pytest.warns(DataWarning, match="'IL6' and 'TNF' were pooled"):
+        lung_model(long, y_df, "septum ~ level")
+    one = lung_model(long[long[name] == "IL6"], y_df, "septum ~ level").fit()
+    assert_same_fit(one, lung_model(*lung).fit())
