@@ -1,5 +1,6 @@
 """The clusters of the chosen rows, and how their labels were read."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,6 +13,10 @@ from .._support.text import Note, count, listing, quoted
 from .._tables.clusters import Columns, cluster_codes, cluster_columns
 from .._tables.frames import Table, column_names
 from .._tables.labels import show
+from ..exceptions import DataWarning
+from .alike import words
+
+_HOUSING = re.compile(r"\b(cage|tank|pen)\b")
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,12 @@ class Clustering:
             for cohort, found in zip("XY", codes, strict=True)
             if found is None
         ]
-        texts += self._across_groups(codes, groups, rows, by)
-        texts += self._across_cohorts(codes, rows[0])
-        return codes, [Note(text) for text in texts]
+        recurring = self._across_groups(codes, groups, rows, by)
+        housed = recurring and _HOUSING.search(words(self.names[-1]))
+        doubtful = housed and any(map(_seem_numbered_afresh, codes, groups))
+        notes = [Note(text) for text in texts]
+        notes += [Note(text, DataWarning if doubtful else None) for text in recurring]
+        return codes, notes + [Note(t) for t in self._across_cohorts(codes, rows[0])]
 
     def _across_groups(
         self,
@@ -110,6 +118,15 @@ class Clustering:
             label if label.casefold().startswith(name.casefold()) else f"{name} {label}"
             for name, label in zip(self.names, labels, strict=True)
         )
+
+
+def _seem_numbered_afresh(codes: Array | None, group: Array) -> bool:
+    """Whether every group has the same two or three labels."""
+    if codes is None or not 1 < (labels := len(ranked(codes)[0])) <= 3:
+        return False
+    return len(ranked(group * (codes.max() + 1) + codes)[0]) == labels * len(
+        ranked(group)[0]
+    )
 
 
 def _in_table_order(columns: Columns, rows: Array) -> tuple[Columns, Array]:

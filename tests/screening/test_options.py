@@ -163,7 +163,11 @@ def test_rows_that_no_fit_uses_need_no_cluster():
 
 def test_the_notes_say_how_labels_were_read():
     data = tables(ROW % 2, ROW % 2)
-    notes = run(*data, cluster="cage")["note"]
+    with pytest.warns(DataWarning, match="recur across groups"):
+        notes = run(*data, cluster="cage")["note"]
+    assert notes.str.contains("cohorts share").all()
+    litters = (table.rename(columns={"cage": "litter"}) for table in data)
+    notes = run(*litters, cluster="litter")["note"]
     assert notes.str.contains("recur across groups.*cohorts share").all()
     assert not run(*data, cluster=["group", "cage"])["note"].str.contains("recur").any()
 

@@ -302,3 +302,9 @@ def test_the_prion_mice_by_cage():
     ).fit()
     assert_allclose(res.params["prp_mrna"], -121.811654)
     assert res.nclusters_y == 10
+
+
+def test_two_cages_over_all_groups_are_questioned(lung):
+    x_df, y_df = (t.assign(cage=np.arange(len(t)) % 2) for t in lung)
+    with pytest.warns(DataWarning, match=r"recur across groups.*\['time', 'cage'\]"):
+        FusedOLS.from_formula("septum ~ IL6", x_df, y_df, groups="time", cluster="cage")
