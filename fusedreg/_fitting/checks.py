@@ -51,6 +51,8 @@ def no_spare_groups(interval: Interval) -> str:
 
 def too_few_groups(n_groups: int, n_params: int) -> str:
     """Say that there are fewer groups than coefficients."""
+    if not n_groups:
+        return "The cohorts have no group in common. Label the groups alike in both."
     return (
         "There are fewer groups than coefficients: the cohorts share "
         f"{count(n_groups, 'group')}, and the model has "

@@ -117,10 +117,11 @@ def _methods(
 ) -> list[str]:
     data, options = fit.problem.data, fit.options
     names = [data.plain(term) for term in data.terms.slopes]
+    by = listing(data.groups.names)
     sentences = [
         f"We measured {listing(names)} ({_cohort(fit, 0)}) and "
         f"{data.plain(data.yname)} ({_cohort(fit, 1)}) in cohorts linked by "
-        f"{count(len(data.groups), 'group')}, defined by {listing(data.groups.names)}.",
+        f"{count(len(data.groups), 'group')}{f', defined by {by}' * (by != 'group')}.",
         *map(_handling, data.notes),
         f"We fitted {description.model}"
         f"{', with a correction for bias,' * options.bias_correction} using fusedreg "
@@ -161,10 +162,14 @@ def _cohort(fit: Fit, side: int) -> str:
     cells = fit.problem.data.cells
     sizes = (cells.x, cells.y)[side].n
     each = listing(dict.fromkeys([int(sizes.min()), int(sizes.max())]), last="to")
-    text = f"n = {int(sizes.sum()):,}, {each} a group"
-    if cells.units and (clusters := cells.units[side].clusters):
-        text += f", in {count(clusters.count, 'cluster')}"
-    return text
+    clusters = cells.units[side].clusters if cells.units else None
+    if clusters is None:
+        return f"n = {int(sizes.sum()):,}, {each} a group"
+    # Such rows may be wells or repeats, and not animals.
+    return (
+        f"{int(sizes.sum()):,} values, {each} a group, in "
+        f"{count(clusters.count, 'cluster')}"
+    )
 
 
 def _caveats(fit: Fit, notes: Sequence[Note]) -> list[str]:

@@ -13,6 +13,7 @@ from fusedreg import (
     FormulaError,
     FusedGLM,
     FusedOLS,
+    FusedOrderedModel,
     FusedPHReg,
     IdentificationError,
     datasets,
@@ -188,7 +189,7 @@ def test_grades_in_words_follow_their_declared_order():
 def test_a_status_may_be_boolean_or_absent():
     res = simulated("hazards", y_df=Y.assign(died=Y.died == 1)).fit()
     assert_allclose(numbers(res), numbers(simulated("hazards").fit()))
-    res = simulated("hazards", status=None).fit()
+    res = simulated("hazards", y_df=Y.drop(columns="died"), status=None).fit()
     every = simulated("hazards", y_df=Y.assign(died=1)).fit()
     assert_allclose(numbers(res), numbers(every))
     assert "every time counts as an event" in prose(res)
@@ -235,3 +236,24 @@ def test_the_linear_model_points_to_the_right_class():
         linear("grade", IN_WORDS)
     assert "FusedGLM" in prose(linear("ill", Y.assign(ill=YES)).fit())
     assert "FusedGLM" not in prose(linear("collagen").fit())
+
+
+@pytest.mark.parametrize("name", ["died", "Status"])
+def test_a_forgotten_status_is_warned_of(name):
+    x_df, y_df = datasets.simulated_outcomes()
+    y_df = y_df.rename(columns={"died": name})
+    with pytest.warns(DataWarning, match=f"taken as an event.*'{name}'"):
+        FusedPHReg.from_formula("days ~ IL6", x_df, y_df, groups="dose")
+
+
+def test_a_ratio_per_unit_of_a_narrow_predictor_suggests_a_scale():
+    x_df, y_df = datasets.simulated_outcomes()
+    x_df["share"] = x_df["IL6"] / 100
+    given, advised = (
+        FusedOrderedModel.from_formula(
+            f"grade ~ {term}", x_df, y_df, groups="dose"
+        ).fit()
+        for term in ("share", "I(100 * share)")
+    )
+    assert "per 0.01, write I(100 * share)" in prose(given)
+    assert "Ratios are per unit" not in prose(advised)

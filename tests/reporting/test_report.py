@@ -61,7 +61,12 @@ def test_the_numbers_are_the_results_own(case, alpha):
     assert (f"{100 * (1 - alpha):g}%" in results) == (case not in NO_SLOPE)
     assert ("score interval" in methods) == ("score interval" in results)
     assert ("association test is" in methods) == ("association test" in results)
-    for fact in f"n = {res.nobs_x},", f"n = {res.nobs_y},", f"{res.ngroups} groups":
+    size = "({} values," if case == "cages" else "(n = {},"
+    for fact in (
+        size.format(res.nobs_x),
+        size.format(res.nobs_y),
+        f"{res.ngroups} groups",
+    ):
         assert fact in methods
     assert f"fusedreg {fusedreg.__version__}" in methods and "2403.00140" in methods
 
@@ -87,7 +92,7 @@ def test_the_summary_advises_what_the_report_quotes(case):
         ("tied grades", "allow for such ties"),
         ("many noisy groups", "biases its point estimate"),
         ("two groups", "could not be tested"),
-        ("cages", "n = 23, 5 to 6 a group, in 12 clusters"),
+        ("cages", "23 values, 5 to 6 a group, in 12 clusters"),
         ("cages", "We dropped 1 row of the outcome table with lung missing"),
         ("random groups", "random effect of each group"),
         ("limits", "censored"),
