@@ -57,7 +57,7 @@ def test_rows_equal_the_single_fits():
     assert list(rows.index) == list(expected)
     assert_allclose(rows, list(expected.values()))
     with pytest.warns(DataWarning, match="explain group"):
-        model.compare(smf.ols("group ~ x1 + x2", x_df).fit())
+        model.compare(smf.ols("group ~ x1 + x2", x_df).fit(), rng=0)
     with pytest.raises(DataError, match="no term 'x2'"):
         model.compare(smf.ols("y ~ x1", x_df.join(y_df["y"])).fit())
 

@@ -61,7 +61,7 @@ def test_every_view_gives_the_profile_interval(censored):
     assert f"interval {low:.3f} to {high:.3f}" in censored.report()
     assert "11 are censored" in censored.report()
     assert censored.f_pvalue == pytest.approx(censored.pvalues["IL6"])
-    row = censored.model.compare().set_index("fit")
+    row = censored.model.compare(rng=0).set_index("fit")
     assert row.index.tolist() == ["likelihood-profile"]
     assert_allclose(row[["ci_low", "ci_high"]], [[low, high]])
 

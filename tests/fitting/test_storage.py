@@ -120,7 +120,8 @@ def test_the_file_holds_only_public_names_and_plain_values():
             seen.add(module.split(".")[0] if "numpy" in module else f"{module}.{name}")
             return super().find_class(module, name)
 
-    Watcher(saved(rich_model()[0].fit(cov_type="bootstrap", n_resamples=50))).load()
+    res = rich_model()[0].fit(cov_type="bootstrap", n_resamples=50, rng=0)
+    Watcher(saved(res)).load()
     assert seen == {"numpy", "fusedreg.FusedResults", "fusedreg.FusedOLS"}
 
 

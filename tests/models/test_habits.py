@@ -40,13 +40,16 @@ def with_arms(formula):
     [
         {},
         {"skip_single": True},
-        {"combine_terms": ["r"], "extra_constraints": [("one", "x = 1")]},
+        {"combine_terms": ["r"], "extra_constraints": [("one", "x = 0")]},
     ],
 )
 def test_wald_test_terms(formula, options):
-    ours, theirs = (
-        res.wald_test_terms(scalar=True, **options) for res in with_arms(formula)
-    )
+    res, ols = with_arms(formula)
+    ours = res.wald_test_terms(scalar=True, **options)
+    if "extra_constraints" in options:  # Older statsmodels takes only a matrix.
+        row = np.array([ols.params.index == "x"], dtype=float)
+        options = options | {"extra_constraints": [("one", row)]}
+    theirs = ols.wald_test_terms(scalar=True, **options)
     assert_frame_equal(ours.summary_frame(), theirs.summary_frame(), check_dtype=False)
 
 

@@ -25,6 +25,7 @@ from ..support import (
     misfit_is_fine,
     model_of,
     plain_moments,
+    warnings_are_fine,
     weak_is_fine,
 )
 
@@ -98,7 +99,7 @@ def test_a_design_from_a_pilot(lung):
         Design.from_results(lung_model(*lung, "septum ~ 0 + IL6").fit())
 
 
-@weak_is_fine
+@warnings_are_fine
 def test_a_study_equals_single_fits_of_its_experiments():
     table = TWO.study(5, 50, alpha=0.2, rng=0, term="x2")
     x, y, hidden = TWO._population.draw(np.random.default_rng([draw_seed(0), 0]), 5)
@@ -110,7 +111,7 @@ def test_a_study_equals_single_fits_of_its_experiments():
         ols = sm.OLS(y_df["y"], joint).fit()
         fits.append(
             model_of(x_df, y_df)
-            .compare(ols, alpha=0.2, n_resamples=50)
+            .compare(ols, alpha=0.2, n_resamples=50, rng=0)
             .query("term == 'x2'")
         )
     fits = pd.concat(fits).query("not fit.str.contains('boot')", engine="python")
@@ -180,7 +181,7 @@ def test_extreme_sample_sizes():
 )
 def test_a_power_that_cannot_be_reached(design, message):
     with pytest.raises(IdentificationError, match=f"cannot be reached.*{message}"):
-        design.sample_size()
+        design.sample_size(rng=0)
     with pytest.raises(ValueError, match="between 0 and 1"):
         design.sample_size(80)
 

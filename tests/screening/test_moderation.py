@@ -109,6 +109,7 @@ def test_unequal_cages_do_not_make_the_shared_variance_too_small():
     assert 0.03 < np.mean(pvalues < 0.05) < 0.06
 
 
+@pytest.mark.filterwarnings("ignore:Cluster labels recur")  # Litters, named cages.
 def test_unequal_litters_do_not_make_the_prior_too_sure():
     study = replace(CLUSTERED["Litters of 1, 1 and 4 in each group"], genes=6000)
     with pytest.warns(DataWarning, match="do not look independent"):
