@@ -54,6 +54,15 @@ def test_wald_test_terms(formula, options):
 
 
 @pytest.mark.parametrize("formula", FORMULAS)
+def test_an_extra_constraint_keeps_its_constant(formula):
+    res, ols = with_arms(formula)
+    ours = res.wald_test_terms(scalar=True, extra_constraints=[("one", "x = 1")])
+    theirs = ols.wald_test("x = 1", scalar=True)
+    row = ours.table.loc["one", ["statistic", "pvalue"]]
+    assert_allclose(row.astype(float), [theirs.statistic, theirs.pvalue])
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
 def test_t_test_pairwise(formula):
     term = formula.split("~")[1].replace("x", "").strip(" +0")
     ours, theirs = (

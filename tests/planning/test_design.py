@@ -25,7 +25,6 @@ from ..support import (
     misfit_is_fine,
     model_of,
     plain_moments,
-    warnings_are_fine,
     weak_is_fine,
 )
 
@@ -99,7 +98,7 @@ def test_a_design_from_a_pilot(lung):
         Design.from_results(lung_model(*lung, "septum ~ 0 + IL6").fit())
 
 
-@warnings_are_fine
+@weak_is_fine
 def test_a_study_equals_single_fits_of_its_experiments():
     table = TWO.study(5, 50, alpha=0.2, rng=0, term="x2")
     x, y, hidden = TWO._population.draw(np.random.default_rng([draw_seed(0), 0]), 5)
