@@ -1,5 +1,8 @@
+import bz2
 import errno
+import gzip
 import io
+import lzma
 import os
 import pickle
 
@@ -60,6 +63,26 @@ def test_buffers_and_compressed_files_round_trip(saved):
         res.save(target)
         buffer.seek(0)
         assert_same_fit(FusedResults.load(target), res)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "module"), [(".gz", gzip), (".GZ", gzip), (".bz2", bz2), (".xz", lzma)]
+)
+def test_the_name_decides_the_compression(saved, suffix, module):
+    res, plain = saved
+    res.save(path := plain.with_suffix(f".pkl{suffix}"))
+    assert_same_fit(pickle.loads(module.decompress(path.read_bytes())), res)
+    assert_same_fit(FusedResults.load(path), res)
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(ValueError, match="damaged"):
+        FusedResults.load(path)
+    assert_same_fit(FusedResults.load(plain.replace(path)), res)
+
+
+@pytest.mark.parametrize("suffix", [".zip", ".zst", ".tar.gz"])
+def test_other_archives_are_refused(saved, suffix):
+    with pytest.raises(ValueError, match=f"cannot write a {suffix} file"):
+        saved[0].save(saved[1].with_suffix(suffix))
 
 
 @pytest.mark.parametrize(
