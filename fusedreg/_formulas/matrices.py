@@ -2,6 +2,7 @@
 
 import ast
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import prod
@@ -16,15 +17,16 @@ from .._statistics.linalg import Array
 from .._support.sizes import MAX_COLUMNS, check_columns, check_design
 from .._support.text import count, listing, literal
 from .._tables.frames import Table
-from .._tables.values import LARGEST, Column, Role, read_named
+from .._tables.values import LARGEST, Column, Role, as_integers, read_named
 from ..exceptions import DataError, FormulaError, IdentificationError
-from .parsing import HELPERS, OBSERVER, OPERAND, Factor, Side
+from .parsing import HELPERS, INTEGERS, OBSERVER, OPERAND, Factor, Side
 
 # Missing values are dealt with before patsy sees the data.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 
 _NOT_DETECTED = (
-    " If 0 stands for not detected, give FusedOLS.from_formula limits= with the least "
+    " If 0 is real, as in a vehicle group, take np.sqrt or leave that group out. If "
+    "it stands for not detected, give FusedOLS.from_formula limits= with the least "
     "value that the assay detects, which is above 0."
 )
 
@@ -48,6 +50,7 @@ class Evaluation:
     def __init__(self, side: Side, columns: Mapping[str, Column], rows: Any) -> None:
         self._side, self._rows = side, rows
         self._data = {a: _as_term(c, side.uses[a][1]) for a, c in columns.items()}
+        self._data[INTEGERS] = as_integers
         for alias in side.operands:
             self._data[alias + OPERAND] = columns[alias].operand(side.uses[alias][1])
         self._widths: dict[Factor, int] = {}
@@ -237,6 +240,7 @@ class Evaluation:
         )
 
     def _unalias(self, text: str) -> str:
+        text = re.sub(rf"{INTEGERS}\((\w+)\)", r"\1", text)
         for alias, (name, _) in self._side.uses.items():
             text = text.replace(alias + OPERAND, name).replace(alias, name)
         return text

@@ -33,6 +33,9 @@ _QUOTED = re.compile(r"\"(?:\\.|[^\"\\])*\"|'(?:\\.|[^'\\])*'")
 _ABSENT = object()
 #: Ends the alias of a column inside an expression; see `Column.operand`.
 OPERAND = "operand"
+#: The name under which `Evaluation` offers a factor its cast to integers.
+INTEGERS = "_integers_"
+_ON_INTEGERS = re.compile(r"C|astype|bitwise_\w+|\w+_shift|gcd|lcm|take|choose")
 #: Who is shown each factor's value. Threads share factors, but not this.
 OBSERVER: ContextVar[Callable[["Factor", Any], None]] = ContextVar("observer")
 _TOO_LONG = (
@@ -182,6 +185,7 @@ class _Binder(ast.NodeTransformer):
         self._side, self._table, self._namespace = side, table, namespace
         self._labels: set[ast.AST] = set()
         self._whole: set[ast.AST] = set()
+        self._integers: set[ast.AST] = set()
         self._local: set[str] = set()
         self._borrowed: list[str] = []
         self._uses_column = False
@@ -204,6 +208,7 @@ class _Binder(ast.NodeTransformer):
                     f"In {code!r}, ^ is not a power in Python. Write it as I(x**2)."
                 )
         self._whole.add(tree)
+        self._integers.update(_as_integers(tree))
         tree = self.visit(tree)
         if not self._uses_column:
             raise self._table.not_found([*self._borrowed, code][0], in_formula=True)
@@ -294,7 +299,7 @@ class _Binder(ast.NodeTransformer):
         self._borrowed.append(name)
         return node
 
-    def _column(self, name: str, node: ast.AST) -> ast.Name:
+    def _column(self, name: str, node: ast.AST) -> ast.expr:
         if name not in self._table:
             raise self._table.not_found(name, in_formula=True)
         self._uses_column = True
@@ -302,10 +307,30 @@ class _Binder(ast.NodeTransformer):
         aliases = {known: alias for alias, known in self._side.uses.items()}
         alias = aliases.get(use, f"_column{len(aliases)}_")
         self._side.uses[alias] = use
-        if node not in self._whole:
-            self._side.operands.add(alias)
-            alias += OPERAND
-        return ast.Name(alias, ast.Load())
+        if node in self._whole:
+            return ast.Name(alias, ast.Load())
+        self._side.operands.add(alias)
+        operand = ast.Name(alias + OPERAND, ast.Load())
+        if node in self._integers:
+            return ast.Call(ast.Name(INTEGERS, ast.Load()), [operand], [])
+        return operand
+
+
+def _as_integers(node: ast.AST, inside: bool = False) -> Iterator[ast.AST]:
+    """Yield the nodes in which whole numbers must be integers: bits, levels, indices.
+
+    Elsewhere they stay floats, whose powers and products cannot wrap around.
+    """
+    operator, function = getattr(node, "op", None), getattr(node, "func", None)
+    called = getattr(function, "id", None) or getattr(function, "attr", "")
+    if isinstance(operator, ast.BitAnd | ast.BitOr) or _ON_INTEGERS.fullmatch(called):
+        inside = True
+    elif isinstance(node, ast.Compare) or isinstance(operator, ast.Pow):
+        inside = False
+    if inside:
+        yield node
+    for child in ast.iter_child_nodes(node):
+        yield from _as_integers(child, inside or child is getattr(node, "slice", None))
 
 
 def _check_bare_names(unquoted: str, tables: Sequence[Table]) -> None:

@@ -132,7 +132,9 @@ def _frame(data: Any, title: str) -> pd.DataFrame:
     if isinstance(data, pd.MultiIndex):
         return data.to_frame(index=False)
     if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        return pd.Series(data).to_frame()
+        return Table(pd.Series(data).to_frame(), title).frame
+    if hasattr(getattr(data, "type", None), "ordered"):  # An Arrow dictionary.
+        return _frame(pd.arrays.ArrowExtensionArray(data), title)
     if hasattr(data, "to_frame"):
         return Table(data.to_frame(), title).frame
     if isinstance(data, str) or np.ndim(data) not in (1, 2):

@@ -14,15 +14,16 @@ from ..exceptions import DataError
 def as_frame(data: Any, title: str) -> pd.DataFrame:
     """Return a pandas, polars or Arrow table, or a dict of columns, as a frame."""
     if isinstance(data, pd.DataFrame):
-        return data
+        return _without_dictionaries(data)
     if hasattr(data, "get_columns"):  # polars, whose to_pandas would need pyarrow
         return _from_polars(data)
     if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
-        return data.to_pandas()
+        frame = data.to_pandas(types_mapper=_keep_dictionary)
+        return _without_dictionaries(frame)
     check_not_workbook(data, title)
     if isinstance(data, Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
         try:
-            return pd.DataFrame(data)
+            return _without_dictionaries(pd.DataFrame(data))
         except (ValueError, TypeError) as error:
             raise DataError(
                 f"The columns of {title} need equal lengths. If each is a group, use "
@@ -78,6 +79,34 @@ def _polars_cells(column: Any) -> Any:
     if kind == "Enum":
         return pd.Categorical(cells, column.dtype.categories.to_list(), ordered=True)
     if kind == "Categorical":
-        levels = column.drop_nulls().unique(maintain_order=True)
-        return pd.Categorical(cells, levels.to_list())
+        return _unordered(pd.Categorical(cells))
     return pd.Series(cells, dtype=object).infer_objects()
+
+
+def _unordered(cells: pd.Categorical) -> Any:
+    """Return categories whose stored order only records which row came first.
+
+    Words become plain text, and numbers a categorical in their own order.
+    """
+    numbers = pd.to_numeric(cells.categories.astype(str), errors="coerce")
+    if numbers.isna().any():
+        return np.asarray(cells, dtype=object)
+    return cells.reorder_categories(cells.categories[numbers.argsort()])
+
+
+def _keep_dictionary(arrow_type: Any) -> pd.ArrowDtype | None:
+    return pd.ArrowDtype(arrow_type) if hasattr(arrow_type, "ordered") else None
+
+
+def _without_dictionaries(frame: pd.DataFrame) -> pd.DataFrame:
+    """Replace Arrow's dictionary columns, keeping the order of the ordered ones."""
+    found = [
+        (position, dtype.pyarrow_dtype.ordered)
+        for position, dtype in enumerate(frame.dtypes.tolist())
+        if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
+    ]
+    frame = frame.copy(deep=False) if found else frame
+    for position, ordered in found:
+        cells = frame.iloc[:, position].array.__arrow_array__().to_pandas().array
+        frame.isetitem(position, cells if ordered else _unordered(cells))
+    return frame

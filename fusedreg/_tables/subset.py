@@ -1,5 +1,6 @@
 """The ``data`` and ``subset`` arguments of a formula model, as in statsmodels."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,32 @@ def chosen_tables(
     kept = []
     for table, part in parts:
         if part is not None:
-            rows = _positions(table, part(table.frame) if callable(part) else part)
+            rows = _positions(table, _applied(part, table) if callable(part) else part)
             kept.append(f"{len(rows):,} of {count(len(table), 'row')} of {table.title}")
             table.frame = table.frame.iloc[rows]
     return x, y, [Note(f"The subset keeps {listing(kept)}.")] if kept else []
+
+
+def _applied(function: Any, table: Table) -> Any:
+    """Call a subset's function, and explain a column that the table lacks."""
+    try:
+        return function(table.frame)
+    except (KeyError, AttributeError, NameError) as error:
+        names = re.findall(r"'([^']+)'", str(error))
+        if isinstance(error, AttributeError):
+            names = names[1:] if names[:1] == ["DataFrame"] else []
+        if not names or names[0] in table:
+            raise
+        name = names[0]
+        if table.partner is None or name not in table.partner:
+            raise DataError(f"In subset: {table.not_found(name)}") from error
+        pair = "(None, function)" if table.title == "x_df" else "(function, None)"
+        raise DataError(
+            f"subset uses {name!r}, which only {table.partner.title} has. To cut that "
+            f"table alone, pass subset={pair}. That suits faulty measurements; if it "
+            "picks a kind of unit, the cohorts would no longer be alike, so add the "
+            f"column to {table.title} instead."
+        ) from error
 
 
 def _is_one(value: Any) -> bool:

@@ -78,8 +78,8 @@ class Column:
             values = pd.Categorical.from_codes(values.astype(int), self.levels)
         elif self.boolean:
             values = values.astype(bool)
-        elif as_label and np.all((values == values.round()) & (abs(values) < 2**53)):
-            values = values.astype(np.int64)
+        elif as_label:
+            values = as_integers(values)
         return pd.Series(values, copy=False)
 
     def operand(self, as_label: bool) -> pd.Series:
@@ -90,6 +90,13 @@ class Column:
         if self.declared is not None:
             return series.cat.set_categories(self.declared, ordered=self.ordered)
         return series
+
+
+def as_integers(values: Any) -> Any:
+    """Return floats as integers if all are whole, and anything else as it is."""
+    if values.dtype.kind == "f" and np.all((values % 1 == 0) & (abs(values) < 2**53)):
+        return values.astype(np.int64)
+    return values
 
 
 def read_named(table: Table, name: Hashable, role: Role) -> Column:

@@ -95,9 +95,8 @@ def test_a_polars_categorical_holds_categories(study, texts):
     table = table.with_columns(pl.col("arm").cast(pl.Categorical))
     res = fit("arm", table, y_df)
     assert len(res.params) == 3
-    pd.testing.assert_series_equal(
-        res.params, fit("arm", table.to_pandas(), y_df).params
-    )
+    declared = x_df.assign(arm=pd.Categorical(arm, sorted(texts, key=int)))
+    pd.testing.assert_series_equal(res.params, fit("arm", declared, y_df).params)
 
 
 @pytest.mark.parametrize("seed", range(3))
