@@ -19,6 +19,9 @@ from ..exceptions import IdentificationError
 from .checks import NO_ASSOCIATION
 from .options import SCORE, FitOptions
 
+#: Relative differences below this come from rounding: the root of machine precision.
+ROUNDING = 1.5e-8
+
 
 class Problem(ABC):
     """Checked ``data`` made ready to fit, with the tests that need no estimate."""
@@ -88,6 +91,24 @@ class Problem(ABC):
         terms = self.data.terms
         rows = [i for i in range(len(terms.names)) if i != terms.constant]
         return np.eye(len(terms.names))[rows]
+
+    @cached_property
+    def model_rows(self) -> Array:
+        """The constraints under which the response has one level at every X.
+
+        Columns that add up to a constant, as in ``0 + sex + x``, stand for an
+        intercept, and their common level is left free.
+        """
+        cells, rows = self.data.cells, self.slope_rows
+        if cells.intercept or cells.units is None:
+            return rows
+        values = cells.units[0].values / cells.x.magnitude
+        shares = np.linalg.lstsq(values, np.ones(len(values)), rcond=None)[0]
+        if np.abs(values @ shares - 1).max() > ROUNDING:
+            return rows
+        level = np.where(np.abs(shares) > ROUNDING, shares, 0.0) / cells.x.magnitude
+        pivot = np.abs(shares).argmax()
+        return np.delete(rows - np.outer(level / level[pivot], rows[pivot]), pivot, 0)
 
     @property
     def weak_terms(self) -> dict[str, float]:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._formulas.newdata import FormulaDesign
@@ -16,6 +17,7 @@ from .._layouts.noticing import Sign
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.clusters.links import Overlap
 from .._statistics.inference.distributions import Analytic, Distribution, Resampled
+from .._statistics.intervals.bootstrap import NormalResampled
 from .._statistics.intervals.random import Widened
 from .._statistics.likelihood.censored import Sides
 from .._tables.labels import Groups
@@ -139,10 +141,14 @@ def fit_state(fit: Fit) -> dict[str, Any]:
 
 def restore_fit(problem: Problem, state: State) -> Fit:
     """Rebuild what `fit_state` described."""
-    names = "method", "cov_type", "use_t", "bias_correction", "n_resamples"
+    names = "method", "cov_type", "bias_correction", "n_resamples"
+    # Up to release 0.2.0, the naive test and the bootstrap had no normal form.
+    normal = state.get("normal") or np.isinf(state.get("dof", 0)).all()
     return Fit(
         problem,
-        FitOptions(**{name: state[name] for name in names}),
+        FitOptions(
+            **{name: state[name] for name in names}, use_t=state["use_t"] or not normal
+        ),
         _restore_distribution(state),
         *(
             state[name]
@@ -153,7 +159,8 @@ def restore_fit(problem: Problem, state: State) -> Fit:
 
 def _distribution_state(found: Distribution) -> dict[str, Any]:
     if isinstance(found, Resampled):
-        return {"params": found.effect, "draws": found.draws}
+        normal = isinstance(found, NormalResampled)
+        return {"params": found.effect, "draws": found.draws, "normal": normal}
     state: dict[str, Any] = {"params": found.effect, "parts": found.parts}
     if isinstance(found, Widened):
         state |= {"between": found.between, "between_df": found.between_df}
@@ -165,7 +172,8 @@ def _distribution_state(found: Distribution) -> dict[str, Any]:
 
 def _restore_distribution(state: State) -> Distribution:
     if "draws" in state:
-        return Resampled(state["params"], state["draws"])
+        kind = NormalResampled if state.get("normal") else Resampled
+        return kind(state["params"], state["draws"])
     overlap = Overlap(**state["overlap"]) if state.get("overlap") else None
     within = state["params"], state["parts"], state["dof"], overlap
     if "between" in state:

@@ -37,7 +37,8 @@ class LinearTests:
         r_matrix : str, array or tuple
             As in statsmodels: ``"IL6 = 1"``, a matrix ``R``, or ``(R, q)``.
         use_t : bool, optional
-            For the delta method, Student's t or the normal law; by default, the fit's.
+            For delta and naive fits, Student's t or the normal law; by default, the
+            fit's.
 
         Returns
         -------
@@ -91,7 +92,7 @@ class LinearTests:
 
     @property
     def fvalue(self) -> float:
-        """The F statistic of the test that all slopes are zero."""
+        """The F statistic of the test against a constant, also an implicit one."""
         return float(self._all_slopes().statistic)
 
     @property
@@ -101,7 +102,7 @@ class LinearTests:
 
     def _all_slopes(self) -> ContrastResults:
         try:
-            return self.f_test(self._fit.problem.slope_rows)
+            return self.f_test(self._fit.problem.model_rows)
         except IdentificationError as error:
             raise Unavailable(str(error)) from None
 

@@ -236,8 +236,8 @@ class FusedOLS(Model):
             groups with a random effect of their own (a batch, a day, their only cage).
             The likelihood's default is its profile, whose ends may be infinite.
         use_t : bool
-            For the delta method: Student's t with Satterthwaite degrees of freedom,
-            or the paper's normal intervals.
+            False gives normal intervals: the paper's for the delta method, and for the
+            naive test and the bootstrap, the estimate plus or minus z standard errors.
         bias_correction : bool
             Whether to undo the pull toward zero that noise in the means of X causes.
         n_resamples : int

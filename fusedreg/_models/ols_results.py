@@ -95,12 +95,12 @@ class FusedResults(Results):
         It is ``sum w^2 (m - mean)^2 v / Var_w(m)^2``, the delta method's variance for
         one predictor, whichever fit these results hold.
         """
-        if self.df_model != 1:
+        if len(slopes := self._data.terms.slopes) != 1:
             raise Unavailable(
                 "The closed form is for one predictor, and this model has "
-                f"{self.df_model}. Use cov_params()."
+                f"{len(slopes)}. Use cov_params()."
             )
-        return float(self._refit(DEFAULT).bse[self._data.terms.slopes[0]] ** 2)
+        return float(self._refit(DEFAULT).bse[slopes[0]] ** 2)
 
     @property
     def bootstrap_params(self) -> pd.DataFrame:

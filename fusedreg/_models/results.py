@@ -45,7 +45,7 @@ class Results(LinearTests, ABC):
         self.nobs_x, self.nobs_y = int(cells.x.n.sum()), int(cells.y.n.sum())
         self.nobs, self.ngroups = self.nobs_x + self.nobs_y, len(self._data.groups)
         self.nclusters_x, self.nclusters_y = (c and c.count for c in cells.clusters)
-        self.df_model, self.df_resid = len(self._data.terms.slopes), cells.df_resid
+        self.df_model, self.df_resid = len(fitted.problem.model_rows), cells.df_resid
 
     @abstractmethod
     def _remarks(self) -> list[Note]:

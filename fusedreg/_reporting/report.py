@@ -1,18 +1,15 @@
 """A fit as paragraphs for a paper: results, methods and caveats."""
 
-import math
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from .._fitting.findings import Finding, findings
 from .._fitting.problem import Fit
-from .._support.hypotheses import ConfidenceSet
+from .._layouts.dataset import Dataset
 from .._support.text import Note, count, listing, number
 from .._support.version import __version__
 from .description import Description
-from .phrases import first_sentence, level, p_equals
+from .phrases import Scale, first_sentence, level, p_equals
 
 CITATION = "Arsenteva, Benadjaoud and Cardot (arXiv:2403.00140)"
 
@@ -52,6 +49,8 @@ def _result(
     sentences, clear = [], finding.pvalue is not None and finding.pvalue < alpha
     if finding.pvalue is not None:
         tested = f"({finding.test}, {p_equals(finding.pvalue)})"
+        if finding.pvalue == 1:
+            tested = f"({finding.test}, p = 1: no more than sampling noise would give)"
         sentences.append(
             f"{across}, {yname} was associated with {name} {tested}."
             if clear
@@ -64,7 +63,7 @@ def _result(
             f"The slope cannot be determined from these data, because "
             f"{finding.objection}.",
         ]
-    sentences.append(_size(description, finding, name, alpha))
+    sentences.append(_size(description, finding, data, alpha))
     if finding.is_borderline(alpha):
         null = "a ratio of 1" if description.ratio else "zero"
         sentences.append(
@@ -75,41 +74,27 @@ def _result(
     return sentences
 
 
-def _size(description: Description, finding: Finding, name: str, alpha: float) -> str:
+def _size(
+    description: Description, finding: Finding, data: Dataset, alpha: float
+) -> str:
     """Give the slope, or its exponential where that is what readers expect."""
-    as_ratio = description.ratio is not None
+    scale = Scale.of(description.ratio, data, finding.term)
     kind = finding.kind.replace("score set", "score interval")
     sets = [(kind, finding.found), *filter(None, [finding.own])]
     ranges = "; ".join(
-        f"{level(alpha)} {title} {_range(found, as_ratio)}" for title, found in sets
+        f"{level(alpha)} {title} {scale.show_set(found)}" for title, found in sets
     )
-    per = f"for {name}" if finding.term.endswith("]") else f"per unit of {name}"
-    what = f"The {description.ratio} {per}"
-    if not as_ratio:
-        what = f"The difference in {description.response} {per} (the slope)"
+    per = " for" if finding.term.endswith("]") else " per unit of"
+    per = f"{f'{scale.per} units of' if scale.per else per} {data.plain(finding.term)}"
+    what = f"The {scale.ratio}{per}"
+    if not scale.ratio:
+        what = f"The difference in {description.response}{per} (the slope)"
     if finding.estimate is None:
         return f"{what} had no reliable point estimate ({ranges})."
-    if description.ratio:
+    if scale.ratio:
         ranges += f"; coefficient {number(finding.estimate)}"
-    return f"{what} was {_value(finding.estimate, as_ratio)} ({ranges})."
-
-
-def _value(value: float, as_ratio: bool) -> str:
-    with np.errstate(over="ignore"):
-        return number(float(np.exp(value)) if as_ratio else value)
-
-
-def _range(found: ConfidenceSet, as_ratio: bool) -> str:
-    def piece(low: float, high: float) -> str:
-        if math.isinf(low) and math.isinf(high):
-            return "unbounded"
-        if math.isinf(low):
-            return f"at most {_value(high, as_ratio)}"
-        if math.isinf(high):
-            return f"at least {_value(low, as_ratio)}"
-        return f"{_value(low, as_ratio)} to {_value(high, as_ratio)}"
-
-    return " or ".join(piece(*ends) for ends in found.intervals) or "empty"
+        ranges += " per unit" * bool(scale.per)
+    return f"{what} was {scale.show(finding.estimate)} ({ranges})."
 
 
 def _methods(

@@ -15,12 +15,17 @@ from .._statistics.linalg import Array
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import Note, number, probability
 from .description import Description
-from .phrases import first_sentence, level, p_equals
+from .phrases import Scale, first_sentence, level, p_equals
 from .render import NotedSummary, TextTable
 
 _UNBOUNDED = (
     "The score set of {} is unbounded: these data cannot rule out a very large slope. "
     "More units, or groups that differ more, are needed to bound it."
+)
+_CUT_OFF = (
+    "The group means of {} follow the response no more than shared sampling noise "
+    "would make them, so the association test finds no evidence at all (p = 1). That "
+    "does not show that the slope is zero: see its interval."
 )
 _EMPTY = "The score test rejects every slope of {}, so no line suits these group means."
 
@@ -109,12 +114,11 @@ def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
 def _ratios(fit: Fit, name: str, shown: dict[str, str], alpha: float) -> TextTable:
     """Show the exponential of each slope and of its interval."""
     described = tested(fit, fit.problem.slope_rows)
-    with np.errstate(over="ignore"):
-        values = np.exp(np.column_stack([described.effect, interval(described, alpha)]))
-    rows = [
-        [shown[term], *map(number, row)]
-        for term, row in zip(fit.problem.data.terms.slopes, values, strict=True)
-    ]
+    data, rows = fit.problem.data, []
+    values = np.column_stack([described.effect, interval(described, alpha)])
+    for term, row in zip(data.terms.slopes, values, strict=True):
+        scale = Scale.of(name, data, term)
+        rows.append([shown[term] + scale.per, *map(scale.show, row)])
     return TextTable([["", name, *_ends(alpha)], *rows], "lrrr", True)
 
 
@@ -195,10 +199,12 @@ def _other_tests(
                 probability(one.pvalue[0]),
                 str(found),
             ]
-        test, first = problem.association_test(term), absent[:2]
-        if not test.reason:
-            first = [_statistic(test.statistic), probability(test.pvalue)]
-        rows.append([shown[term], "association test", *first, ""])
+        test = problem.association_test(term)
+        first = [_statistic(test.statistic), probability(test.pvalue), ""]
+        if test.statistic == 0:
+            first = ["none", "1", "no evidence"]
+            notes.append(_CUT_OFF.format(shown[term]))
+        rows.append([shown[term], "association test", *first])
         if not problem.data.censoring:
             rows.append(["", "score test", *score])
         if naive is not None:

@@ -7,8 +7,9 @@ import numpy as np
 from .._fitting.problem import Fit
 from .._models.plotdata import finding, fit_of
 from .._models.results import Results
+from .._reporting.phrases import Scale, level
 from .._reporting.pictures.predictor import chosen_term
-from .._reporting.pictures.verdict import level, worded_p, worded_set
+from .._reporting.pictures.verdict import worded_p
 from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from ._canvas import Canvas
@@ -110,11 +111,11 @@ def plot_score(
     if np.isfinite(estimate):
         ax.axvline(estimate, color=GREY, lw=1, label="estimate")
     ax.set(xlim=grid[[0, -1]], ylim=(0, 1.03))
-    title = [f"{level(alpha)} {kind} {worded_set(found)}", worded_p(said)]
+    title = [f"{level(alpha)} {kind} {Scale().show_set(found, 2)}", worded_p(said)]
     if said.objection:
         title[0] = f"No slope to report: {said.objection}"
     elif kind != said.kind:
-        title[1] = f"Report the {said.kind} instead: {worded_set(said.found)}"
+        title[1] = f"Report the {said.kind} instead: {Scale().show_set(said.found, 2)}"
     canvas.name(name, "p-value of that slope", title)
     canvas.legend()
     return canvas.done()

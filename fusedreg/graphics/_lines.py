@@ -10,8 +10,8 @@ import pandas as pd
 from .._models.plotdata import fit_of
 from .._models.plotdata import picture as picture_of
 from .._models.results import Results
+from .._reporting.phrases import level
 from .._reporting.pictures.picture import Picture, Trace
-from .._reporting.pictures.verdict import level
 from .._statistics.linalg import Array
 from .._support.arguments import check_choice
 from .._support.text import quoted

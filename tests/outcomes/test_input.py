@@ -13,7 +13,6 @@ from fusedreg import (
     FormulaError,
     FusedGLM,
     FusedOLS,
-    FusedOrderedModel,
     FusedPHReg,
     IdentificationError,
     datasets,
@@ -244,16 +243,3 @@ def test_a_forgotten_status_is_warned_of(name):
     y_df = y_df.rename(columns={"died": name})
     with pytest.warns(DataWarning, match=f"taken as an event.*'{name}'"):
         FusedPHReg.from_formula("days ~ IL6", x_df, y_df, groups="dose")
-
-
-def test_a_ratio_per_unit_of_a_narrow_predictor_suggests_a_scale():
-    x_df, y_df = datasets.simulated_outcomes()
-    x_df["share"] = x_df["IL6"] / 100
-    given, advised = (
-        FusedOrderedModel.from_formula(
-            f"grade ~ {term}", x_df, y_df, groups="dose"
-        ).fit()
-        for term in ("share", "I(100 * share)")
-    )
-    assert "per 0.01, write I(100 * share)" in prose(given)
-    assert "Ratios are per unit" not in prose(advised)

@@ -59,7 +59,7 @@ def test_an_infinite_estimate_is_drawn_without_a_curve(kind):
     y_df = Y.assign(fibrosis=Y.dose > 6, days=200 - Y.dose, died=1)
     res = simulated(kind, y_df=y_df).fit()
     for figure in graphics.plot_fit(res), graphics.plot_score(res):
-        assert "∞" in figure.axes[0].get_title()
+        assert "at least" in figure.axes[0].get_title()
     (ax,) = graphics.plot_lines({"only": res}).axes
     assert all(np.isfinite(line.get_ydata()).sum() <= 5 for line in ax.lines)
 

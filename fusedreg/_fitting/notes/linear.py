@@ -41,6 +41,10 @@ def about_fit(problem: LinearProblem, fit: Fit) -> list[Note]:
         *clusters.alone_in_x(problem),
         *clusters.ignored(problem, options),
     ]
+    if options.n_resamples != FitOptions.n_resamples and not options.interval.resamples:
+        notes.append(
+            Note('n_resamples has no effect without cov_type="bootstrap".', caveat="")
+        )
     if options.estimator.uses_spreads:
         notes += assay_error(problem)
     if not fit.converged:
@@ -197,8 +201,6 @@ def _naive(problem: LinearProblem, fit: Fit) -> Iterator[Note]:
     interval = fit.options.interval
     if interval.allows_group_effects or not interval.needs_spare_groups:
         return
-    if not fit.options.use_t:
-        yield Note("The naive t-test always uses t, whatever use_t is.", caveat="")
     if problem.obstacle:
         return
     contrasts = problem.slope_rows @ problem.matrix

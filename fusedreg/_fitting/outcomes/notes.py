@@ -37,7 +37,6 @@ def about_fit(
         notes.append(common.not_converged(remedy))
     if fit.converged and problem.cells.df_resid:
         notes += common.lack_of_fit(problem.lack_of_fit, problem.data.yname, _MISFIT)
-    notes += _narrow(problem)
     if rarer is not None and rarer < FEW_EVENTS:
         fact = f"The fit rests on {count(rarer, 'unit')} with {outcome}"
         text = f"{fact}, so its intervals and p-values are rough."
@@ -81,23 +80,6 @@ def _impossible(problem: OutcomeProblem) -> Iterator[Note]:
             DataWarning,
             f"{fact}.",
         )
-
-
-def _narrow(problem: OutcomeProblem) -> Iterator[Note]:
-    """Remark on a ratio per unit, where all the groups lie within a unit."""
-    if problem.outcome.link not in (LOG, LOGIT, HAZARD):
-        return
-    data = problem.data
-    spans = np.ptp(data.cells.x.mean, axis=0)
-    for term, span in zip(data.terms.slopes, spans, strict=True):
-        if 0 < span < 0.99 and not term.endswith("]"):
-            factor = 10 ** int(np.ceil(-np.log10(span)))
-            yield Note(
-                f"Ratios are per unit of {term}, but its group means span only "
-                f"{span:.2g}. For the ratio per {1 / factor:g}, write "
-                f"I({factor} * {term}).",
-                caveat="",
-            )
 
 
 def _controls(problem: OutcomeProblem) -> Iterator[Note]:

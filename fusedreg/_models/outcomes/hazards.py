@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..._fitting import storage
 from ..._fitting.outcomes.kinds import HazardProblem
+from ..._fitting.problem import ROUNDING
 from ..._formulas import namespace
 from ..._layouts.responses import Times
 from ..._reporting.description import Description
@@ -76,10 +77,7 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
         """Each group's sizes, predictors, events and Kaplan-Meier median time."""
         outcome = self._problem.outcome
         events = outcome.scores.sums(self._problem.observed.rows[:, 1]).astype(int)
-        medians = [
-            np.append(times[alive <= 0.5 + 1e-12], np.inf)[0]
-            for times, alive, _ in outcome.curves
-        ]
+        medians = [_median(times, alive) for times, alive, _ in outcome.curves]
         return self._by_group(events=events, median=medians)
 
     def predict(
@@ -130,6 +128,12 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
             hazard = problem.cumulative_hazard(design, times)
         curves = np.exp(-hazard) if pred_type == "surv" else hazard
         return pd.DataFrame(curves, index, pd.Index(times, name=self._data.yname))
+
+
+def _median(times: Array, alive: Array) -> float:
+    """Return when a curve passes a half: the middle of any stretch at that level."""
+    reached, passed = times[alive <= 0.5 + ROUNDING], times[alive < 0.5 - ROUNDING]
+    return np.mean([*reached[:1], *passed[:1]] or [np.inf]).item()
 
 
 def _checked(times: Any) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._fitting.findings import Finding, findings
 from ..._fitting.problem import Fit
-from ..._support.hypotheses import ConfidenceSet
-from ..._support.text import Note, listing, number, probability
+from ..._support.text import Note, listing
+from ..phrases import Scale, level, p_equals
 from .predictor import Predictor
 
 
@@ -44,36 +44,19 @@ def verdict(
         return Verdict(
             [f"No slope to report: {finding.objection}", worded_p(finding)], False
         )
-    name, scale = (ratio, _exp) if ratio else ("slope", float)
+    scale = Scale.of(ratio, problem.data, term)
+    name = (ratio or "slope") + scale.per
     if problem.data.plain(term) != predictor.name:
         name += f" for {problem.data.plain(term)}"
-    name += (
-        ":" if finding.estimate is None else f" {number(scale(finding.estimate), 2)},"
-    )
-    found = ConfidenceSet(
-        tuple((scale(a), scale(b)) for a, b in finding.found.intervals)
-    )
-    said = f"{name} {level(alpha)} {finding.kind} {worded_set(found)}"
+    name += ":" * (finding.estimate is None or bool(scale.per))
+    if finding.estimate is not None:
+        name += f" {scale.show(finding.estimate, 2)},"
+    said = f"{name} {level(alpha)} {finding.kind} {scale.show_set(finding.found, 2)}"
     return Verdict([said, worded_p(finding)], True)
-
-
-def _exp(value: float) -> float:
-    return np.inf if value > 700 else float(np.exp(value))
 
 
 def worded_p(finding: Finding) -> str:
     """Return ``association test p = 0.012``, or nothing if there is none to report."""
     if finding.pvalue is None:
         return ""
-    return f"{finding.test} p = {probability(finding.pvalue)}".replace("= <", "< ")
-
-
-def worded_set(found: ConfidenceSet) -> str:
-    """Return ``1.20 to 3.40``."""
-    pieces = [f"{number(low, 2)} to {number(high, 2)}" for low, high in found.intervals]
-    return " or ".join(pieces).replace("inf", "∞") or "empty"
-
-
-def level(alpha: float) -> str:
-    """Return ``95%`` for an ``alpha`` of 0.05."""
-    return f"{100 * (1 - alpha):g}%"
+    return f"{finding.test} {p_equals(finding.pvalue)}"

@@ -13,11 +13,20 @@ class Naive(Interval):
     """Least squares with one variance, on ``K - p`` degrees of freedom."""
 
     name = "naive"
-    title = "naive t-test"
     failure = "The group means are collinear, so the naive t-test cannot be made."
     takes_correction = False
     needs_variances = False
     needs_spare_groups = True
+
+    @property
+    def title(self) -> str:
+        """What the summary calls it."""
+        return f"naive {'t' if self.use_t else 'z'}-test"
+
+    @property
+    def refers_to_t(self) -> bool:
+        """Whether its tests refer to Student's t."""
+        return self.use_t
 
     def distribution(
         self,
@@ -28,7 +37,9 @@ class Naive(Interval):
     ) -> tuple[Distribution, Array]:
         """Return the covariance ``(M'WM)^-1 sum w_k r_k^2 / (K - p)``."""
         cov = naive_covariance(cells, estimate.weights, estimate.params)
-        dof = np.full((1,) * (cov.ndim - 1), float(cells.df_resid))
+        dof = np.full(
+            (1,) * (cov.ndim - 1), cells.df_resid * 1.0 if self.use_t else np.inf
+        )
         return Analytic(estimate.params, cov[None], dof), estimate.valid
 
     def label(self, method: str) -> str:
