@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from .._fitting.notes.controls import normalised
+from .._statistics.cells import Units
 from .._statistics.inference.assumptions import control_levels
 from .._statistics.linalg import Array
 from .._support.text import Note, listing
@@ -14,26 +17,16 @@ from .predictors import dense
 
 #: So many columns of a plain table are taken for genes.
 _MANY = 20
-_NORMALISE = {
-    "samples": (
-        "With the gene names as its index, use cpm = x_df / x_df.sum() * 1e6, and "
-        "screen np.log2(cpm[cpm.mean(axis=1) > 1] + 0.5)."
-    ),
-    "x_df.obs": (
-        "Divide each sample by its total and take logs, as with scanpy's "
-        "pp.normalize_total(x_df) and pp.log1p(x_df), and drop genes that are seldom "
-        "seen."
-    ),
-    None: (
-        "With all the genes as the columns of counts, use cpm = counts.div("
-        "counts.sum(axis=1), axis=0) * 1e6, and screen np.log2(cpm + 0.5)."
-    ),
-}
+#: Fewer predictors may be a panel, chosen because all of them respond.
+_UNSELECTED = 100
+#: Genes drift together if this share of them move one way, and their median does so
+#: at this level. Half would by chance; at two thirds, the false hits start to grow.
+_MOST, _DRIFT_LEVEL = 2 / 3, 0.005
 
 
-def alerts(data: ScreenData) -> list[Note]:
+def alerts(data: ScreenData, counts: bool) -> list[Note]:
     """Return what is wrong with the data, whichever predictor is fitted."""
-    return _raw_counts(data) + _controls(data)
+    return ([] if counts else _raw_counts(data) or _drift(data)) + _controls(data)
 
 
 def _raw_counts(data: ScreenData) -> list[Note]:
@@ -53,11 +46,59 @@ def _raw_counts(data: ScreenData) -> list[Note]:
         return []
     text = (
         "The predictors look like raw counts. A sample that was sequenced more deeply "
-        "has more of every gene, which hides true hits and makes false ones. Normalise "
-        "them first. "
+        "has more of every gene, which hides true hits and makes false ones. Pass "
+        f"counts=True{', having rounded them' * bool(whole < 1)}."
     )
-    remedy = _NORMALISE[data.expression.title if data.expression else None]
-    return [Note(text + remedy, DataWarning)]
+    return [Note(text, DataWarning)]
+
+
+def _drift(data: ScreenData) -> list[Note]:
+    """Warn if most genes follow an outcome one way, as after dividing by totals."""
+    if len(data.x.names) < _UNSELECTED:
+        return []
+    pairs = list(np.ndindex(len(data.conditions), len(data.outcomes)))
+    for condition, outcome in pairs:
+        x, y = (each.placed for each in data.of_outcome(condition, outcome))
+        x = x.within(condition, data.x.measured)
+        kept = (x.sizes(len(data.groups)) > 0) & (y.sizes(len(data.groups)) > 0)
+        if kept.sum() < 2:
+            continue
+        course = y.units(data.y[:, [outcome]], kept).moments(1).mean[:, 0, 0]
+        rising, pvalue = _common_trend(x.units(data.x.sample, kept), course)
+        if (share := max(rising, 1 - rising)) > _MOST and (
+            pvalue < _DRIFT_LEVEL / len(pairs)
+        ):
+            text = (
+                f"Most genes drift together: {share:.0%} of them "
+                f"{'rise' if rising > 0.5 else 'fall'} as {data.outcomes[outcome]} "
+                "rises. Dividing by each sample's total, as for counts per million, "
+                "does that when a few genes change greatly, and most hits are then "
+                "false. Pass the raw counts with counts=True. If the values are not "
+                "from counts, subtract each sample's median from their logarithms."
+            )
+            return [Note(text, DataWarning)]
+    return []
+
+
+def _common_trend(genes: Units, course: Array) -> tuple[float, float]:
+    """Return the share of genes that rise with ``course``, and the median's p-value.
+
+    Genes are correlated, so the test counts samples, or their clusters, and not genes.
+    """
+    values = pd.DataFrame(genes.values[:, 0])
+    values = values.loc[:, values.max() > values.min()]
+    along = np.repeat(course, genes.sizes)
+    if values.shape[1] < _MANY or not np.ptp(course):
+        return 0.5, 1.0
+    scores = (values - values.mean()) / values.std()
+    rising = ((along - along.mean()) @ scores.fillna(0).to_numpy() > 0).mean()
+    samples = pd.DataFrame({"along": along, "median": scores.median(axis=1)}).dropna()
+    if genes.clusters:
+        samples = samples.groupby([genes.clusters.codes[samples.index], "along"])
+        samples = samples.mean().reset_index()
+    if len(samples) < 3 or samples["along"].nunique() < 2:
+        return rising, 1.0
+    return rising, stats.linregress(samples["along"], samples["median"]).pvalue
 
 
 def _controls(data: ScreenData) -> list[Note]:

@@ -212,7 +212,7 @@ def _without_predictors(
 
 def _without_values(expression: Expression, expected: Array) -> list[Note]:
     """Name the samples that the matrix lacks, unless they are the Y cohort's."""
-    lacking = [name for row, name in expression.absent.items() if expected[row]]
+    lacking = list(expression.ids[expression.absent & expected])
     text = (
         f"Left out {count(len(lacking), 'row')} of samples that x_df has no column "
         f"for: {quoted(lacking)}. Correct any id that is misspelt, and remove the "

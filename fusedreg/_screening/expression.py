@@ -20,13 +20,14 @@ from .predictors import Matrix, Predictors, dense, is_numeric, name_index, rerea
 class Expression:
     """``genes`` whose rows are those of the sample ``sheet``, which has a ``title``.
 
-    ``absent`` gives, by row, the ids of the sheet's samples that have no values.
+    ``ids`` names those samples, and ``absent`` marks the ones that have no column.
     """
 
     genes: Predictors
     sheet: pd.DataFrame
     title: str
-    absent: dict[int, str]
+    ids: pd.Index
+    absent: Array
     notes: list[Note]
 
     def tables(self, y_df: Any) -> tuple[Table, Table]:
@@ -64,6 +65,8 @@ def _is_anndata(data: Any) -> bool:
 
 
 def _from_anndata(predictors: Any, data: Any) -> Expression:
+    if getattr(data, "is_view", False) and not data.isbacked:
+        data = data.copy()  # The X of a view has lost its mask.
     if data.X is None:
         raise DataError(
             'x_df.X is empty. Fill it, as with x_df.X = x_df.layers["..."].'
@@ -71,20 +74,20 @@ def _from_anndata(predictors: Any, data: Any) -> Expression:
     var = getattr(data, "var", pd.DataFrame())
     names, chosen = _choose(predictors, [pd.Index(data.var_names), *_texts(var)])
     stored = data.X.to_memory() if hasattr(data.X, "to_memory") else data.X
+    stored = stored.compute() if hasattr(stored, "compute") else stored  # Dask
     values: Matrix
     if sparse.issparse(stored):
         values = sparse.csc_matrix(stored)[:, chosen].astype(float)
-        if not (np.abs(values.data) > LARGEST).any():
-            genes = Predictors(names, values, {})
-            return Expression(genes, data.obs, "x_df.obs", {}, _repeated(names))
     else:
-        values = np.asarray(stored)[:, chosen]
-    values = np.array(dense(values), dtype=float, order="C")
-    faults = reread(
-        values, lambda j: _read_gene(names[j], pd.Series(values[:, j], data.obs.index))
-    )
-    genes = Predictors(names, values, faults)
-    return Expression(genes, data.obs, "x_df.obs", {}, _repeated(names))
+        values = np.ma.filled(np.ma.asarray(stored)[:, chosen].astype(float), np.nan)
+    ids, faults = data.obs.index, {}
+    if isinstance(values, np.ndarray) or (np.abs(values.data) > LARGEST).any():
+        filled = values = np.ascontiguousarray(dense(values))
+        faults = reread(
+            filled, lambda j: _read_gene(names[j], pd.Series(filled[:, j], ids))
+        )
+    genes, absent = Predictors(names, values, faults), np.zeros(len(ids), dtype=bool)
+    return Expression(genes, data.obs, "x_df.obs", ids, absent, _repeated(names))
 
 
 def _from_matrix(
@@ -127,10 +130,8 @@ def _from_matrix(
             "the others."
         )
         notes.append(Note(text, DataWarning))
-    absent = {int(i): ids[i] for i in np.setdiff1d(np.arange(len(ids)), rows)}
-    return Expression(
-        Predictors(names, values, faults), sheet, "samples", absent, notes
-    )
+    genes = Predictors(names, values, faults)
+    return Expression(genes, sheet, "samples", ids, ~ids.isin(headers[matched]), notes)
 
 
 def _sample_ids(

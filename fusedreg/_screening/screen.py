@@ -17,7 +17,9 @@ from ..exceptions import DataError
 from .alerts import alerts
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
+from .counts import log_expression
 from .dependence import dependence
+from .expression import read_expression
 from .sharing import share_variances, uneven
 from .table import COLUMNS, Findings, check_adjust
 
@@ -32,6 +34,7 @@ def screen(
     by: Any = None,
     cluster: Any = None,
     samples: Any = None,
+    counts: bool = False,
     method: str | Sequence[str] = "moments",
     cov_type: str | Sequence[str] | None = None,
     standardize: bool = False,
@@ -61,7 +64,7 @@ def screen(
     x_df : DataFrame or AnnData
         A table with one row a unit; a matrix with one row a gene and one column a
         sample, together with ``samples``; or an AnnData, whose ``X`` may be sparse and
-        whose ``obs`` is its sample sheet. Normalise counts and take logs first.
+        whose ``obs`` is its sample sheet.
     y_df : DataFrame, optional
         The outcomes' table. Without it they are in ``x_df`` or in the sample sheet.
     groups : str or list of str
@@ -74,6 +77,11 @@ def screen(
     samples : DataFrame, optional
         The sample sheet of a matrix, with the columns of ``groups`` and ``by``. One of
         its columns, or its index, holds the names of the matrix's columns.
+    counts : bool
+        Whether the predictors are raw counts of reads. Genes too low to test are then
+        dropped, with a warning of how many. The rest are normalised by the median of
+        ratios, and slopes are per doubling. The depths come from all the genes of a
+        matrix or an AnnData, and from the named columns of a plain table.
     method, cov_type : str or list of str
         As for `FusedOLS.fit`. Every combination is fitted, but the naive test only
         once, with moments. With ``cov_type="random"`` a hit must also stand out from
@@ -109,6 +117,7 @@ def screen(
     fits = combinations(method, cov_type, n_resamples)
     check_fraction("alpha", alpha)
     check_choice("moderate", moderate, (None, True, False))
+    check_choice("counts", counts, (True, False))
     check_adjust(adjust)
     if taken := [name for name in by if name in COLUMNS]:
         raise ValueError(
@@ -118,7 +127,10 @@ def screen(
         _check_takes_clusters(fits)
     groups = column_names("groups", groups)
     data = read_screen(outcomes, predictors, x_df, y_df, samples, groups, by, cluster)
-    data.notes.extend(alerts(data) + dependence(data, fits))
+    if counts:
+        every = None if predictors is None else read_expression(None, x_df, samples)
+        data = log_expression(data, every.genes if every else data.x)
+    data.notes.extend(alerts(data, counts) + dependence(data, fits))
     announce(data.notes)
 
     shared = share_variances(data, moderate)

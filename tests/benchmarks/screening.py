@@ -151,13 +151,12 @@ def discoveries(study, n_screens, ways=by_test):
 
 def flu_deals_with_hits(counts, deals=40, **options):
     """Deal 20 mice into 5 groups at random, and screen against a simulated outcome."""
-    cpm = (counts / counts.sum() * 1e6).to_numpy()
-    logs = np.log2(cpm[cpm.mean(axis=1) > 1] + 0.5).T
+    raw = counts.to_numpy().T
     rng, group = np.random.default_rng(0), np.repeat(np.arange(5), 4)
     with_hits = 0
     for _ in range(deals):
-        x, y = rng.permutation(logs)[:20], 2.5 * group + rng.normal(size=20)
-        table = screen_all(*cohorts(x, y, group), **options)
+        x, y = rng.permutation(raw)[:20], 2.5 * group + rng.normal(size=20)
+        table = screen_all(*cohorts(x, y, group), counts=True, **options)
         with_hits += (table["qvalue"] < 0.05).any()
     return with_hits
 

@@ -73,6 +73,24 @@ def test_an_anndata_gives_the_table_of_its_tidy_form(kind):
     assert_frame_equal(some, of_tidy(matrix.loc[["g7", "g2"]], standardize=True))
 
 
+@pytest.mark.parametrize("dtype", [float, int])
+@pytest.mark.parametrize("form", ["anndata", "view", "look-alike", "matrix"])
+def test_masked_values_are_missing(form, dtype):
+    whole = (MATRIX * 100 - 50).round()
+    hidden = np.random.default_rng(1).random(whole.shape) < 0.02
+    masked = np.ma.array(whole.mask(hidden, 9999).to_numpy(dtype), mask=hidden)
+    if form == "matrix":
+        table = of_matrix(pd.DataFrame(masked, GENES, MATRIX.columns))
+    else:
+        data = SimpleNamespace(X=masked.T, obs=SHEET, var_names=GENES)
+        data = data if form == "look-alike" else annotated(masked.T)
+        table = screen(
+            "y", None, data[:, :] if form == "view" else data, Y, groups="day"
+        )
+    assert_frame_equal(table, of_tidy(whole.mask(hidden)))
+    assert (table["nobs_x"] == 12 - hidden.sum(axis=1)).all()
+
+
 @pytest.mark.parametrize("kind", [np.array, sparse.csr_matrix])
 def test_an_anndata_on_disk_is_read(kind, tmp_path):
     annotated(kind(MATRIX.T.to_numpy())).write_h5ad(tmp_path / "a.h5ad")
@@ -162,11 +180,11 @@ def test_counts_are_told_from_other_values():
     )
     estimated = counts + 0.37 * (rng.random(counts.shape) < 0.3)
     for values in (counts, estimated):
-        with pytest.warns(DataWarning, match=r"raw counts.*x_df / x_df.sum\(\)"):
+        with pytest.warns(DataWarning, match=r"raw counts.*counts=True"):
             of_matrix(values)
-    with pytest.warns(DataWarning, match="raw counts.*axis=1"):
+    with pytest.warns(DataWarning, match="raw counts.*counts=True"):
         of_tidy(counts)
-    with pytest.warns(DataWarning, match="raw counts.*normalize_total"):
+    with pytest.warns(DataWarning, match="raw counts.*counts=True"):
         screen("y", None, annotated(sparse.csr_matrix(counts.T)), Y, groups="day")
     for values in (np.log2(counts + 1), counts / counts.sum() * 1e6, counts % 3):
         assert len(of_matrix(values)) == 60

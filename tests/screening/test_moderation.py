@@ -70,6 +70,7 @@ def test_few_hits_are_false_and_moderation_finds_more(noise):
     assert found["moderated", "found"] > 1.2 * found["association", "found"]
 
 
+@pytest.mark.filterwarnings("ignore:Dropped .* too low")
 def test_real_counts_dealt_at_random_seldom_give_a_hit():
     counts = real_data("flu_counts.csv.gz").set_index("gene")
     assert flu_deals_with_hits(counts, 6) <= 1

@@ -12,6 +12,8 @@ from fusedreg._statistics import moderation
 
 from ..support import warnings_are_fine
 
+#: The genes of `tables` nearly all rise.
+pytestmark = pytest.mark.filterwarnings("ignore:Most genes drift")
 ROW = np.arange(24)
 GROUP = ROW // 6
 BY_SCATTER = ["random", "naive"]
@@ -214,7 +216,7 @@ def test_fold_changes_are_warned_of_once(genes, named):
     x_df[values.columns] = values / values[GROUP == 0].mean()
     with pytest.warns(DataWarning, match=f"{named}.* exactly 1 in group 0") as caught:
         run(x_df, y_df)
-    assert len(caught) == 1
+    assert sum("exactly 1" in str(each.message) for each in caught) == 1
     x_df[values.columns] = np.log(values) - np.log(values[GROUP == 0]).mean()
     assert len(run(x_df, y_df)) == genes
 
