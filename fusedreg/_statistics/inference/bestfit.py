@@ -39,7 +39,7 @@ from ..linalg import (
     whitener,
 )
 from ..optimize import descend_from_each, directions
-from .distributions import f_pvalue, satterthwaite
+from .distributions import degrees_of_freedom, f_pvalue, satterthwaite
 
 #: The 13 axes of symmetry of a cube, which a change of sign maps onto themselves.
 _MIXTURES = np.array([v for v in product((-1, 0, 1), repeat=3) if v > (0, 0, 0)])
@@ -160,7 +160,7 @@ def welch_f(
     ``F = Q / (m + 2A (m - 1) / (m + 2))`` on ``m`` and ``m (m + 2) / 3A`` df.
     """
     statistic = criterion / (count + 2 * correction * (count - 1) / (count + 2))
-    df = count * (count + 2) / (3 * correction)
+    df = degrees_of_freedom(3 * correction / (count * (count + 2)))
     return statistic, df, f_pvalue(statistic, count, df)
 
 

@@ -104,7 +104,9 @@ class ScoreCurve:
             _spans(excess(knots.pvalues), knot, problem),
             [problem],
         )
-        ends = self._score.slope(ends, problem)
+        finite = np.abs(np.cos(ends)) > 1e-9  # The curve may jump at infinity.
+        knot, problem = knot[finite], problem[finite]
+        ends = self._score.slope(ends[finite], problem)
         crossings: list[list[tuple[float, bool]]] = [[] for _ in inside[0]]
         for which, end, leaving in zip(
             problem, ends, inside[knot, problem], strict=True

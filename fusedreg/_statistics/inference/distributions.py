@@ -13,6 +13,9 @@ from ..linalg import Array, congruence, dot, lift, matvec, ratio
 
 #: Batches of this size take their p-values from `_tail_series`, up to this ``z``.
 _MANY, _REACH = 4096, 3.5
+#: Beyond these degrees of freedom t is normal to eight digits, and the excess may be no
+#: more than the rounding error in a variance of zero.
+MOST_DF = 1e9
 
 
 def t_pvalue(statistic: Array, df: Array) -> Array:
@@ -27,6 +30,9 @@ def t_pvalue(statistic: Array, df: Array) -> Array:
 
 def f_pvalue(statistic: Array, count: Array | int, df: Array) -> Array:
     """Return the upper tail of F on ``count`` and ``df`` degrees of freedom."""
+    if np.isinf(df).any():
+        finite = special.fdtrc(count, np.where(np.isinf(df), 1.0, df), statistic)
+        return np.where(np.isinf(df), special.chdtrc(count, count * statistic), finite)
     if np.size(statistic) < _MANY or np.ndim(count) or count > 6:
         return special.fdtrc(count, df, statistic)
     statistic, df = np.broadcast_arrays(statistic, df)
@@ -88,7 +94,12 @@ def satterthwaite(parts: Array, dof: Array, overlap: Overlap | None = None) -> A
     spread = (shares**2 / dof).sum(axis=0)
     if overlap is not None and not np.isinf(dof).all():
         spread = spread + overlap.spread(shares)
-    return np.round(ratio(np.ones(1), spread, np.inf), 12)
+    return degrees_of_freedom(spread)
+
+
+def degrees_of_freedom(reciprocal: Array) -> Array:
+    """Return ``1 / reciprocal``, or infinity from `MOST_DF` on."""
+    return ratio(np.ones(()), reciprocal * (reciprocal > 1 / MOST_DF), np.inf).round(12)
 
 
 def studentize(effect: Array, se: Array) -> Array:
@@ -148,8 +159,9 @@ class Analytic:
         df = float(self.dof[0])
         if len(self.parts) > 1:
             shares = congruence(self.parts, root)
-            df = 2 * q / _joint_spread(shares, self.dof, self.overlap)
-        return statistic, df, float(stats.f.sf(statistic / q, q, df))
+            spread = _joint_spread(shares, self.dof, self.overlap)
+            df = float(degrees_of_freedom(np.array(spread / (2 * q))))
+        return statistic, df, float(f_pvalue(np.array(statistic / q), q, np.array(df)))
 
 
 @dataclass(frozen=True)

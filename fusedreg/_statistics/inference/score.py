@@ -35,6 +35,11 @@ from ..linalg import (
 from .bestfit import Line, by_cohort, joint_moments, welch_f
 from .distributions import satterthwaite, t_pvalue
 
+#: At an infinite slope the response drops out. Groups in which the remaining columns
+#: are fixed, as an interaction's are, then have a residual of 0/0. So within this angle
+#: of infinity, the statistic is taken at its limit from the finite side.
+NEAR_INFINITY = 1e-3
+
 
 @dataclass(frozen=True)
 class Scores:
@@ -185,6 +190,8 @@ class ScoreStatistic:
             take_unshared(self._cov, problems),
         )
         cos, sin = np.cos(angles), np.sin(angles)
+        if self.has_nuisance:
+            cos = np.copysign(np.maximum(np.abs(cos), NEAR_INFINITY), cos)
         free = axes[:, 1:].copy()
         free[:, 0] = cos * axes[:, 0] - sin * axes[:, 1]
         tested = sin * axes[:, 0] + cos * axes[:, 1]

@@ -7,7 +7,12 @@ import numpy as np
 from scipy import linalg, special
 
 from ..inference.diagnostics import separation
-from ..inference.distributions import Analytic, satterthwaite
+from ..inference.distributions import (
+    Analytic,
+    degrees_of_freedom,
+    f_pvalue,
+    satterthwaite,
+)
 from ..linalg import Array, ratio
 from .equations import STEEPEST, Equations, Residuals
 from .solver import Solution, pseudo_inverse, solve
@@ -130,14 +135,16 @@ class Misfit:
         left = residuals - np.einsum("bkf,bf->bk", basis, along)
         cell_df = satterthwaite(self.parts, equations.dof.reshape(2, 1, -1))
         excess = ((1 - (basis**2).sum(axis=2)) ** 2 / cell_df).sum(axis=1)
-        excess, count = np.maximum(excess, 1e-9), left.shape[1] - columns.shape[1]
+        excess, count = excess, left.shape[1] - columns.shape[1]
         statistic = (left**2).sum(axis=1) / (
             count + 2 * excess * (count - 1) / (count + 2)
         )
         share = ratio(self.parts[1], self.variances).mean(axis=1)
         shared = share**2 / equations.outcome.design_effect.dof
-        df = 1 / (3 * excess / (count * (count + 2)) + shared)
-        return statistic, count, df, special.fdtrc(count, df, statistic)
+        df = degrees_of_freedom(
+            ratio(3 * excess, np.array(count * (count + 2))) + shared
+        )
+        return statistic, count, df, f_pvalue(statistic, count, df)
 
 
 def least_misfit(fit: Solution) -> Misfit:
