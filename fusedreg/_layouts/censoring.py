@@ -15,9 +15,9 @@ from .._statistics.linalg import Array
 from .._support.text import Note, count, hint, listing, quoted
 from .._tables.frames import Table, header_key
 from .._tables.limits import Limits, Pile, check_limits, piles, read_limited
-from .._tables.status import read_status
+from .._tables.status import question_status, read_status
 from .._tables.values import Column, Role, read_named
-from ..exceptions import DataError, DataWarning, FormulaError, IdentificationError
+from ..exceptions import DataError, FormulaError, IdentificationError
 
 _NO_LIMITS = (-np.inf, np.inf)
 
@@ -64,10 +64,11 @@ class CensoredCohort:
                     "detection. Remove it from limits, or use it as a number."
                 )
             else:
-                values, self._raw[alias] = read_limited(
+                values, self._raw[alias], notes = read_limited(
                     self.table, name, self.limits[name]
                 )
                 columns[alias] = Column(values)
+                self.notes += notes
         if self.status is not None:
             self._read_status(columns, in_x)
         return columns
@@ -87,14 +88,7 @@ class CensoredCohort:
                 f"Some values of {self.side.columns[0]!r} are both at its lower limit "
                 "and censored by status, so they tell nothing. Remove those rows."
             )
-        blank = np.isnan(column.values) & np.logical_not(in_x)
-        if untimed := int((blank & (events == 0)).sum()):
-            text = (
-                f"{self.side.columns[0]} is blank in {count(untimed, 'row')} that "
-                "status marks as censored. Leaving them out biases the slope: give "
-                "each the time at which it was last seen."
-            )
-            self.notes.append(Note(text, DataWarning))
+        self.notes += question_status(self.table, self.status, column.values, in_x)
         self._raw[alias], self._events = np.where(events == 0, 1, below), events
         columns[alias] = Column(np.where(np.isnan(events), np.nan, column.values))
 

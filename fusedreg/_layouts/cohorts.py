@@ -200,7 +200,10 @@ def unlabelled(
         for text in _dropped(
             source, lost, f"with {source.needs} but no {label}", missing
         ):
-            advice = " If a label was written once for several rows, fill it down."
+            advice = (
+                " If a label was written once for several rows, fill it down. If it "
+                'was "None", which pandas reads as missing, use fillna("None").'
+            )
             notes.append(Note(text + advice, DataWarning))
     return notes
 

@@ -1,11 +1,13 @@
 """A dataset from arrays, which are lined up by position."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._formulas.matrices import complete_rows
+from .._formulas.spellings import lost_level
 from .._statistics.linalg import Array
 from .._support.sizes import check_columns
 from .._support.text import Note, announce, quoted
@@ -16,7 +18,7 @@ from ..exceptions import DataError, DataWarning
 from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
-from .responses import Field, Reader, check_not_in_words, plainly_binary
+from .responses import Field, Reader, Times, check_not_in_words, plainly_binary
 
 
 def from_arrays(
@@ -53,13 +55,19 @@ def from_arrays(
     width = x_labels.shape[1]
     by = by or (["group"] if width == 1 else [f"group{i + 1}" for i in range(width)])
 
-    x, y = _numbers(x_frame, "exog"), _response(y_frame, reader, status)
+    x, y = _numbers(x_frame, "exog"), _response(y_frame, reader)
+    table = Table(y_frame, "endog")
+    if status is not None and isinstance(reader, Times):
+        table = _status_table(status, y_frame)
+        reader = replace(reader, status=table.frame.columns[0])
+        y["status" + "_" * ("status" in y)] = read_status(table, reader.status)
     yname = " + ".join(list(y)[: y_frame.shape[1]])
     names = _names(x_frame) or _default_names(x)
     if len(set(names)) < len(names):
         raise DataError(
             f"The columns of exog need distinct names, not {quoted(names)}."
         )
+    remarks = reader.remarks(y, table) if reader else []
     varying = [name for name in names if name != "const"]
     clustering = _clustering(exog_cluster, x_frame, endog_cluster, y_frame)
     chosen = select(
@@ -76,9 +84,11 @@ def from_arrays(
     values = observed.rows[:, 0] if observed else fields[0].column.values
     cells, terms = chosen.cells(x[x_rows], names, values, ddof)
     notes = _reordered(exog, exog_groups, "exog", "groups") + chosen.notes
-    notes += (
-        reader.remarks(y, y_frame.index) if reader else plainly_binary(values, yname)
-    )
+    if reader:
+        notes += remarks + reader.doubts(fields)
+        notes += [note for item in y.items() for note in lost_level(*item)]
+    else:
+        notes += plainly_binary(values, yname)
     notes += _reordered(endog, status, "endog", "status")
     notes += _reordered(endog, endog_groups, "endog", "groups")
     notes += _reordered(exog, exog_cluster, "exog", "cluster")
@@ -95,10 +105,8 @@ def from_arrays(
     )
 
 
-def _response(
-    frame: pd.DataFrame, reader: Reader | None, status: Any
-) -> dict[str, Column]:
-    """Read the response's columns by name, and then any ``status``."""
+def _response(frame: pd.DataFrame, reader: Reader | None) -> dict[str, Column]:
+    """Read the response's columns by name."""
     if not frame.size:
         raise DataError("endog is empty. Give a value for each unit.")
     names, columns = _names(frame), {}
@@ -111,16 +119,18 @@ def _response(
         else:
             check_not_in_words(series, title)
             columns[name] = read_column(series, title, "number")
-    if status is not None:
-        events = _frame(status, "status")
-        if events.shape != (len(frame), 1):
-            raise DataError(
-                f"endog has {len(frame):,} rows but status has {events.size:,} values. "
-                "Give a 1 for each event, and a 0 for each censored time."
-            )
-        table = Table(events.set_axis(["status"], axis=1), "the arrays")
-        columns["status" + "_" * ("status" in columns)] = read_status(table, "status")
     return columns
+
+
+def _status_table(status: Any, times: pd.DataFrame) -> Table:
+    events = _frame(status, "status")
+    if events.shape != (len(times), 1):
+        raise DataError(
+            f"endog has {len(times):,} rows but status has {events.size:,} values. "
+            "Give a 1 for each event, and a 0 for each censored time."
+        )
+    events = events.set_axis(_names(events) or ["status"], axis=1)
+    return Table(events.set_axis(times.index), "the arrays")
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:

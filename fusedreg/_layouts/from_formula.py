@@ -9,6 +9,7 @@ import numpy as np
 from .._formulas.matrices import Evaluation, complete_rows
 from .._formulas.newdata import FormulaDesign
 from .._formulas.parsing import Side, bind, mentioned, parse
+from .._formulas.spellings import lost_levels, split_spellings
 from .._statistics.linalg import Array
 from .._support.text import Note, announce, listing, quoted
 from .._tables.frames import check_not_swapped, column_names, y_only
@@ -57,10 +58,12 @@ def from_formula(
     in_x = x is y and complete_rows(x_columns)
     if reader:
         right.absorbed, y_columns = reader.has_levels, reader.columns(left, y)
-        notes += reader.remarks(y_columns, y.frame.index, in_x) + reader.unused(y)
+        notes += reader.remarks(y_columns, y, in_x) + reader.unused(y)
     else:
         check_continuous(left, y)
         y_columns = y_cohort.read("number", in_x)
+    notes += lost_levels(left, y_columns, in_x)
+    notes += lost_levels(right, x_columns, x is y and complete_rows(y_columns))
     if x is y:
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 
@@ -80,6 +83,7 @@ def from_formula(
     notes += (
         chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
     )
+    notes += [*split_spellings(right, x_columns), *split_spellings(left, y_columns)]
     cluster = tuple(clustering.names) if clustering else ()
     notes += unlike_cohorts(x, y, [*by, *cluster])
     used = [*x_cohort.needs, *y_cohort.needs]
@@ -89,9 +93,12 @@ def from_formula(
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
     yname, y_index = " + ".join(f.text for f in left.factors), y.frame.index[y_rows]
-    observed = reader.evaluate(left, y_columns, y_index) if reader else None
-    if observed:
+    observed = None
+    if reader:
+        fields = reader.fields(left, y_columns, y_index)
+        observed = reader.observed(fields)
         endog = observed.rows[:, 0]
+        notes += reader.doubts(fields)
     else:
         endog = _response(left, Evaluation(left, y_columns, y_index))
         notes += plainly_binary(endog, yname)
@@ -163,6 +170,8 @@ def _case_variants(
     """Question categories that differ only in case, unless they are groups too."""
     notes = []
     for alias, (name, as_label) in side.uses.items():
+        if as_label and alias in side.operands:
+            continue  # An expression may well treat them alike.
         variants = defaultdict(list)
         for level in columns[alias].levels or []:
             variants[str(level).casefold()].append(level)

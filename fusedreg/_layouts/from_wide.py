@@ -1,6 +1,5 @@
 """A dataset from two tables that have one column for each group."""
 
-import keyword
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.text import Note, announce, quoted
-from .._tables.frames import header_key, spelling
+from .._tables.frames import as_term, header_key
 from .._tables.wide import Stacked, read_wide_table
 from ..exceptions import DataError, DataWarning
 from .dataset import Dataset, Terms
@@ -32,7 +31,7 @@ def from_wide(x_wide: Any, y_wide: Any, xname: str, yname: str) -> Dataset:
         if header_key(name) in ("", "Intercept", *by):
             raise ValueError(f"{argument} cannot be {name!r}: choose another name.")
 
-    formula = f"{_term(yname)} ~ {_term(xname)}"
+    formula = f"{as_term(yname)} ~ {as_term(xname)}"
     x_df, y_df = _long(x, by, xname), _long(y, by, yname)
     data = from_formula(formula, x_df, y_df, by, "drop", 1, {})
     notes = announce(x.notes + y.notes + _shared_titles(x, y)) + data.notes
@@ -55,11 +54,6 @@ def _group_names(x: pd.Index, y: pd.Index) -> list[str]:
     names = zip(x.names, y.names, plain, strict=True)
     found = [header_key(a or b or default) for a, b, default in names]
     return found if len(set(found)) == len(found) else plain
-
-
-def _term(name: str) -> str:
-    plain = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
-    return name if plain else spelling(header_key(name))
 
 
 def _long(table: Stacked, by: list[str], name: str) -> pd.DataFrame:

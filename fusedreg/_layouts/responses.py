@@ -10,21 +10,28 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._formulas.matrices import Evaluation, complete_rows, read_columns
+from .._formulas.matrices import Evaluation, read_columns
 from .._formulas.parsing import Factor, Side
 from .._statistics.linalg import Array
 from .._support.text import Note, count, listing, literal, quoted
-from .._tables.frames import Table, header_key
-from .._tables.status import read_status
-from .._tables.values import Column, Role, read_column, read_named
+from .._tables.frames import Table, as_term, header_key
+from .._tables.status import check_no_marks, question_status, read_status
+from .._tables.values import MOST_WORDS, Column, Role, read_column, read_named
+from .._tables.vocabulary import meaning, with_levels
 from ..exceptions import DataError, DataWarning, FormulaError, IdentificationError
 from .alike import words
 from .dataset import Observed
 
 #: The most grades that an ordered model takes.
 MOST_GRADES = 50
+#: A total varies this many times less than its sum with a part; failures seldom do.
+_STEADIER = 5
 _STATUS = "_status_"
 _LIKE_STATUS = re.compile("status|event|censor(ed)?|died|dead|death|alive|outcome|fate")
+_LIKE_TOTAL = re.compile(
+    "(n|no|num|number|group|sample)? ?(of )?(tot|total|trials|tested|size|all|at risk)?"
+    " ?(n|mice|rats|animals|cells)?"
+)
 
 
 @dataclass(frozen=True)
@@ -100,26 +107,30 @@ class Reader(ABC):
         }
 
     def remarks(
-        self, columns: Mapping[str, Column], index: pd.Index, in_x: Array | bool = False
+        self, columns: Mapping[str, Column], table: Table, in_x: Array | bool = False
     ) -> list[Note]:
-        """Question the incomplete rows; ``in_x`` marks those of the X cohort."""
+        """Question all the rows of a table; ``in_x`` marks those of the X cohort."""
+        return []
+
+    def doubts(self, fields: list[Field]) -> list[Note]:
+        """Question the chosen rows of the response."""
         return []
 
     def unused(self, table: Table) -> list[Note]:
         """Question a column of the table that the response seems to need."""
         return []
 
-    def evaluate(
+    def fields(
         self, side: Side, columns: Mapping[str, Column], rows: pd.Index
-    ) -> Observed:
-        """Evaluate a formula's left side on complete ``columns``, and check it."""
+    ) -> list[Field]:
+        """Evaluate a formula's left side on complete ``columns``."""
         fields = [
             Field(f.text, self._value(f, side, columns, rows), rows)
             for f in side.factors
         ]
         if _STATUS in columns:
             fields.append(Field(side.uses[_STATUS][0], columns[_STATUS], rows))
-        return self.observed(fields)
+        return fields
 
     def _value(
         self, factor: Factor, side: Side, columns: Mapping[str, Column], rows: pd.Index
@@ -183,6 +194,20 @@ class YesOrNo(Reader):
         if column.text and _comes_after(*map(str, levels)):
             codes, levels = 1 - codes, levels[::-1]
         return Observed(np.column_stack([codes, np.ones(len(codes))]), tuple(levels))
+
+    def doubts(self, fields: list[Field]) -> list[Note]:
+        """Question a total in place of the failures, and "no" as the event."""
+        if len(fields) == 2:
+            return _like_a_total(*fields) + _like_a_total(*fields[::-1])
+        name, levels = fields[0].name, self.observed(fields).levels
+        backwards = [*map(meaning, levels)] in (["yes", "no"], ["positive", "negative"])
+        if fields[0].column.ordered or not backwards:
+            return []
+        text = (
+            f"The event is {levels[1]!r}, the later level of {name}. To model "
+            f"{levels[0]!r}, write I({name} == {levels[0]!r}) as the response."
+        )
+        return [Note(text, DataWarning)]
 
     def _counted(self, successes: Field, failures: Field) -> Observed:
         for field in (successes, failures):
@@ -250,10 +275,11 @@ class OrderedGrades(Reader):
             )
         elif not column.ordered:
             if any(isinstance(level, str) for level in levels):
+                term = re.sub(r"^C\((.*)\)$", r"\1", field.name)
                 raise DataError(
                     f"{field.name} holds {quoted(levels)}, whose order is not known. "
                     "List them from the lowest to the highest, as in "
-                    f"C({field.name}, levels=[...]) in the formula, or "
+                    f"{with_levels(term, levels)} in the formula, or "
                     "pd.Categorical(column, [...], ordered=True) in the table."
                 )
             order = np.argsort(levels)
@@ -282,7 +308,7 @@ class Times(Reader):
             columns = read_columns(side, table, "number")
         except DataError:
             for name in side.columns:
-                _check_no_marks(table.column(name), table.describe(name))
+                check_no_marks(table.column(name), table.describe(name))
             raise
         if self.status is not None:
             columns[_STATUS] = read_status(table, self.status)
@@ -290,17 +316,14 @@ class Times(Reader):
         return columns
 
     def remarks(
-        self, columns: Mapping[str, Column], index: pd.Index, in_x: Array | bool = False
+        self, columns: Mapping[str, Column], table: Table, in_x: Array | bool = False
     ) -> list[Note]:
-        """Question rows without a time or a status, which are often the survivors."""
-        rows = index[~(complete_rows(columns) | in_x)]
-        text = (
-            f"The time or status is blank in {count(len(rows), 'row')} "
-            f"({listing(rows[:5])}{', ...' * (len(rows) > 5)}). If those units "
-            "had no event, leaving them out biases the fit: give each the last time at "
-            "which it was seen, and a status of 0."
-        )
-        return [Note(text, DataWarning)] if len(rows) else []
+        """Question the status, and blank times, which are often the survivors'."""
+        parts = list(columns.values())[: None if self.status is None else -1]
+        # A time that is computed from several columns is not known yet.
+        total = np.sum([part.values for part in parts], axis=0)
+        times = total if len(parts) == 1 else 0 * total
+        return question_status(table, self.status, times, in_x)
 
     def unused(self, table: Table) -> list[Note]:
         """Warn if there is no status, but a column that is named like one."""
@@ -335,28 +358,36 @@ class Times(Reader):
             raise IdentificationError(
                 f"Every unit that was followed to {time.name} {times.max():g} had its "
                 "event then, and none had it before, so there is nothing to explain. "
-                "Check the times and the status."
+                "Check the times, and that status is 1 for an event, not a survivor."
             )
         status = tuple(field.name for field in fields[1:])
         return Observed(np.column_stack([times, events]), status, bool(status))
 
 
+def _like_a_total(part: Field, other: Field) -> list[Note]:
+    """Question a count that is never below the other, and is steadier than their sum.
+
+    The sum of successes and failures is the group's size, which varies little.
+    """
+    a, b = part.column.values, other.column.values
+    if (b < a).any() or not np.ptp(a + b) or other.name.startswith("I("):
+        return []
+    text = (
+        f"{other.name} seems to be the total, of which {part.name} is a part, but the "
+        "two columns count as successes and failures. If it is the total, write "
+        f'"{part.name} + I({other.name} - {part.name})" as the response. If not, write '
+        f"I({other.name}) in its place."
+    )
+    name = words(re.sub(r"^Q\(", "", other.name))
+    if name and _LIKE_TOTAL.fullmatch(name):
+        raise DataError(text)
+    steady = len(b) > 2 and _STEADIER * b.var() < (a + b).var()
+    return [Note(text, DataWarning)] if steady else []
+
+
 def _comes_after(first: str, second: str) -> bool:
     """Whether only capitals put two words in this order, as in "Yes" and "no"."""
     return first < second and first.casefold() > second.casefold()
-
-
-def _check_no_marks(times: pd.Series, name: str) -> None:
-    """Refuse censored times that are written as ">180", "180+" or "alive"."""
-    pattern = r"\s*([>≥]=?\s*[\d.]+|[\d.]+\s*[+*]|alive|surviv\w*|censored)\s*"
-    marked = times[times.astype(str).str.fullmatch(pattern, case=False, na=False)]
-    if len(marked):
-        raise DataError(
-            f"{name} holds {literal(marked.iloc[0])} (row {marked.index[0]}), which "
-            "marks a censored time. Write the last time at which that unit was seen, "
-            "as a number. Add a column that is 0 for such units and 1 for those with "
-            "the event, and name it in status=."
-        ) from None
 
 
 def _no_contrast(fact: str, no_events: bool) -> IdentificationError:
@@ -391,10 +422,11 @@ def check_not_in_words(series: pd.Series, name: str) -> None:
             "groups=..., family=sm.families.Binomial()), which takes "
             f"{literal(levels[1])} as the event."
         )
-    if 2 < len(levels) <= 12:
+    if 2 < len(levels) <= MOST_WORDS:
         raise DataError(
             f"{name} holds {quoted(levels)}, which is text and not a number. If these "
-            "are grades, put them in order and use FusedOrderedModel; to fit one "
+            "are grades, use FusedOrderedModel, and list them from the lowest to the "
+            f"highest, as in {with_levels(as_term(series.name), levels)}; to fit one "
             "against the rest, use FusedGLM with the Binomial family."
         )
 

@@ -1,5 +1,6 @@
 """A user's table: finding its columns, and saying why one is not there."""
 
+import keyword
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -48,6 +49,13 @@ def header_key(name: Hashable) -> str:
 def spelling(name: str) -> str:
     """Return how a formula must quote a column's name."""
     return f"Q({name!r})" if '"' in name or "\\" in name else f'Q("{name}")'
+
+
+def as_term(name: Hashable) -> str:
+    """Return a column's name as a formula must write it, quoted if need be."""
+    text = str(name)
+    plain = text.isascii() and text.isidentifier() and not keyword.iskeyword(text)
+    return text if plain else spelling(header_key(text))
 
 
 class Table:

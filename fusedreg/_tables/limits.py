@@ -11,10 +11,11 @@ from pandas.api import types
 from scipy import special
 
 from .._statistics.linalg import Array
-from .._support.text import literal
+from .._support.text import Note, literal, quoted
 from ..exceptions import DataError
 from .frames import Table, header_key
-from .values import NUMBER, as_text, distinct_cells, read_column
+from .values import NUMBER, as_text, check_no_commas, distinct_cells, read_column
+from .vocabulary import out_of_range
 
 #: A lower and an upper limit; infinite where there is none.
 Limits = tuple[float, float]
@@ -23,6 +24,8 @@ _EXAMPLE = 'such as limits={"IL6": (0.5, None)} for a lower limit of 0.5'
 _BOUND = re.compile(
     rf"([<>≤≥])=? ?(?:({NUMBER.pattern})|[LU]{{0,2}}O[DQ])", re.IGNORECASE
 )
+#: An upper limit in this range may be the last cycle of a PCR.
+_CYCLES = 25, 50
 
 
 def check_limits(limits: Any) -> dict[str, Limits]:
@@ -58,14 +61,18 @@ def _pair(name: Hashable, pair: Any) -> Limits:
     return low, high
 
 
-def read_limited(table: Table, name: Hashable, limits: Limits) -> tuple[Array, Array]:
+def read_limited(
+    table: Table, name: Hashable, limits: Limits
+) -> tuple[Array, Array, list[Note]]:
     """Return a column's values, and which are censored: -1 below, 1 above, else 0.
 
     A value at or past a limit is moved to it. A cell such as ``"<0.7"`` is censored at
-    its own number, unless that is past the limit; ``"<LOD"`` is censored at the limit.
+    its own number, unless that is past the limit; ``"<LOD"`` is censored at the limit,
+    and so is a word such as ``"ND"``, which gets a note.
     """
     series, title = table.column(name), table.describe(name)
     (low, high), typed = limits, np.zeros(len(series), dtype=np.int8)
+    notes = []
     if types.is_float_dtype(series.dtype):
         # A single-precision 0.1 is at a limit of 0.1, and the log of zero is past one.
         precision = getattr(series.dtype, "numpy_dtype", series.dtype).type
@@ -74,6 +81,16 @@ def read_limited(table: Table, name: Hashable, limits: Limits) -> tuple[Array, A
         series = series.mask(table.column(name).isna().to_numpy())
     elif not types.is_numeric_dtype(series.dtype):
         codes, cells = distinct_cells(series, title)
+        texts = [as_text(cell) for cell in cells]
+        check_no_commas(
+            series, title, [t for t in texts if t and not NUMBER.fullmatch(t)]
+        )
+        if words := [text for text in texts if out_of_range(text) == "no signal"]:
+            text = (
+                f"In {name}, {quoted(words)} is taken as censored. Where it means "
+                "not measured, leave the cell blank."
+            )
+            notes.append(Note(text))
         read = [_bound(cell, limits, title) for cell in cells] + [(None, 0)]
         numbers = pd.Series([cell for cell, _ in read], dtype=object)
         series = numbers.iloc[codes].set_axis(series.index)
@@ -88,22 +105,44 @@ def read_limited(table: Table, name: Hashable, limits: Limits) -> tuple[Array, A
             f"{series.index[row]}), which reaches past its other limit. Correct the "
             "cell or the limits."
         )
-    return values, np.where(typed != 0, typed, side)
+    return values, np.where(typed != 0, typed, side), notes
 
 
 def _bound(cell: Any, limits: Limits, title: str) -> tuple[Any, int]:
     """Return a cell such as ``"<0.5"`` as its number and side; others as they are."""
     text = as_text(cell).replace("\N{MINUS SIGN}", "-")
-    if not (match := _BOUND.fullmatch(text)):
+    match, kind = _BOUND.fullmatch(text), out_of_range(text)
+    if match:
+        above = match[1] in ">≥"
+    elif kind:
+        above = _is_above(kind, limits, f"{title} holds {text!r}")
+    else:
         return cell, 0
-    above = match[1] in ">≥"
-    value = float(match[2]) if match[2] else limits[above]
+    value = float(match[2]) if match and match[2] else limits[above]
     if np.isinf(value):
         raise DataError(
             f"{title} holds {text!r}, but has no {'upper' if above else 'lower'} "
             "limit. Give that too, as in (0.5, 2000)."
+            + " For a Ct, where too little is a high number, write '>LOD' instead."
+            * (not above)
         )
     return value, 1 if above else -1
+
+
+def _is_above(kind: str, limits: Limits, fact: str) -> bool:
+    """Return a word's end. No signal means a low amount, but a high Ct."""
+    low, high = limits
+    if kind in ("below", "above") or np.isinf(high):
+        return kind == "above"
+    if np.isinf(low):
+        return kind == "no cycle" or high <= _CYCLES[1]
+    cycles = _CYCLES[0] <= high <= _CYCLES[1]
+    if cycles and kind == "no signal":
+        raise DataError(
+            f"{fact}, which could be past either limit. Write '<LOD' for a low amount, "
+            "or '>LOD' for a high Ct."
+        )
+    return cycles
 
 
 class Pile(NamedTuple):
@@ -121,7 +160,7 @@ def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
 
     ``values`` are in runs of ``sizes`` by group. A pile is far more ties than the
     neighbouring values have. Grades have none, nor has a column that is fixed within
-    groups, such as a dose.
+    groups, such as a dose. Zeros found only in groups that they fill are a vehicle's.
     """
     ends = values.min(), values.max()
     if max(np.count_nonzero(values == end) for end in ends) < max(3, len(values) / 50):
@@ -135,6 +174,11 @@ def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
     usual = np.array([inner[:5].mean(), inner[-5:].mean()]) + 0.05
     piled = counts[[0, -1]]
     chance = special.gammainc(piled - 1, usual)  # Of so many ties, if they are Poisson.
+    zeros = np.bincount(
+        np.repeat(np.arange(len(sizes)), sizes), values == 0, len(sizes)
+    )
+    if ((zeros == 0) | (zeros == sizes)).all():
+        chance[np.equal(ends, 0)] = 1
     # One clear pile makes the other end's more credible.
     found = (piled >= 3) & (chance < (0.1 if chance.min() < 0.002 else 0.0))
     return [

@@ -13,9 +13,10 @@ import pandas as pd
 from pandas.api import types
 
 from .._statistics.linalg import Array
-from .._support.text import literal
+from .._support.text import literal, quoted
 from ..exceptions import DataError
-from .frames import Table, tidy
+from .frames import Table, as_term, tidy
+from .vocabulary import GRADE, out_of_range, with_levels
 
 #: What a column may be: numbers only, whatever it plainly is, or declared categories.
 Role = Literal["number", "any", "label"]
@@ -23,13 +24,16 @@ Role = Literal["number", "any", "label"]
 #: Squares of larger values, and sums of them, would overflow.
 LARGEST = 1e100
 
+#: A column with more different cells is no scale of grades.
+MOST_WORDS = 12
+
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 #: A typeset minus, and the full-width forms that East Asian keyboards type.
 AS_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _MISSING = {"na", "n/a", "#n/a", "nan", "<na>", "null", "none"}
 _BOOLEANS = {"true": True, "false": False}
-_COMMA = re.compile(r"[+-]?[\d. ']*,[\d,.]+([eE][+-]?\d+)?")
+_COMMA = re.compile(r"[<>≤≥= ]*[+-]?[\d. ']*,[\d,.]+([eE][+-]?\d+)?")
 _NEARLY_NUMBER = re.compile(r"[<>=~≤≥$€£('+\- ]*[.,]?\d[\d.,' ]*([eE][+-]?\d+)?[%*) ]*")
 _STARTS_AS_NUMBER = re.compile(r"[<>=~≤≥$€£+\- ]*[.,]?\d")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -146,6 +150,8 @@ def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
             on_top = codes[:1].tolist() == [cells.index(words[0])]
             units = on_top and len(words) == 1 and np.sum(codes == codes[0]) == 1
             advice = " If that row holds units, skip it with skiprows=[1]." * int(units)
+            check_no_commas(series, name, words)
+            _check_no_grades(series, name, words, values)
             raise DataError(_not_a_number(name, words, offender, role) + advice)
         if flags and not set(numbers) <= {0.0, 1.0}:
             raise DataError(
@@ -250,32 +256,71 @@ def _meant_as_numbers(words: list[str]) -> bool:
     return 2 * starts > len(words) or any(map(_NEARLY_NUMBER.fullmatch, words))
 
 
-def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str:
+def check_no_commas(series: pd.Series, name: str, words: list[str]) -> None:
+    """Refuse numbers with commas, among the cells of a column that are ``words``."""
     commas = [word for word in words if _COMMA.fullmatch(word)]
-    if commas:
-        return (
-            f"{name} holds {offender(commas[0])}, a number with a comma. Read the file "
-            'with pd.read_csv(..., decimal=",") for a decimal comma, or thousands="," '
-            "for a thousands separator."
+    if not commas:
+        return
+    remedy = (
+        'Read the file with pd.read_csv(..., decimal=",") for a decimal comma, or '
+        'thousands="," for a thousands separator.'
+    )
+    if len(commas) < len(words) or any(word[0] in "<>≤≥" for word in commas):
+        # pandas ignores both options in a column that holds any text.
+        column = f"df[{literal(series.name)}]"
+        points = r'.replace("[.]", "", regex=True)' * any("." in w for w in commas)
+        remedy = (
+            f"For a thousands separator, write {column} = "
+            f'{column}.replace(",", "", regex=True); for a decimal comma, {column} = '
+            f'{column}{points}.replace(",", ".", regex=True).'
         )
+    where = np.array([as_text(cell) == commas[0] for cell in series.tolist()])
+    raise DataError(
+        f"{name} holds {_cell(series, where)}, a number with a comma. {remedy}"
+    )
+
+
+def _check_no_grades(
+    series: pd.Series, name: str, words: list[str], values: list[Any]
+) -> None:
+    """Refuse grades such as "1+" or "II", and show how to give their order."""
+    if len(values) > MOST_WORDS or not any(map(GRADE.fullmatch, words)):
+        return
+    levels = [v for v in dict.fromkeys(_level(v, True) for v in values) if v]
+    term = as_term(series.name)
+    raise DataError(
+        f"{name} holds {quoted(levels)}, which seem to be grades and not numbers. List "
+        f"them from the lowest to the highest, as in {with_levels(term, levels)} in "
+        "the formula. As a response, they need FusedOrderedModel."
+    )
+
+
+def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str:
     if re.fullmatch(r"[\d.+-]+ ?(±|\+/?-|-|\N{EN DASH}) ?[\d.]+", words[0]):
         return (
             f"{name} holds {offender(words[0])}, which is not a number but two. Give "
             "one number in each cell."
         )
-    if bounds := [word for word in words if word[0] in "<>≤≥"]:
+    if bounds := [w for w in words if w[0] in "<>≤≥" or out_of_range(w)]:
+        kind, example = out_of_range(bounds[0]), '"IL6": (0.5, None)'
+        if kind == "no cycle":
+            example = '"Ct": (None, 40)'
+        elif kind == "above" or bounds[0][0] in ">≥":
+            example = '"IL6": (None, 2000)'
         return (
             f"{name} holds {offender(bounds[0])}, a bound and not a number. If "
             "that is a detection limit, give FusedOLS.from_formula the column's "
-            'lower and upper limits, as in limits={"IL6": (0.5, None)}, and such cells '
-            "are read as censored. Leaving them out would bias their group's mean."
+            f"lower and upper limits, as in limits={{{example}}}, and such cells "
+            "are read as censored. Leaving them out would bias their group's mean. "
+            "Only if they were not measured, make them blank: "
+            f"pd.read_csv(..., na_values=[{bounds[0]!r}])."
         )
     return (
         f"{name} holds {offender(words[0])}, which is text and not a number. Replace "
         "it with a number or, if it was not measured, with a blank: "
-        f"pd.read_csv(..., na_values=[{words[0]!r}]). Leaving out values below a "
-        "detection limit biases their group's mean: write those as '<LOD', and give "
-        "FusedOLS.from_formula limits=."
+        f"pd.read_csv(..., na_values=[{words[0]!r}]). Leaving out values past a "
+        "detection limit biases their group's mean: write those as '<LOD', or '>LOD' "
+        "for a Ct, and give FusedOLS.from_formula limits=."
     ) + " If the column holds categories, wrap it in C(...)." * (role == "any")
 
 

@@ -17,9 +17,10 @@ from ..exceptions import DataError, DataWarning
 from .convert import as_frame, check_not_workbook
 from .frames import present, skip_advice, tidy
 from .labels import match_groups, show
+from .roles import as_numbers, check_not_labels, check_not_summary, check_not_survival
 from .values import NUMBER, as_text, read_column
 
-_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|None|<NA>|NaT|_duplicated_\d+|")
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|<NA>|NaT|_duplicated_\d+|")
 _EXCLUDED = re.compile(r"([+\N{MINUS SIGN}-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?) ?\*")
 _UNIT = r"(mouse|animal|rat|subject|sample|well|rep|replicate|row)"
 _OF_UNITS = re.compile(
@@ -60,6 +61,8 @@ def read_wide_table(data: Any, title: str) -> Stacked:
     frame = _frame(data, title)
     _check_shape(frame, title)
     frame = frame.iloc[:, [not _is_blank(column) for _, column in frame.items()]]
+    check_not_summary(frame, title)
+    check_not_survival(frame, title)
     frame, notes = _without_row_titles(frame, title)
     if frame.empty:
         raise DataError(f"{title} holds no values. {_LAYOUT}")
@@ -74,10 +77,11 @@ def read_wide_table(data: Any, title: str) -> Stacked:
     columns = [values[~np.isnan(values)] for values in grid]
     if not any(map(len, columns)):
         raise DataError(f"{title} holds only blank and excluded values.")
+    check_not_labels(frame.columns, columns, title)
     if excluded:
         what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
         notes.append(Note(f"Left out {what}: {listing(excluded)}."))
-    notes += _computed_row(np.column_stack(grid), frame.index, title)
+    notes += _computed(np.column_stack(grid), frame, title)
     labels = frame.columns.repeat([len(values) for values in columns])
     return Stacked(np.concatenate(columns), labels, _group_titles(frame), notes)
 
@@ -129,7 +133,8 @@ def _is_blank(column: pd.Series) -> bool:
 
 def _parts(header: Any) -> list[str]:
     return [
-        as_text(part) for part in (header if isinstance(header, tuple) else [header])
+        "" if part is None else as_text(part)
+        for part in (header if isinstance(header, tuple) else [header])
     ]
 
 
@@ -171,6 +176,15 @@ def _is_value(text: str) -> bool:
     return bool(NUMBER.fullmatch(text) or _EXCLUDED.fullmatch(text))
 
 
+def _is_measured(column: pd.Series) -> bool:
+    """Whether a column holds fractions in no order, as a group "Treatment" would."""
+    values = as_numbers(column)
+    values = values[~np.isnan(values)]
+    steps = np.diff(values)
+    finer_than_quarters = np.any(values % 0.25)
+    return bool(finer_than_quarters and np.any(steps > 0) and np.any(steps < 0))
+
+
 def _check_headers(frame: pd.DataFrame, title: str) -> list[Note]:
     """Refuse columns that would pass for groups, but are something else."""
     headers = [_parts(header) for header in frame]
@@ -178,7 +192,8 @@ def _check_headers(frame: pd.DataFrame, title: str) -> list[Note]:
     first = frame.iloc[:, 0]
     for i, name in enumerate(names):
         numbers = i == 0 and len(frame) >= 5 and len(_filled(first)) == len(frame)
-        if _NOT_A_GROUP.fullmatch(name) or (numbers and _counts_rows(first)):
+        named = _NOT_A_GROUP.fullmatch(name) and not _is_measured(frame.iloc[:, i])
+        if named or (numbers and _counts_rows(first)):
             raise DataError(
                 f"Column {name!r} of {title} seems to label the rows, and not to be a "
                 f"group. {_LAYOUT} If it names replicates, use set_index({name!r}); if "
@@ -255,17 +270,21 @@ def _check_rows(frame: pd.DataFrame, title: str) -> None:
             )
 
 
-def _computed_row(grid: Array, index: pd.Index, title: str) -> list[Note]:
-    """Question an untitled last row that holds each column's mean or sum."""
-    for row in np.flatnonzero(~np.isnan(grid).all(axis=1))[-5:]:
-        for name, statistic in (("mean", np.mean), ("sum", np.sum)):
-            if _chance(grid[: row + 1], statistic) < 1e-3:
-                text = (
-                    f"Row {index[row]} of {title} holds the {name} of each column "
-                    "above it, but counts as a replicate. If it was computed, remove "
-                    "it and any statistics below it."
-                )
-                return [Note(text, DataWarning)]
+def _computed(grid: Array, frame: pd.DataFrame, title: str) -> list[Note]:
+    """Question a last row or column that holds the mean or sum of those before it."""
+    for lines, labels, line, others, role in (
+        (grid, frame.index, "Row", "column above", "replicate"),
+        (grid.T, frame.columns, "Column", "row before", "group"),
+    ):
+        for i in np.flatnonzero(~np.isnan(lines).all(axis=1))[-5:]:
+            for name, statistic in (("mean", np.mean), ("sum", np.sum)):
+                if _chance(lines[: i + 1], statistic) < 1e-3:
+                    text = (
+                        f"{line} {labels[i]} of {title} holds the {name} of each "
+                        f"{others} it, but counts as a {role}. If it was computed, "
+                        "remove it and any statistics after it."
+                    )
+                    return [Note(text, DataWarning)]
     return []
 
 

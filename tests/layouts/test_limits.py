@@ -91,7 +91,7 @@ def test_a_censored_time_left_blank_is_warned_of(lung):
     y_df.loc[27, "septum"] = np.nan
     table = pd.concat([x_df, y_df])
     table["seen"] = table["septum"].notna()  # False too in the rows of the X cohort.
-    with pytest.warns(DataWarning, match="blank in 1 row that status marks"):
+    with pytest.warns(DataWarning, match="blank in 1 row .*biases"):
         lung_model(table, status="seen")
 
 
@@ -142,7 +142,7 @@ def test_two_censored_predictors_are_refused(lung):
     ("cell", "limits", "message"),
     [
         ("<9", None, "limits="),
-        ("ND", LOW, "write those as '<LOD'"),
+        ("trace", LOW, "write those as '<LOD'"),
         (">ULOQ", LOW, "has no upper limit"),
         (">5", LOW, "past its other limit"),
     ],

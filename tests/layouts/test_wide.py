@@ -2,6 +2,7 @@
 
 import copy
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from fusedreg import DataError, DataWarning, FusedOLS, datasets
+from fusedreg import DataError, DataWarning, FusedOLS, FusedPHReg, datasets
 from fusedreg._tables.wide import read_wide_table
 
 from ..support import assert_same_fit, every_kind, lung_model, prose
@@ -156,3 +157,82 @@ def test_groups_in_rows_are_noticed(ragged):
         titled = (t[:6].rename(index=name.format) for t in (x, y))
         assert_same_fit(fit(*titled), fit(x[:6], y[:6]))
     fit(x[:6].drop(2), y[:6].drop(2))
+
+
+@pytest.mark.parametrize("header", ["Ear tag", "Run", "X", "Minutes", 99])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        range(101, 109),
+        [4711, 302, 958, 1204, 77, 6630, 415, 2981],
+        [3, 1, 4, 8, 5, 2, 7, 6],
+        [1, 1, 2, 2, 3, 3, 4, 4],
+        np.arange(11, 19) / 10,
+    ],
+)
+def test_labels_of_rows_are_known_by_their_values(lung, header, labels):
+    x, y = widened(lung[0], "IL6"), widened(lung[1], "septum")
+    for position in (0, 4):
+        tables = x.copy(), y.copy()
+        for table in tables:
+            table.insert(position, header, list(labels)[: len(table)])
+        with pytest.raises(DataError, match=f"{header!r} of x_wide seems to label"):
+            fit(*tables)
+    res = fit(*(table.drop(columns=[header]) for table in tables))
+    assert res.params["x"] == pytest.approx(1.550, abs=1e-3)
+
+
+@pytest.mark.parametrize("tags", [range(21, 27), [507, 503, 504, 509, 501, 502]])
+def test_labels_are_found_among_counts_too(tags):
+    counts = np.random.default_rng(0).poisson([5, 20, 60], (6, 3))
+    with pytest.raises(DataError, match="'tag' of x_wide seems to label"):
+        fit(pd.DataFrame(counts, columns=["sham", "low", "high"]).assign(tag=tags))
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [["Mean", "SD", "N"], ["IL6 avg", "IL6_sem", "mice"], ["Mittel", "Abw", "Anzahl"]],
+)
+def test_summaries_are_sent_to_from_summary(lung, headers):
+    x, y = (
+        df.groupby("time")[name].agg(["mean", "std", "count"]).set_axis(headers, axis=1)
+        for df, name in zip(lung, ("IL6", "septum"), strict=True)
+    )
+    for table in (x, x.reset_index(), x.reset_index(drop=True)):
+        with pytest.raises(DataError, match="statistics.*from_summary"):
+            fit(table, y)
+    renamed = (table.set_axis(["mean", "sd", "n"], axis=1) for table in (x, y))
+    assert_same_fit(FusedOLS.from_summary(*renamed).fit(), lung_model(*lung).fit())
+
+
+def test_a_column_of_the_rows_means_is_questioned(ragged):
+    x, y = (table.assign(overall=table.mean(axis=1).round(2)) for table in ragged[2:])
+    with pytest.warns(DataWarning, match="Column overall of ._wide holds the mean"):
+        FusedOLS.from_wide(x, y)
+
+
+@pytest.mark.parametrize("time", ["Days", "Days elapsed", "X"])
+@pytest.mark.parametrize("tagged", [False, True])
+def test_a_survival_table_is_sent_to_the_survival_model(time, tagged):
+    x_df, y_df = datasets.simulated_outcomes()
+    x_wide, y_wide = (
+        widened(x_df, "IL6", "dose"),
+        y_df.pivot(columns="dose", values="died"),
+    )
+    y_wide.insert(0, time, y_df["days"])
+    if tagged:
+        y_wide.insert(0, "tag", y_df.index + 101)
+    with pytest.raises(DataError, match="survival table") as caught:
+        fit(x_wide, y_wide)
+    *steps, model = re.findall(
+        r"(?:\w_df = |FusedPH).*?\)(?=[,.] |\.$)", str(caught.value)
+    )
+    names = {"x_wide": x_wide, "y_wide": y_wide, "FusedPHReg": FusedPHReg}
+    exec("\n".join(steps), names)
+    assert eval(model, names).fit().params["x"] == pytest.approx(0.654, abs=1e-3)
+
+
+@pytest.mark.parametrize("header", ["None", "NA", "null", "Treatment", "SD", "N"])
+def test_a_group_may_have_an_awkward_name(header):
+    x, y = "sham,low,high\n1.1,2.1,3.0\n1.2,1.9,3.2\n0.7,,2.8\n", Y + "7.2,5.1,2.7\n"
+    assert_same_fit(fit(*(text.replace("sham", header) for text in (x, y))), fit(x, y))

@@ -37,7 +37,7 @@ def with_cell(column, value):
     ("kind", "column", "value", "message"),
     [
         ("poisson", "foci", -1, r"negative in 1 row: -1 \(row 3\).*blank"),
-        ("poisson", "foci", "TNTC", r"'TNTC' \(row 3\).*Replace"),
+        ("poisson", "foci", "TNTC", r"'TNTC' \(row 3\).*bound.*limits="),
         ("poisson", "foci", np.inf, r"inf \(row 3\)"),
         ("gamma", "collagen", 0, r"0 \(row 3\).*use the Poisson family"),
         ("logit", "fibrosis", "maybe", r"'maybe' \(1 row\).*row 3.*misspelt"),

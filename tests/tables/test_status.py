@@ -23,6 +23,10 @@ def read(values, name="died"):
         ["TRUE", "false", "NA"],
         pd.array([True, False, None], dtype="boolean"),
         pd.Categorical([1, 0, None]),
+        ["Yes", "no", None],
+        ["Y", "N", ""],
+        ["Dead ", "alive", "NA"],
+        pd.Categorical(["died", "censored", None]),
     ],
 )
 def test_events_are_ones_and_blanks_are_missing(values):
@@ -32,7 +36,7 @@ def test_events_are_ones_and_blanks_are_missing(values):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (["died", "lived"], "holds 'died' and 'lived', but a status must be 1"),
+        (["died", "culled"], "holds 'died' and 'culled', but a status must be 1"),
         ([1, 2], r"df\['died'\] == 2"),
         ([0, 0.5], "must be 1 for an event"),
     ],

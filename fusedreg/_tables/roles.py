@@ -1,0 +1,169 @@
+"""Telling by their values which columns of a wide table are not groups."""
+
+import re
+from math import lgamma, log
+
+import numpy as np
+import pandas as pd
+
+from .._statistics.linalg import Array
+from .._support.text import literal, quoted
+from ..exceptions import DataError
+from .frames import as_term
+from .values import NUMBER, as_text
+
+_CENTRE = re.compile(r"(?<![a-z])(mean|average|avg|median)(?![a-z])", re.IGNORECASE)
+_SPREAD = re.compile(
+    r"(?<![a-z])(s\.?d|s\.?e\.?m?|st(d|dev)|standard|error|%?cv|ci|n|count)(?![a-z])",
+    re.IGNORECASE,
+)
+#: How rarely a group may look as much like labels as a column that is refused: the
+#: first column, where labels usually stand, and any other.
+_RARE = 3e-3, 3e-4
+#: About how often sorted small counts take the same step twice running.
+_SAME_STEP = 0.3
+#: A constant column of larger numbers is a control set to 100, not the groups' sizes.
+_LARGEST_N = 50
+#: Only this many rows and columns are looked at.
+_SHOWN = 200
+
+
+def _numbers(frame: pd.DataFrame) -> list[Array]:
+    columns = frame.iloc[:_SHOWN, :_SHOWN].items()
+    return [as_numbers(column) for _, column in columns]
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """Return a column as floats, NaN where a cell is not a finite number."""
+    texts = map(as_text, column.tolist())
+    values = np.array([float(t) if NUMBER.fullmatch(t) else np.nan for t in texts])
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def check_not_summary(frame: pd.DataFrame, title: str) -> None:
+    """Refuse columns of means, SDs and sizes, by their headers or their values."""
+    centres = [header for header in frame if _CENTRE.search(str(header))]
+    spreads = [h for h in frame if _SPREAD.search(str(h)) and h not in centres]
+    found = centres + spreads if centres and spreads else []
+    if not found and 3 <= frame.shape[1] <= 4 and _is_summary(*_numbers(frame)[-3:]):
+        found = list(frame.columns[-3:])
+    if found:
+        raise DataError(
+            f"Columns {quoted(found, 4)} of {title} seem to be statistics, and not "
+            "groups of replicates. Use FusedOLS.from_summary, with a row for each "
+            "group, the groups as the index, and the columns 'mean', 'sd' (or 'sem') "
+            "and 'n'. If they stand beside the groups, drop them; if they are groups, "
+            "stack them with melt() and use FusedOLS.from_formula."
+        )
+
+
+def _is_summary(mean: Array, sd: Array, n: Array) -> bool:
+    """Whether fractions, smaller fractions and nearly equal whole numbers follow."""
+    if len(n) < 2 or not np.isfinite([mean, sd, n]).all():
+        return False
+    if np.all(mean % 1 == 0):
+        n, mean, sd = mean, sd, n
+    sizes = np.all(n % 1 == 0) and n.min() >= 2 and n.max() <= _LARGEST_N
+    repeated = len(set(n)) <= (len(n) + 1) / 2
+    fractions = np.mean(np.append(mean, sd) % 1 != 0) > 0.7
+    return bool(sizes and repeated and fractions and np.all((sd > 0) & (sd < mean)))
+
+
+def check_not_survival(frame: pd.DataFrame, title: str) -> None:
+    """Refuse Prism's survival sheet: times, and each unit's status under its group."""
+    columns = _numbers(frame)
+    filled = [~np.isnan(column) for column in columns]
+    coded = [
+        i
+        for i, (column, rows) in enumerate(zip(columns, filled, strict=True))
+        if rows.any() and np.isin(column[rows], (0, 1, 2)).all()
+    ]
+    times = [i for i, rows in enumerate(filled) if rows.any() and i not in coded]
+    if len(coded) < 2 or not times or times[-1] > coded[0]:
+        return
+    # Replicates fill a column from the top, but here each row is in one group or so.
+    marks = np.array([filled[i] for i in coded], dtype=int)
+    if marks.mean() > 0.75 or not (np.diff(marks) > 0).any():
+        return
+    time, groups = frame.columns[times[-1]], frame.columns[coded].tolist()
+    raise DataError(
+        f"{title} seems to be a survival table: times in {literal(time)}, and a status "
+        f"under each group. Stack it with y_df = {title}.melt({literal(time)}, {groups}"
+        ', "group", "status").dropna(), and the other table with x_df = x_wide.melt('
+        'var_name="group", value_name="x").dropna(). Then use FusedPHReg.from_formula('
+        f'{as_term(time) + " ~ x"!r}, x_df, y_df, groups="group", status="status").'
+    )
+
+
+def check_not_labels(headers: pd.Index, columns: list[Array], title: str) -> None:
+    """Refuse a column of animal numbers, cage numbers or times, under any header."""
+    columns = [column[:_SHOWN] for column in columns[:_SHOWN]]
+    chances = [
+        _log_chance(column, [c for c in columns[:i] + columns[i + 1 :] if len(c)][:20])
+        - log(_RARE[i > 0])
+        for i, column in enumerate(columns)
+    ]
+    if min(chances) >= 0:
+        return
+    i = int(np.argmin(chances))
+    name, shown = literal(headers[i]), ", ".join(f"{v:.10g}" for v in columns[i][:4])
+    raise DataError(
+        f"Column {name} of {title} seems to label the rows, and not to be a group: its "
+        f"values ({shown}, ...) are too regular for measurements like the others. If "
+        f"it numbers the animals, use drop(columns=[{name}]); if each row is a group, "
+        f"use set_index({name}).T. If it is a group, stack the table with melt() and "
+        "use FusedOLS.from_formula."
+    )
+
+
+def _log_chance(column: Array, others: list[Array]) -> float:
+    """Return about how often a group like the ``others`` would be as regular.
+
+    Labels are whole, in order, evenly spaced, or close together. Each counts only
+    as far as the other columns differ, so counts and sorted values pass.
+    """
+    n, distinct = len(column), len(set(column))
+    if distinct < 2 or n < 3 or not others:
+        return 0.0
+    pooled, whole = np.concatenate(others), np.all(column % 1 == 0)
+    share = (np.sum(pooled % 1 == 0) + 0.5) / (len(pooled) + 1)
+    chance = 0.0
+    if whole and not _is_rounded_like(column, pooled, len(others)):
+        # A zero is whole on any scale, and tied values may lie at a limit.
+        chance += len(set(column) - {0}) * log(share)
+    if distinct < n:
+        return chance
+    steps, theirs = np.diff(column), [np.diff(other) for other in others]
+    if _in_order(steps) and np.mean([_in_order(s) for s in theirs]) <= 0.5:
+        chance += log(2) - lgamma(n + 1)
+    if _is_even(steps) and np.mean([_is_even(s) for s in theirs]) <= 0.5:
+        chance += (n - 2 + (column[0] == 1)) * log(_SAME_STEP)
+    if whole:
+        # The spread of counts grows as the root of their mean, and shrinks no faster
+        # than the mean itself.
+        ratios = np.array([abs(column.mean()) / (abs(c.mean()) or 1) for c in others])
+        spread = np.median([c.std() for c in others] * np.minimum(ratios, ratios**0.5))
+        width = (np.ptp(column) + 1) / (np.sqrt(2 * np.pi) * spread or 1)
+        chance += min(0, log(n) / 2 + (n - 1) * log(width))
+    return chance
+
+
+def _in_order(steps: Array) -> bool:
+    return bool(np.all(steps >= 0) or np.all(steps <= 0))
+
+
+def _is_even(steps: Array) -> bool:
+    return bool(np.all(np.abs(steps - steps[:1]) <= 1e-9 * np.abs(steps)))
+
+
+def _is_rounded_like(column: Array, others: Array, groups: int) -> bool:
+    """Whether large values are whole only since all have a few significant digits."""
+    if groups > 1 and np.abs(others).max() < np.abs(column).min() / 10:
+        return False  # It lies far beyond all the groups.
+    mine, theirs = (
+        max(
+            len(f"{abs(v):.9e}"[:11].replace(".", "").rstrip("0")) for v in values[:100]
+        )
+        for values in (column, others)
+    )
+    return bool(mine <= theirs and np.median(np.abs(column)) >= 10 ** (theirs - 1))
