@@ -194,7 +194,9 @@ def test_no_as_the_event_is_questioned(levels):
 @pytest.mark.parametrize(("mark", "blank"), [(1, np.nan), ("dead", ""), (True, None)])
 def test_a_status_left_blank_for_survivors_is_refused(model, mark, blank):
     y_df = Y.assign(died=Y.died.map({1: mark, 0: blank}))
-    with pytest.raises(DataError, match="no censored time.*blank in 15 rows") as caught:
+    with pytest.raises(
+        DataError, match=r"no censored time.*blank in 15 rows"
+    ) as caught:
         model(y_df, "died")
     mended = followed(r"df\[.*\]\)", caught, y_df)
     assert slope(model(mended, "died")) == approx(slope(model(Y, "died")))
@@ -230,7 +232,7 @@ def test_a_status_is_judged_by_its_values_too(model):
 
 def test_a_status_among_arrays_is_questioned_alike():
     arrays = Y.days, X[["IL6"]], Y.dose, X.dose
-    with pytest.raises(DataError, match="'censored'.*may not mean"):
+    with pytest.raises(DataError, match=r"'censored'.*may not mean"):
         FusedPHReg(*arrays, status=(1 - Y.died).rename("censored"))
     with pytest.raises(DataError, match="no censored time"):
         FusedPHReg(*arrays, status=np.where(Y.died, 1, np.nan))
@@ -239,7 +241,7 @@ def test_a_status_among_arrays_is_questioned_alike():
 def test_a_flag_of_a_lower_limit_is_no_status():
     low = Y.collagen < 12
     y_df = Y.assign(collagen=Y.collagen.clip(12), detected=~low, ok=~low, nd=low)
-    with pytest.raises(DataError, match="below every event.*limits="):
+    with pytest.raises(DataError, match=r"below every event.*limits="):
         linear("collagen ~ IL6", y_df=y_df, status="detected")
     for name in ("ok", "nd"):
         with pytest.warns(DataWarning, match="limits= in place of status"):

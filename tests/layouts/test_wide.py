@@ -199,7 +199,7 @@ def test_summaries_are_sent_to_from_summary(lung, headers):
         for df, name in zip(lung, ("IL6", "septum"), strict=True)
     )
     for table in (x, x.reset_index(), x.reset_index(drop=True)):
-        with pytest.raises(DataError, match="statistics.*from_summary"):
+        with pytest.raises(DataError, match=r"statistics.*from_summary"):
             fit(table, y)
     renamed = (table.set_axis(["mean", "sd", "n"], axis=1) for table in (x, y))
     assert_same_fit(FusedOLS.from_summary(*renamed).fit(), lung_model(*lung).fit())
