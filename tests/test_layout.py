@@ -28,11 +28,12 @@ ALLOWED = {
     "_formulas": {"exceptions", "_support", "_statistics", "_tables"},
     "_layouts": {"exceptions", "_support", "_statistics", "_tables", "_formulas"},
     "_fitting": TO_FITTING,
-    "_reporting": TO_FITTING,
-    "_screening": TO_FITTING,
+    "_advice": TO_FITTING,
+    "_reporting": TO_FITTING | {"_advice"},
+    "_screening": TO_FITTING | {"_advice"},
     "_planning": TO_FITTING | {"_models"},
-    "_models": TO_FITTING | {"_reporting"},
-    "graphics": TO_FITTING | {"_reporting", "_models", "_planning"},
+    "_models": TO_FITTING | {"_advice", "_reporting"},
+    "graphics": TO_FITTING | {"_advice", "_reporting", "_models", "_planning"},
     "datasets": TO_FITTING | {"_planning"},
 }
 

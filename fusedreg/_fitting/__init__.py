@@ -1,4 +1,4 @@
-"""From a dataset to numbers: options, the problem, the fit, its notes and saved state.
+"""From a dataset to numbers: options, refusals, the problem, the fit and saved state.
 
 It may import `_layouts` and the folders below that.
 """

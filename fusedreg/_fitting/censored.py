@@ -22,7 +22,7 @@ from .._statistics.linalg import Array
 from .._statistics.ties import untied
 from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from ..exceptions import DataError, IdentificationError
-from . import checks
+from . import refusals
 from .linear import LinearProblem
 from .options import LIKELIHOOD, FitOptions, method_for
 from .problem import Fit
@@ -37,6 +37,12 @@ _NO_SPREAD = (
     "column is set by design, such as a dose, it needs no limits; for grades, use "
     "FusedOrderedModel."
 )
+#: Means are not shown to differ if their ANOVA is not significant at the usual level.
+_FLAT = 0.05
+#: A likelihood whose root deviance stays below this, far out, has no maximum there.
+_LEVEL = 0.01
+#: What is left of a unit row in the standard basis, below this, is rounding.
+_SPANNED = 1e-6
 
 
 class CensoredProblem(LinearProblem):
@@ -46,7 +52,8 @@ class CensoredProblem(LinearProblem):
     """
 
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
-        if reason := checks.not_plain_units(data, weighting):
+        clustered = data.cells.is_clustered
+        if reason := refusals.not_plain_units(LIKELIHOOD, clustered, weighting, True):
             raise DataError(reason)
         super().__init__(data, weighting, weights)
         assert data.censoring is not None
@@ -54,27 +61,17 @@ class CensoredProblem(LinearProblem):
         self.sides, self._units = data.censoring, data.cells.units
 
     def default_method(self, cov_type: str | None) -> str:
-        """Return the likelihood; for another interval, what `mismatch` will refuse."""
+        """Return the likelihood; for another interval, one that will be refused."""
         return method_for(cov_type)
 
-    @property
+    @cached_property
     def obstacle(self) -> str:
         """Why there is no score test."""
         return _NO_SCORE
 
     def require_variances(self) -> None:
-        """Refuse whatever would take the censored values as exact."""
+        """Refuse to take the censored values as exact."""
         raise IdentificationError(f"There is no score test. {_NO_SCORE}")
-
-    def mismatch(self, options: FitOptions) -> str | None:
-        """Refuse every fit but the likelihood with its profile."""
-        if options.name == LIKELIHOOD.name:
-            return None
-        return (
-            f"The {options.name} fit would take censored values as exact. A model with "
-            'limits or status has only method="likelihood" and cov_type="profile": '
-            "call fit() with neither argument."
-        )
 
     @cached_property
     def _surface(self) -> Censored:
@@ -95,8 +92,7 @@ class CensoredProblem(LinearProblem):
 
     def fit(self, options: FitOptions, seed: int = 0) -> Fit:
         """Maximise the likelihood."""
-        if reason := self.mismatch(options):
-            raise DataError(reason)
+        self.feasibility.check(options)
         found = self.maximum
         return Fit(
             self,
@@ -115,8 +111,7 @@ class CensoredProblem(LinearProblem):
 
     def profile(self, term: str) -> ConfidenceCurve:
         """Return the likelihood-ratio test of a slope."""
-        row = np.eye(len(self.offset))[self.slope_row(term)]
-        return self.curve(row, LIKELIHOOD)
+        return self.curve(self.row(term), LIKELIHOOD)
 
     def score_set(self, term: str, alpha: float) -> ConfidenceSet:
         """Return the profile set, which stands in for the score set."""
@@ -168,7 +163,7 @@ class CensoredProblem(LinearProblem):
         return [
             term
             for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
-            if special.fdtrc(*df, self._separation(row, self.weights)) > 0.05
+            if special.fdtrc(*df, self._separation(row, self.weights)) > _FLAT
         ]
 
     @cached_property
@@ -181,7 +176,7 @@ class CensoredProblem(LinearProblem):
         slope = contrast @ self.maximum.params + self.offset[self.slope_row(term)]
         reach = 3 * np.abs(slope) + 10 * np.linalg.norm(contrast)
         far = slope + np.array([[-1], [1]]) * reach
-        return bool(np.abs(self.profile(term).test(far)[0]).min() < 0.01)
+        return bool(np.abs(self.profile(term).test(far)[0]).min() < _LEVEL)
 
     def _association(self, term: str) -> str | tuple[Array, ...]:
         cells, matrix = self._scores
@@ -221,7 +216,7 @@ class CensoredProblem(LinearProblem):
         """The likelihood-ratio test of the line against a free mean for each group."""
         null, spare = "one line fits all the group means", self.cells.df_resid
         if spare == 0:
-            reason = f"{checks.SATURATED} to test it by."
+            reason = f"{refusals.SATURATED} to test it by."
             return HypothesisTest(null, np.nan, np.nan, (), reason)
         size, df = (array.item() for array in self.maximum.law_with(None))
         gain = max(self._without_bound - self._saturated[0], 0.0)
@@ -301,8 +296,8 @@ def _lent(cohort: Moments) -> Moments:
 def _spans(rows: Array, contrast: Array) -> bool:
     """Whether ``contrast`` is a combination of the ``rows``."""
     unit = contrast / np.linalg.norm(contrast)
-    left = unit - unit @ np.linalg.pinv(rows, 1e-6) @ rows
-    return bool(np.abs(left).max() < 1e-6)
+    left = unit - unit @ np.linalg.pinv(rows, _SPANNED) @ rows
+    return bool(np.abs(left).max() < _SPANNED)
 
 
 def linear_problem(data: Dataset, weighting: str, weights: Array) -> LinearProblem:

@@ -13,8 +13,10 @@ from .._statistics.inference.distributions import Analytic, Margins
 from .._statistics.inference.inversion import InvertedMargins
 from .._statistics.linalg import Array
 from .._support.arguments import check_fraction
+from .._support.hypotheses import ConfidenceSet
 from .._support.text import quoted, warn
 from ..exceptions import IdentificationError, SmallSampleWarning
+from .options import FitOptions
 from .problem import Fit
 
 
@@ -47,6 +49,15 @@ def interval(described: Margins, alpha: float) -> Array:
             SmallSampleWarning,
         )
     return np.column_stack(described.interval(alpha))
+
+
+def confidence_set(
+    fit: Fit, kind: FitOptions, row: Array, alpha: float
+) -> ConfidenceSet:
+    """Return the set of ``row @ params`` by an inverted test, or else the fit's own."""
+    if kind.interval.inverts:
+        return ConfidenceSet(fit.problem.curve(row, kind).intervals(alpha)[0])
+    return ConfidenceSet((tuple(interval(margins(fit, row[None]), alpha)[0]),))
 
 
 def referred(fit: Fit, use_t: bool) -> Fit:

@@ -10,7 +10,7 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells
 from .._statistics.estimators import least_squares
 from .._statistics.estimators.base import Estimate, Estimator
-from .._statistics.inference import assumptions, diagnostics
+from .._statistics.inference import diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Distribution
 from .._statistics.inference.inversion import ConfidenceCurve
@@ -20,12 +20,10 @@ from .._statistics.linalg import Array
 from .._statistics.ties import untied
 from .._support.hypotheses import HypothesisTest
 from .._support.progress import progress_bar
-from ..exceptions import DataError, IdentificationError
-from . import checks
+from ..exceptions import IdentificationError
+from . import refusals
 from .options import DEFAULT, FitOptions
 from .problem import Fit, Problem
-
-_JACKKNIFE = "This estimator's bias correction leaves out one unit at a time"
 
 
 class LinearProblem(Problem):
@@ -34,12 +32,14 @@ class LinearProblem(Problem):
     The user's coefficients are ``matrix @ params + offset``.
     """
 
+    is_linear = True
+
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         super().__init__(data)
         self.weighting, self.weights = weighting, weights
-        checks.check_size(data)
+        refusals.check_size(data)
         self.cells, basis = standardize(data.cells, weights)
-        checks.check_identified(data, basis)
+        refusals.check_identified(data, basis)
         self.matrix = data.terms.arrangement @ basis.matrix
         self.offset = data.terms.arrangement @ basis.offset
         self.y_scale = float(basis.y_scale)
@@ -65,17 +65,16 @@ class LinearProblem(Problem):
         return untied(self.cells)
 
     @cached_property
-    def obstacle(self) -> str | None:
-        """Why the variances within groups cannot be used, if they cannot."""
-        cells, data = self.cells, self.data
-        alone = cells.x.in_one_cluster, cells.y.in_one_cluster
-        if any(mask.any() for mask in alone):
-            remedy = checks.one_cluster_remedy(data)
-            return checks.single_clusters(data.groups, *alone, data.cluster, remedy)
-        n_params = len(data.terms.names)
-        if lonely := checks.single_units(data.groups, cells.x.n, cells.y.n, n_params):
-            return lonely
-        return None if self.estimator().has_spread(cells) else checks.NO_SPREAD
+    def feasibility(self) -> refusals.Feasibility:
+        """Which fits the data allow."""
+        return self._feasibility(
+            self.cells,
+            weighting=self.weighting,
+            has_spread=bool(self.estimator().has_spread(self.cells)),
+            has_units=self.cells.units is not None,
+            is_censored=self.data.censoring is not None,
+            replicates=np.minimum(*self.cells.replicates),
+        )
 
     @cached_property
     def separation(self) -> dict[str, float]:
@@ -105,15 +104,10 @@ class LinearProblem(Problem):
         return self._biases[options.estimator]
 
     @cached_property
-    def control_levels(self) -> list[Array]:
-        """Each cohort's `assumptions.control_levels`."""
-        cells = self.data.cells
-        pairs = zip((cells.x, cells.y), cells.units or (None, None), strict=True)
-        return [assumptions.control_levels(*pair) for pair in pairs]
-
-    @cached_property
     def plainly_fits(self) -> bool:
         """Whether `lack_of_fit` is surely not significant, which is quick to tell."""
+        if self.obstacle or not self.cells.df_resid:
+            return False
         estimate, _ = self._estimate(self.estimator())
         return diagnostics.plainly_fits(self.tested_cells, estimate.params)
 
@@ -122,9 +116,9 @@ class LinearProblem(Problem):
         """The test that one line fits all the group means."""
         null, reason = "one line fits all the group means", self.obstacle
         if self.cells.df_resid == 0:
-            reason = f"{checks.SATURATED} to test it by."
+            reason = f"{refusals.SATURATED} to test it by."
         elif not (reason or diagnostics.misfit_is_defined(self.tested_cells)):
-            reason = checks.NO_MISFIT
+            reason = refusals.NO_MISFIT
         if reason:
             return HypothesisTest(null, np.nan, np.nan, (), reason)
         statistic, df, pvalue = map(float, diagnostics.lack_of_fit(self.tested_cells))
@@ -149,7 +143,7 @@ class LinearProblem(Problem):
 
     def fit(self, options: FitOptions, seed: int = 0) -> Fit:
         """Check, estimate, find the distribution, and correct it if asked."""
-        self._check(options)
+        self.feasibility.check(options)
         estimator = self.estimator(options)
         estimate, noise = self._estimate(estimator)
         if not estimate.valid:  # No interval can do better than the estimator's own.
@@ -170,62 +164,6 @@ class LinearProblem(Problem):
             max(noise * self.y_scale**2, 0.0),
             bool(estimate.converged),
         )
-
-    def mismatch(self, options: FitOptions) -> str | None:
-        """Say why a kind of fit does not go with the model's own options, if so."""
-        if not options.estimator.models_the_units:
-            return None
-        return checks.not_plain_units(self.data, self.weighting)
-
-    def _check(self, options: FitOptions) -> None:
-        """Refuse a fit that these data cannot support."""
-        if reason := self.mismatch(options):
-            raise DataError(reason)
-        cells, interval = self.cells, options.interval
-        if interval.needs_spare_groups and cells.df_resid == 0:
-            raise IdentificationError(checks.no_spare_groups(interval))
-        if interval.allows_group_effects:
-            self._check_group_effects(options)
-        optimal = self.weighting == "optimal"
-        if (interval.needs_variances or optimal) and self.obstacle:
-            naive_works = cells.df_resid > 0 and not (optimal or cells.is_clustered)
-            remedy = (
-                ' Optimal weights need the variances: use weights="equal".' * optimal
-            )
-            raise IdentificationError(
-                self.obstacle + (checks.NAIVE_WORKS if naive_works else remedy)
-            )
-        if cells.units is None and interval.resamples:
-            raise DataError(
-                "The bootstrap resamples individual units, and summary statistics do "
-                'not hold them. Use cov_type="delta", or fit the raw data.'
-            )
-        if not (options.bias_correction and options.estimator.jackknifed):
-            return
-        if cells.units is None:
-            raise DataError(
-                f"{_JACKKNIFE}, and summary statistics do not hold them. Use "
-                'method="moments", or fit the raw data.'
-            )
-        if (pairs := np.minimum(*cells.replicates) < 3).any():
-            leaves = _JACKKNIFE.replace(
-                "unit", "cluster" if cells.is_clustered else "unit"
-            )
-            raise IdentificationError(
-                f"{leaves}, so it needs 3 in each group and cohort, which "
-                f'{self.data.groups.describe(pairs)} lacks. Use method="moments".'
-            )
-
-    def _check_group_effects(self, options: FitOptions) -> None:
-        checks.check_own_clusters(self.data)
-        if self.weighting == "optimal" and self.obstacle:
-            raise IdentificationError(
-                checks.no_variances("Optimal weights need", 'Use weights="equal".')
-            )
-        if options.bias_correction and (self.cells.x.dof == 0).any():
-            raise IdentificationError(
-                checks.no_variances("The bias correction needs", "Leave it out.")
-            )
 
     def _noise(self, estimate: Estimate, params: Array) -> float:
         if estimate.scale is not None:
@@ -267,7 +205,7 @@ class LinearProblem(Problem):
         params, gain = estimator.correct_bias(self.cells, estimate)
         if np.isnan(params).any():
             raise IdentificationError(
-                f"{_JACKKNIFE}, and without one of them the model cannot be fitted. "
-                "Fit without bias_correction."
+                f"{refusals.JACKKNIFE.format('unit')}, and without one of them the "
+                "model cannot be fitted. Fit without bias_correction."
             )
         return params, gain

@@ -83,6 +83,21 @@ LIKELIHOOD = FitOptions("likelihood", "profile")
 SCORE_ROW = "score"
 
 
+def in_either_order(method: Any, cov_type: Any) -> tuple[Any, Any]:
+    """Return ``method`` and ``cov_type``, of which either may be given alone first."""
+    if cov_type is None and isinstance(method, str) and method in INTERVALS:
+        return None, method
+    return method, cov_type
+
+
+def outcome_options(cov_type: Any) -> FitOptions:
+    """Check the one option of the other outcomes, whose only method is moments."""
+    if isinstance(cov_type, str) and cov_type == "moments":
+        return SCORE
+    check_choice("cov_type", cov_type, ("score", "delta"))
+    return FitOptions(cov_type=cov_type)
+
+
 def method_for(cov_type: str | None) -> str:
     """Return the likelihood, or else a method that ``cov_type`` goes with."""
     return next(

@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._layouts.dataset import Dataset
 from .._statistics.cells import Cells
+from .._statistics.inference import assumptions
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Distribution, Margins
 from .._statistics.inference.inversion import ConfidenceCurve
@@ -16,15 +18,24 @@ from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from .._support.progress import progress_bar
 from .._support.text import hint, quoted
 from ..exceptions import IdentificationError
-from .checks import NO_ASSOCIATION
 from .options import SCORE, FitOptions
+from .refusals import Feasibility
 
 #: Relative differences below this come from rounding: the root of machine precision.
 ROUNDING = 1.5e-8
+_NO_ASSOCIATION = (
+    "This term's group means are a constant plus those of the other terms, so it has "
+    "no association of its own. Fit the model with an intercept."
+)
 
 
 class Problem(ABC):
     """Checked ``data`` made ready to fit, with the tests that need no estimate."""
+
+    #: The cells in the standard basis.
+    cells: Cells
+    #: Whether it is the linear model, for which the delta method serves.
+    is_linear = False
 
     def __init__(self, data: Dataset) -> None:
         self.data = data
@@ -33,8 +44,37 @@ class Problem(ABC):
 
     @property
     @abstractmethod
+    def feasibility(self) -> Feasibility:
+        """Which fits the data allow."""
+
+    def _feasibility(self, cells: Cells, **others: Any) -> Feasibility:
+        data, x, y = self.data, cells.x, cells.y
+        lonely = (x.n == 1, y.n == 1), (x.in_one_cluster, y.in_one_cluster)
+        return Feasibility(
+            data.groups,
+            cells.df_resid,
+            *lonely,
+            data.cells.clusters,
+            data.cluster,
+            **others,
+        )
+
+    @cached_property
     def obstacle(self) -> str | None:
         """Why there is no score test, if there is none."""
+        return self.feasibility.obstacle
+
+    def reported(self, options: FitOptions) -> FitOptions:
+        """Return the kind of fit whose interval is to be reported for that fit."""
+        own = self.obstacle or options.interval.allows_group_effects
+        return options if own else SCORE
+
+    @cached_property
+    def control_levels(self) -> list[Array]:
+        """Each cohort's `assumptions.control_levels`."""
+        cells = self.data.cells
+        pairs = zip((cells.x, cells.y), cells.units or (None, None), strict=True)
+        return [assumptions.control_levels(*pair) for pair in pairs]
 
     @property
     @abstractmethod
@@ -45,6 +85,11 @@ class Problem(ABC):
     @abstractmethod
     def lack_of_fit(self) -> HypothesisTest:
         """The test that the model fits all the groups, or why there is none."""
+
+    @property
+    def plainly_fits(self) -> bool:
+        """Whether `lack_of_fit` is surely not significant, if that is quick to see."""
+        return False
 
     @abstractmethod
     def _association(self, term: str) -> str | tuple[Array, ...]:
@@ -85,6 +130,10 @@ class Problem(ABC):
             )
         return self.data.terms.names.index(term)
 
+    def row(self, term: str) -> Array:
+        """Return the row that picks a slope out of the user's coefficients."""
+        return np.eye(len(self.data.terms.names))[self.slope_row(term)]
+
     @cached_property
     def slope_rows(self) -> Array:
         """The matrix that picks the slopes out of the user's coefficients."""
@@ -122,7 +171,7 @@ class Problem(ABC):
 
     def score_curve(self, term: str) -> ConfidenceCurve:
         """Return the score test of a slope."""
-        row = np.eye(len(self.data.terms.names))[self.slope_row(term)]
+        row = self.row(term)
         self.require_variances()
         return self.curve(row)
 
@@ -139,7 +188,7 @@ class Problem(ABC):
             null = f"the group means of {term} and {self.data.yname} are uncorrelated"
             found = self._association(term)
             if isinstance(found, str) or np.isnan(found[2]):
-                reason = found if isinstance(found, str) else NO_ASSOCIATION
+                reason = found if isinstance(found, str) else _NO_ASSOCIATION
                 test = HypothesisTest(null, np.nan, np.nan, (), reason)
             else:
                 statistic, df, pvalue = (array.item() for array in found)

@@ -1,10 +1,28 @@
 """What every model class has: a checked problem, its names, and a saved state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from .._fitting import storage
 from .._fitting.problem import Problem
+from .._layouts.dataset import Dataset
+from .._support.arguments import check_choice
+
+
+def read(
+    layout: Callable[..., Dataset],
+    given: tuple[Any, ...],
+    missing: str,
+    ddof: int = 1,
+    /,
+    *more: Any,
+    **named: Any,
+) -> Dataset:
+    """Check the options that all models share, and read the data that are ``given``."""
+    check_choice("missing", missing, ("drop", "raise"))
+    check_choice("ddof", ddof, (1, 0))
+    return layout(*given, missing, ddof, *more, **named)
 
 
 class Model(ABC):

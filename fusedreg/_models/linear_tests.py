@@ -97,7 +97,7 @@ class LinearTests:
 
     @property
     def f_pvalue(self) -> float:
-        """The p-value of `fvalue`. For a paper, see `association_test`."""
+        """The p-value of `fvalue`. For a paper, see `findings`."""
         return float(self._all_slopes().pvalue)
 
     def _all_slopes(self) -> ContrastResults:

@@ -6,9 +6,8 @@ import pandas as pd
 
 from .._fitting import storage
 from .._fitting.censored import linear_problem
-from .._fitting.compare import compare
 from .._fitting.linear import LinearProblem
-from .._fitting.options import FitOptions
+from .._fitting.options import FitOptions, in_either_order
 from .._formulas import namespace
 from .._layouts.dataset import Dataset
 from .._layouts.from_arrays import from_arrays
@@ -16,8 +15,9 @@ from .._layouts.from_formula import from_formula
 from .._layouts.from_summary import from_summary
 from .._layouts.from_wide import from_wide
 from .._layouts.weights import read_weights
-from .._support.arguments import check_choice, draw_seed
-from .base import Model
+from .._reporting.compare import compare
+from .._support.arguments import draw_seed
+from .base import Model, read
 from .ols_results import FusedResults
 
 
@@ -71,10 +71,9 @@ class FusedOLS(Model):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        _check_options(missing, ddof)
         arrays = endog, exog, endog_groups, exog_groups
         clusters = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
-        self._prepare(from_arrays(*arrays, missing, ddof, **clusters), weights)
+        self._prepare(read(from_arrays, arrays, missing, ddof, **clusters), weights)
 
     def _prepare(self, data: Dataset, weights: Any) -> Self:
         self._problem = linear_problem(data, *read_weights(weights, data))
@@ -136,13 +135,10 @@ class FusedOLS(Model):
         -------
         FusedOLS
         """
-        _check_options(missing, ddof)
-        names = namespace.capture(eval_env)
+        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
         rows = {"data": data, "subset": subset, "cluster": cluster}
         censoring = {"limits": limits, "status": status}
-        dataset = from_formula(
-            formula, x_df, y_df, groups, missing, ddof, names, **rows, **censoring
-        )
+        dataset = read(from_formula, given, missing, ddof, names, **rows, **censoring)
         return cls.__new__(cls)._prepare(dataset, weights)
 
     @classmethod
@@ -228,7 +224,8 @@ class FusedOLS(Model):
         method : {"moments", "wasserstein", "likelihood"}, optional
             Match the groups' means (the default), or their means and standard
             deviations; or maximise the likelihood of Gaussian groups, which is the
-            default and the only choice with ``limits`` or ``status``.
+            default and the only choice with ``limits`` or ``status``. A ``cov_type``
+            may stand here alone, as in ``fit("delta")``.
         cov_type : {"delta", "score", "bootstrap", "naive", "random", "profile"}
             The delta method (the default); for slopes, the score test and the outer
             ends of its set; the stratified percentile bootstrap; or, for moments,
@@ -254,6 +251,7 @@ class FusedOLS(Model):
         WeakSeparationWarning
             If the groups differ too little in a predictor for its interval to hold.
         """
+        method, cov_type = in_either_order(method, cov_type)
         options = FitOptions.of(
             self._problem.default_method(cov_type) if method is None else method,
             cov_type,
@@ -297,8 +295,3 @@ class FusedOLS(Model):
 
     def _restore(self, state: storage.State) -> LinearProblem:
         return storage.restore_linear(state)
-
-
-def _check_options(missing: str, ddof: int) -> None:
-    check_choice("missing", missing, ("drop", "raise"))
-    check_choice("ddof", ddof, (1, 0))

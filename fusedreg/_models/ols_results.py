@@ -9,7 +9,6 @@ import pandas as pd
 from .._fitting.censored import CensoredProblem
 from .._fitting.contrasts import PredictionResults
 from .._fitting.linear import LinearProblem
-from .._fitting.notes import likelihood, linear
 from .._fitting.options import DEFAULT, NAIVE, FitOptions
 from .._fitting.problem import Fit
 from .._reporting.description import Description
@@ -17,7 +16,7 @@ from .._reporting.pictures.censored import CensoredResponse
 from .._reporting.pictures.response import Response
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linalg import Array
-from .._support.text import Note, number
+from .._support.text import number
 from .absent import Unavailable
 from .base import Model
 from .results import Results
@@ -28,6 +27,12 @@ _WEIGHTS = {
     "optimal": ["Groups were weighted by their inverse variances."],
     "given": ["Groups had weights that were fixed beforehand."],
 }
+_LIKELIHOOD = (
+    "The likelihood takes each group as Gaussian, with one covariance.",
+    "A censored value entered it as the probability of lying past its bound, and "
+    "entered the association test as a Kaplan-Meier score. The profile interval holds "
+    "the slopes that the likelihood-ratio test does not reject.",
+)
 
 
 class FusedResults(Results):
@@ -60,10 +65,6 @@ class FusedResults(Results):
         assert isinstance(fitted.problem, LinearProblem)
         self._problem, self.scale = fitted.problem, fitted.scale
 
-    def _remarks(self) -> list[Note]:
-        notes = likelihood if self._fit.options.estimator.models_the_units else linear
-        return notes.about_fit(self._problem, self._fit)
-
     def _response(self) -> Response:
         if self._data.censoring:
             return CensoredResponse(self._fit)
@@ -83,7 +84,7 @@ class FusedResults(Results):
             [("Weights:", "by likelihood" if own_weights else problem.weighting)],
             counts,
             naive=problem.fit(NAIVE) if self.df_resid and not sides else None,
-            details=likelihood.methods(problem)
+            details=_LIKELIHOOD[: 1 + bool(sides)]
             if own_weights
             else _WEIGHTS[problem.weighting],
         )
@@ -139,10 +140,7 @@ class FusedResults(Results):
         allow for the censoring, and what cannot be known of a group is NaN.
         """
         x, y = self._problem.described.x, self._problem.described.y
-        table = {
-            "n_x": x.n.astype(int),
-            "n_y": y.n.astype(int),
-        }
+        table = {"n_x": x.n.astype(int), "n_y": y.n.astype(int)}
         if isinstance(self._problem, CensoredProblem):
             table["censored_x"], table["censored_y"] = self._problem.counts
         else:

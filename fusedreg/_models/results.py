@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from .._advice.findings import Advice
 from .._fitting import contrasts, storage
-from .._fitting.notes.clusters import noticed
 from .._fitting.problem import Fit
 from .._reporting.description import Description
 from .._reporting.pictures.response import LinearResponse, Response
 from .._reporting.report import report
 from .._reporting.summary import coefficients, summarize
 from .._statistics.inference.distributions import Margins
+from .._statistics.inference.inversion import outer_ends
 from .._statistics.linalg import Array
 from .._support.arguments import check_fraction
 from .._support.hypotheses import HypothesisTest
@@ -33,7 +34,7 @@ from .linear_tests import LinearTests
 class Results(LinearTests, ABC):
     """The coefficients, tests, summary and saving that all results share.
 
-    A subclass says what to remark on a fit, and how to describe it.
+    A subclass says how to describe and to draw its kind of model.
     """
 
     def __init__(self, model: Model, fitted: Fit) -> None:
@@ -48,10 +49,6 @@ class Results(LinearTests, ABC):
         self.df_model, self.df_resid = len(fitted.problem.model_rows), cells.df_resid
 
     @abstractmethod
-    def _remarks(self) -> list[Note]:
-        """Return what a reader must be told about this fit."""
-
-    @abstractmethod
     def _description(self) -> Description:
         """Return what the summary and the report say of this kind of model."""
 
@@ -60,8 +57,12 @@ class Results(LinearTests, ABC):
         return LinearResponse(self._fit)
 
     @cached_property
+    def _advice(self) -> Advice:
+        return Advice(self._fit)
+
+    @property
     def _notes(self) -> list[Note]:
-        return [*noticed(self._fit), *self._remarks()]
+        return self._advice.notes
 
     def _announced(self) -> Self:
         """Warn of the notes that call for it, as `fit` does before it returns."""
@@ -182,11 +183,46 @@ class Results(LinearTests, ABC):
         """The test that one line fits all group means; NaN with a reason if none."""
         return self._fit.problem.lack_of_fit
 
+    def findings(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return what to report of each slope, as the summary and the report give it.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term. ``lower`` and ``upper`` are the outer ends of a set whose
+            kind is ``interval``; they are given even where the slope is not
+            ``reportable``, for that ``reason``, and may be infinite. The ``estimate``
+            of a reportable slope lies between them. It is NaN where none is to be
+            quoted, and so is ``pvalue``.
+        """
+        found = self._advice.findings(alpha)
+        rows = [
+            (
+                f.estimate,
+                *outer_ends(f.found.intervals),
+                f.pvalue,
+                f.interval,
+                not f.reason,
+                f.reason,
+            )
+            for f in found
+        ]
+        columns = "estimate lower upper pvalue interval reportable reason"
+        return pd.DataFrame(
+            rows, pd.Index([f.term for f in found], name="term"), columns.split()
+        )
+
     def association_test(self, term: str) -> HypothesisTest:
         """Test whether a predictor and the response move together across the groups.
 
-        This is the p-value to report. Unlike the tests of a slope, it stays valid
-        when the predictor is the same in all groups and the response is not.
+        Unlike the tests of a slope, it stays valid when the predictor is the same in
+        all groups and the response is not. It speaks of these groups, whatever
+        ``cov_type`` is; `findings` has the p-value to report.
 
         Parameters
         ----------
@@ -221,6 +257,8 @@ class Results(LinearTests, ABC):
 
     def conf_set(self, alpha: float = 0.05) -> pd.Series:
         """Return the values of each slope that `score_test` accepts.
+
+        They do not depend on ``cov_type``; `findings` has the interval to report.
 
         Parameters
         ----------
@@ -261,12 +299,10 @@ class Results(LinearTests, ABC):
         names = self._data.terms.names
         if xname is not None and (isinstance(xname, str) or len(xname) != len(names)):
             raise ValueError(f"xname must be a list of {len(names)} names, one a term.")
-        check_fraction("alpha", alpha)
         description = self._description()
         return summarize(
-            self._fit,
+            self._advice,
             replace(description, title=title or description.title),
-            self._notes,
             yname or self._data.yname,
             names if xname is None else [str(name) for name in xname],
             alpha,
@@ -301,8 +337,7 @@ class Results(LinearTests, ABC):
         -------
         str
         """
-        check_fraction("alpha", alpha)
-        return report(self._fit, self._description(), self._notes, alpha)
+        return report(self._advice, self._description(), alpha)
 
     def save(self, fname: Any) -> None:
         """Save these results and their data, in a form that later releases open.

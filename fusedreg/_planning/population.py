@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._fitting.checks import too_few_groups
+from .._fitting.refusals import too_few_groups
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.linalg import Array, matvec, quadratic
 from .._support.arguments import check_choice

@@ -1,4 +1,4 @@
 """A fit put into tables and sentences.
 
-It computes no statistics, and may import `_fitting` and the folders below that.
+It computes no statistics, and may import `_advice` and the folders below that.
 """

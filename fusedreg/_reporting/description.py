@@ -26,6 +26,8 @@ class Description:
         The t-test on group means, to show beside the other tests.
     details : sequence of str
         Further sentences for a methods section.
+    notes : sequence of str
+        What the summary says of how the response was read.
     """
 
     title: str
@@ -36,3 +38,4 @@ class Description:
     ratio: str | None = None
     naive: Fit | None = None
     details: Sequence[str] = ()
+    notes: Sequence[str] = ()

@@ -1,15 +1,15 @@
 """Phrases that the summary, the report and the plots share."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from .._advice.findings import Finding
 from .._layouts.dataset import Dataset
 from .._support.hypotheses import ConfidenceSet
-from .._support.text import number, probability
+from .._support.text import number, p_equals
 
 #: A ratio per unit is readable if the predictor's values span from 2 to 100 units.
 _READABLE = 2, 100
@@ -58,16 +58,11 @@ class Scale:
         return " or ".join(pieces) or "empty"
 
 
-def first_sentence(text: str) -> str:
-    """Return what a message found, without the remedy that follows."""
-    return re.split(r"(?<=\.)\s(?=[A-Z])", text, maxsplit=1)[0]
-
-
 def level(alpha: float) -> str:
     """Return ``95%`` for 0.05."""
     return f"{100 * (1 - alpha):g}%"
 
 
-def p_equals(value: float) -> str:
-    """Return ``p = 0.012``, or ``p < 1e-99``."""
-    return f"p = {probability(value)}".replace("= <", "< ")
+def worded_p(finding: Finding) -> str:
+    """Return ``association test p = 0.012``, or nothing if there is none to report."""
+    return f"{finding.test} {p_equals(finding.pvalue)}" * finding.has_pvalue

@@ -3,28 +3,27 @@
 import re
 from collections.abc import Sequence
 
-from .._fitting.findings import Finding, findings
+from .._advice.findings import ASSOCIATION, NAMES, Advice, Finding
+from .._fitting.options import SCORE
 from .._fitting.problem import Fit
 from .._layouts.dataset import Dataset
-from .._support.text import Note, count, listing, number
+from .._support.text import count, listing, number, p_equals
 from .._support.version import __version__
 from .description import Description
-from .phrases import Scale, first_sentence, level, p_equals
+from .phrases import Scale, level
 
 CITATION = "Arsenteva, Benadjaoud and Cardot (arXiv:2403.00140)"
 
 
-def report(
-    fit: Fit, description: Description, notes: Sequence[Note], alpha: float
-) -> str:
+def report(advice: Advice, description: Description, alpha: float) -> str:
     """Write the three paragraphs."""
-    found = findings(fit, notes, alpha)
+    fit, found = advice.fit, advice.findings(alpha)
     paragraphs = {
         "Results": [
             s for each in found for s in _result(fit, description, each, alpha)
         ],
-        "Methods": _methods(fit, description, found, alpha),
-        "Caveats": _caveats(fit, notes),
+        "Methods": _methods(advice, description, found, alpha),
+        "Caveats": _caveats(advice),
     }
     return "\n\n".join(
         f"{title}. " + " ".join(" ".join(sentences).split())
@@ -41,13 +40,13 @@ def _result(
     across = f"Across {count(len(data.groups), 'group')}"
     if others:
         across += f", and adjusting for {listing(others, 4)}"
-    if finding.pvalue is None and finding.objection:
+    if not finding.has_pvalue and finding.reason:
         return [
             f"These data cannot say how {yname} relates to {name}, because "
-            f"{finding.objection}."
+            f"{finding.reason}."
         ]
-    sentences, clear = [], finding.pvalue is not None and finding.pvalue < alpha
-    if finding.pvalue is not None:
+    sentences, clear = [], finding.pvalue < alpha
+    if finding.has_pvalue:
         tested = f"({finding.test}, {p_equals(finding.pvalue)})"
         if finding.pvalue == 1:
             tested = f"({finding.test}, p = 1: no more than sampling noise would give)"
@@ -57,11 +56,11 @@ def _result(
             else f"{across}, there was no clear evidence that {yname} was associated "
             f"with {name} {tested}."
         )
-    if finding.objection:
+    if finding.reason:
         return [
             *sentences,
             f"The slope cannot be determined from these data, because "
-            f"{finding.objection}.",
+            f"{finding.reason}.",
         ]
     sentences.append(_size(description, finding, data, alpha))
     if finding.is_borderline(alpha):
@@ -79,8 +78,7 @@ def _size(
 ) -> str:
     """Give the slope, or its exponential where that is what readers expect."""
     scale = Scale.of(description.ratio, data, finding.term)
-    kind = finding.kind.replace("score set", "score interval")
-    sets = [(kind, finding.found), *filter(None, [finding.own])]
+    sets = [(NAMES[finding.interval][1], finding.found), *filter(None, [finding.own])]
     ranges = "; ".join(
         f"{level(alpha)} {title} {scale.show_set(found)}" for title, found in sets
     )
@@ -89,7 +87,7 @@ def _size(
     what = f"The {scale.ratio}{per}"
     if not scale.ratio:
         what = f"The difference in {description.response}{per} (the slope)"
-    if finding.estimate is None:
+    if not finding.has_estimate:
         return f"{what} had no reliable point estimate ({ranges})."
     if scale.ratio:
         ranges += f"; coefficient {number(finding.estimate)}"
@@ -98,9 +96,9 @@ def _size(
 
 
 def _methods(
-    fit: Fit, description: Description, found: Sequence[Finding], alpha: float
+    advice: Advice, description: Description, found: Sequence[Finding], alpha: float
 ) -> list[str]:
-    data, options = fit.problem.data, fit.options
+    fit, data, options = advice.fit, advice.fit.problem.data, advice.fit.options
     names = [data.plain(term) for term in data.terms.slopes]
     by = listing(data.groups.names)
     sentences = [
@@ -119,14 +117,14 @@ def _methods(
             f"Variances allow for dependence within clusters{by}, by the CR2 "
             "correction with Satterthwaite degrees of freedom."
         )
-    if any(each.kind == "score set" and not each.objection for each in found):
+    if advice.reported is SCORE and not all(each.reason for each in found):
         sentences.append(
             f"The {level(alpha)} score interval holds the slopes that a score test "
             "does not reject; it stays valid when the groups differ little."
         )
     elif options.interval.allows_group_effects:
         sentences.append("Intervals and tests allow for a random effect of each group.")
-    if any(f.test == "association test" and f.pvalue is not None for f in found):
+    if any(each.test is ASSOCIATION and each.has_pvalue for each in found):
         sentences.append(
             "The association test is two-sided; its null hypothesis is that the two "
             "cohorts' true group means are uncorrelated."
@@ -135,11 +133,11 @@ def _methods(
 
 
 def _handling(note: str) -> str:
-    """Put a note on the data as a paper would, without the names of arguments."""
+    """Put a note on the data as a paper would, without its remedy or arguments."""
     text = re.sub(r"^(Dropped|Left out)", lambda m: f"We {m[0].lower()}", note)
     for letter, role in ("x", "predictor"), ("y", "outcome"):
         text = re.sub(rf"\b{letter}_(df|wide)\b", f"the {role} table", text)
-    return first_sentence(text)
+    return re.split(r"(?<=\.)\s(?=[A-Z])", text, maxsplit=1)[0]
 
 
 def _cohort(fit: Fit, side: int) -> str:
@@ -157,14 +155,8 @@ def _cohort(fit: Fit, side: int) -> str:
     )
 
 
-def _caveats(fit: Fit, notes: Sequence[Note]) -> list[str]:
-    data = fit.problem.data
-    sentences = [
-        first_sentence(note.text) if note.caveat is None else note.caveat
-        for note in notes
-    ]
-    if fit.problem.lack_of_fit.reason:
-        sentences.append("Whether the model fits all the groups could not be tested.")
+def _caveats(advice: Advice) -> list[str]:
+    data, sentences = advice.fit.problem.data, [note.caveat for note in advice.notes]
     dependence = "clusters" if data.cells.is_clustered else "units"
     sentences.append(
         f"The slope is estimated between groups, and holds within a group only if the "

@@ -5,21 +5,24 @@ from itertools import zip_longest
 
 import numpy as np
 
-from .._fitting import checks
+from .._advice.checks import SIGNIFICANT
+from .._advice.findings import Advice, Finding
 from .._fitting.contrasts import interval, margins, tested
-from .._fitting.findings import Finding, findings
-from .._fitting.notes.common import ASSUMPTION
 from .._fitting.problem import Fit, Problem
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.linalg import Array
 from .._support.hypotheses import ConfidenceSet
-from .._support.text import Note, number, probability
+from .._support.text import number, p_equals, probability
 from .description import Description
-from .phrases import Scale, first_sentence, level, p_equals
+from .phrases import Scale, level, worded_p
 from .render import NotedSummary, TextTable
 
+_ASSUMPTION = (
+    "The slope is estimated across groups. It is the slope within a group only if the "
+    "groups affect Y through X alone, and {} are independent."
+)
 _UNBOUNDED = (
-    "The score set of {} is unbounded: these data cannot rule out a very large slope. "
+    "The {} of {} is unbounded: these data cannot rule out a very large slope. "
     "More units, or groups that differ more, are needed to bound it."
 )
 _CUT_OFF = (
@@ -27,56 +30,52 @@ _CUT_OFF = (
     "would make them, so the association test finds no evidence at all (p = 1). That "
     "does not show that the slope is zero: see its interval."
 )
-_EMPTY = "The score test rejects every slope of {}, so no line suits these group means."
 
 
 def summarize(
-    fit: Fit,
+    advice: Advice,
     description: Description,
-    notes: Sequence[Note],
     yname: str,
     xnames: Sequence[str],
     alpha: float,
 ) -> NotedSummary:
     """Lay out a fit, under the names ``yname`` and ``xnames``."""
-    problem = fit.problem
-    shown = dict(zip(problem.data.terms.names, xnames, strict=True))
-    checks_table, check_notes = _other_tests(problem, description.naive, shown, alpha)
+    fit, data, findings = advice.fit, advice.fit.problem.data, advice.findings(alpha)
+    shown = dict(zip(data.terms.names, xnames, strict=True))
     tables = [
         TextTable(_facts(fit, description, yname), "lrlr", False, description.title),
         _coefficients(fit, xnames, alpha),
-        checks_table,
-        _diagnostics(problem, shown),
+        _other_tests(fit.problem, description.naive, shown, alpha),
+        _diagnostics(advice, shown),
     ]
     if description.ratio:
         tables.insert(2, _ratios(fit, description.ratio, shown, alpha))
-    texts = [*problem.data.notes, *(note.text for note in notes), *check_notes]
-    advice = [
-        _advice(finding, shown[finding.term], description.ratio, alpha)
-        for finding in findings(fit, notes, alpha)
-    ]
-    assumption = ASSUMPTION
-    if problem.data.cells.is_clustered:
-        assumption = assumption.replace("all units", "the clusters")
-    return NotedSummary(tables, advice, [*texts, assumption])
+    notes = [*data.notes, *description.notes, *(note.text for note in advice.notes)]
+    for finding in findings:
+        if not finding.found.is_bounded:
+            notes.append(_UNBOUNDED.format(finding.kind, shown[finding.term]))
+        if finding.pvalue == 1:
+            notes.append(_CUT_OFF.format(shown[finding.term]))
+    notes.append(
+        _ASSUMPTION.format("the clusters" if data.cells.is_clustered else "all units")
+    )
+    lines = [_line(f, shown[f.term], description.ratio, alpha) for f in findings]
+    return NotedSummary(tables, lines, notes)
 
 
-def _advice(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
+def _line(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
     """Say in one line what to report of a slope."""
-    if finding.objection:
-        line = f"Report no slope for {name}, because {finding.objection}."
-        if finding.pvalue is None:
+    if finding.reason:
+        line = f"Report no slope for {name}, because {finding.reason}."
+        if not finding.has_pvalue:
             return f"{line} Report no p-value either."
         return f"{line} Report only the {finding.test}, {p_equals(finding.pvalue)}."
-    parts = [f"{level(alpha)} {finding.kind} {finding.found}"]
-    if finding.estimate is not None:
-        parts.insert(0, f"{'coef' if ratio else 'slope'} {number(finding.estimate)}")
-    if finding.own:
-        parts[-1] += " ({}: {})".format(*finding.own)
-    if finding.pvalue is not None:
-        parts.append(f"{finding.test} {p_equals(finding.pvalue)}")
-    line = f"Report for {name}: {', '.join(parts)}."
-    if finding.is_stray:
+    estimate = f"{'coef' if ratio else 'slope'} {number(finding.estimate)}"
+    ends = f"{level(alpha)} {finding.kind} {finding.found}"
+    ends += " ({}: {})".format(*finding.own) if finding.own else ""
+    parts = estimate * finding.has_estimate, ends, worded_p(finding)
+    line = f"Report for {name}: {', '.join(filter(None, parts))}."
+    if np.isnan(finding.estimate):
         line += " The estimate lies outside the set, so do not quote it."
     if finding.is_borderline(alpha):
         line += " They disagree, so the evidence is borderline: go by the test."
@@ -165,64 +164,44 @@ def _statistic(value: float) -> str:
     return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
 
 
+def _test(statistic: float, pvalue: float) -> list[str]:
+    return [_statistic(statistic), probability(pvalue)]
+
+
 def _other_tests(
     problem: Problem, naive: Fit | None, shown: dict[str, str], alpha: float
-) -> tuple[TextTable, list[str]]:
+) -> TextTable:
     """Set the association, score and naive tests of each slope side by side."""
-    absent = ["n/a"] * 3
     rows = [["", "other tests", "t", "P>|t|", f"{level(alpha)} confidence set"]]
-    notes = []
-    if problem.data.censoring:
-        notes.append(f"There is no score test or naive t-test. {problem.obstacle}")
-    elif problem.obstacle:
-        cause = first_sentence(problem.obstacle)
-        notes.append(f"There is no score or lack-of-fit test. {cause}")
-    if not problem.data.cells.df_resid:
-        notes.append(
-            f"{checks.SATURATED} for the naive t-test or the lack-of-fit test."
-        )
-    sets = {} if problem.obstacle else problem.score_sets(alpha)
     for term, row in zip(problem.data.terms.slopes, problem.slope_rows, strict=True):
-        score = plain = absent
-        if sets:
-            test, found = problem.score_test(term, 0.0), sets[term]
-            score = [_statistic(test.statistic), probability(test.pvalue), str(found)]
-            if not found.intervals:
-                notes.append(_EMPTY.format(shown[term]))
-            if not found.is_bounded:
-                notes.append(_UNBOUNDED.format(shown[term]))
+        test = problem.association_test(term)
+        cells = [*_test(test.statistic, test.pvalue), ""]
+        if test.pvalue == 1:
+            cells = ["none", "1", "no evidence"]
+        rows.append([shown[term], "association test", *cells])
+        if not problem.obstacle:
+            test, found = problem.score_test(term, 0.0), problem.score_set(term, alpha)
+            rows.append(
+                ["", "score test", *_test(test.statistic, test.pvalue), str(found)]
+            )
         if naive is not None:
             one = margins(naive, row[None])
             found = ConfidenceSet((tuple(interval(one, alpha)[0]),))
-            plain = [
-                _statistic(one.statistic[0]),
-                probability(one.pvalue[0]),
-                str(found),
-            ]
-        test = problem.association_test(term)
-        first = [_statistic(test.statistic), probability(test.pvalue), ""]
-        if test.statistic == 0:
-            first = ["none", "1", "no evidence"]
-            notes.append(_CUT_OFF.format(shown[term]))
-        rows.append([shown[term], "association test", *first])
-        if not problem.data.censoring:
-            rows.append(["", "score test", *score])
-        if naive is not None:
-            rows.append(["", "naive t-test", *plain])
-    return TextTable(rows, "llrrr", True), notes
+            rows.append(
+                ["", "naive t-test", *_test(*one.statistic, *one.pvalue), str(found)]
+            )
+    return TextTable(rows, "llrrr", True)
 
 
-def _diagnostics(problem: Problem, shown: dict[str, str]) -> TextTable:
+def _diagnostics(advice: Advice, shown: dict[str, str]) -> TextTable:
+    problem, found = advice.fit.problem, advice.diagnostics
     rows = [["diagnostics", "F", "P>F", "verdict"]]
-    for term in problem.data.terms.slopes:
-        cells = ["n/a", "", ""]
-        if (value := problem.separation.get(term)) is not None:
-            verdict = f"weak (below {WEAK:.0f})" if value < WEAK else "adequate"
-            cells = [_statistic(value), "", verdict]
-        rows.append([f"Separation of {shown[term]}", *cells])
+    for term, value in zip(problem.data.terms.slopes, found.separation, strict=True):
+        verdict = f"weak (below {WEAK:.0f})" if value < WEAK else "adequate"
+        verdict *= not np.isnan(value)
+        rows.append([f"Separation of {shown[term]}", _statistic(value), "", verdict])
     test = problem.lack_of_fit
-    cells = ["n/a", "n/a", "not testable"]
-    if not test.reason:
-        verdict = "significant" if test.pvalue < 0.05 else "not significant"
-        cells = [_statistic(test.statistic), probability(test.pvalue), verdict]
-    return TextTable([*rows, ["Lack of fit", *cells]], "lrrr", True)
+    verdict = "significant" if test.pvalue < SIGNIFICANT else "not significant"
+    verdict = "not testable" if test.reason else verdict
+    rows.append(["Lack of fit", *_test(test.statistic, test.pvalue), verdict])
+    return TextTable(rows, "lrrr", True)

@@ -16,20 +16,13 @@ class Note:
 
     Attributes
     ----------
-    caveat : str or None
-        The remark as a paper would put it; by default its first sentence. An empty
-        one is left out of the report.
-    blocks : str or None
-        Why no slope should be reported, as a clause to follow "because".
-    spares_test : bool
-        Whether the p-value can be reported although the slope is blocked.
+    caveat : str
+        The remark as a paper would put it, if it belongs in the report.
     """
 
     text: str
     category: type[FusedWarning] | None = None
-    caveat: str | None = None
-    blocks: str | None = None
-    spares_test: bool = False
+    caveat: str = ""
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -105,3 +98,8 @@ def probability(value: float) -> str:
     if value < 1e-99:
         return "<1e-99"
     return f"{value:.3f}" if value >= 0.001 else f"{value:.1e}"
+
+
+def p_equals(value: float) -> str:
+    """Return ``p = 0.012``, or ``p < 1e-99``."""
+    return f"p = {probability(value)}".replace("= <", "< ")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._layouts.dataset import Dataset
-from .._models.plotdata import plot_data
+from .._models.plotdata import problem_of
 from .._reporting.pictures.predictor import chosen_term
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
@@ -35,7 +35,7 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    problem = plot_data(model).problem
+    problem = problem_of(model)
     data = problem.data
     problem.slope_row(term := chosen_term(data, term))
     labels, shared = factored([joined(label) for label in data.groups.labels], 16)

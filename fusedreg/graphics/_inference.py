@@ -4,23 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.problem import Fit
-from .._models.plotdata import finding, fit_of
+from .._advice.findings import NAMES, Advice
+from .._fitting.options import SCORE
+from .._models.plotdata import advice_of
 from .._models.results import Results
-from .._reporting.phrases import Scale, level
+from .._reporting.phrases import Scale, level, worded_p
 from .._reporting.pictures.predictor import chosen_term
-from .._reporting.pictures.verdict import worded_p
-from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from ._canvas import Canvas
 from ._style import BLUE, GREY, RED
 
 
-def _slope(res: Results, term: str | None) -> tuple[Fit, str, str]:
-    """Return the fit, the slope to draw, and the name of its axis."""
-    fit = fit_of(res)
-    fit.problem.slope_row(term := chosen_term(fit.problem.data, term))
-    return fit, term, f"slope of {fit.problem.data.plain(term)}"
+def _slope(res: Results, term: str | None) -> tuple[Advice, str, str]:
+    """Return the verdict on a fit, the slope to draw, and the name of its axis."""
+    problem = (advice := advice_of(res)).fit.problem
+    problem.slope_row(term := chosen_term(problem.data, term))
+    return advice, term, f"slope of {problem.data.plain(term)}"
 
 
 def plot_bootstrap(
@@ -83,14 +82,17 @@ def plot_score(
     -------
     matplotlib.figure.Figure
     """
-    check_fraction("alpha", alpha)
-    fit, term, name = _slope(res, term)
-    problem, said = fit.problem, finding(res, term, alpha)
-    if problem.obstacle and fit.options.interval.inverts:
-        row = np.eye(len(fit.offset))[problem.slope_row(term)]
-        curve, kind = problem.curve(row, fit.options), said.kind
+    advice, term, name = _slope(res, term)
+    problem, said, drawn = (
+        advice.fit.problem,
+        advice.finding(term, alpha),
+        advice.reported,
+    )
+    if drawn.interval.inverts:
+        curve = problem.curve(problem.row(term), drawn)
     else:
-        curve, kind = problem.score_curve(term), "score set"
+        curve, drawn = problem.score_curve(term), SCORE
+    kind = NAMES[drawn.cov_type][0]
     found = ConfidenceSet(curve.intervals(alpha)[0])
     estimate, error = res.params[term], res.bse[term]
     marks = [estimate, *(end for piece in found.intervals for end in piece)]
@@ -112,9 +114,9 @@ def plot_score(
         ax.axvline(estimate, color=GREY, lw=1, label="estimate")
     ax.set(xlim=grid[[0, -1]], ylim=(0, 1.03))
     title = [f"{level(alpha)} {kind} {Scale().show_set(found, 2)}", worded_p(said)]
-    if said.objection:
-        title[0] = f"No slope to report: {said.objection}"
-    elif kind != said.kind:
+    if said.reason:
+        title[0] = f"No slope to report: {said.reason}"
+    elif drawn is not advice.reported:
         title[1] = f"Report the {said.kind} instead: {Scale().show_set(said.found, 2)}"
     canvas.name(name, "p-value of that slope", title)
     canvas.legend()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._models.plotdata import fit_of
+from .._models.plotdata import advice_of
 from .._models.plotdata import picture as picture_of
 from .._models.results import Results
 from .._reporting.phrases import level
@@ -68,7 +68,7 @@ def plot_fit(
     """
     check_choice("labels", labels, (True, False))
     picture = picture_of(res, term, alpha)
-    data, means = fit_of(res).problem.data, picture.means
+    data, means = advice_of(res).fit.problem.data, picture.means
     groups = data.groups
     colours = _conditions(groups, hue, picture)
     labels = labels and len(groups) <= MAX_LABELS
@@ -91,7 +91,7 @@ def plot_fit(
             shared[name] = handle
         elif np.isfinite(trace.fitted).any():
             entries.append((handle, f"{label}: " * bool(label) + name))
-    canvas.name(picture.xname, means.name, picture.verdict.lines)
+    canvas.name(picture.xname, means.name, picture.title)
     canvas.legend([*entries, *((handle, name) for name, handle in shared.items())])
     said = means.caption
     if data.cluster:

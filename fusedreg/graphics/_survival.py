@@ -51,7 +51,7 @@ def plot_survival(
     elif len(means) > len(COLORS):
         remark = f"Lighter groups have a higher mean {picture.xname}."
     canvas.ax.set(xlim=(0, None), ylim=(-0.03, 1.03))
-    canvas.name(curves.name, "Share without the event", picture.verdict.lines)
+    canvas.name(curves.name, "Share without the event", picture.title)
     canvas.legend(entries)
     marks = ", with ticks where censored" * any(map(len, curves.censored))
     lines = [f"Solid: Kaplan-Meier{marks}.", "Dashed: the model."]

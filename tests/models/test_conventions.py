@@ -96,7 +96,7 @@ def test_a_ratio_is_per_a_readable_step(kind, response, options, unit, step):
     ratio = np.exp(res.params["IL6"] * unit)
     assert f"IL6 per {step} {ratio:.3f}" in prose(res)
     assert f"ratio per {step} units of IL6 was {ratio:.3f}" in res.report()
-    assert f"per {step}: {ratio:.2f}," in picture(res, None, 0.05).verdict.lines[0]
+    assert f"per {step}: {ratio:.2f}," in picture(res, None, 0.05).title[0]
 
 
 def test_an_association_that_is_cut_off_at_zero_is_explained():

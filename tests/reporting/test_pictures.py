@@ -77,7 +77,7 @@ def test_the_title_and_the_band_follow_the_score_set():
     res = model_of(*S1.sample(0)).fit()
     ((low, high),), slope = res.conf_set(0.1)["x"].intervals, res.params["x"]
     drawn = picture(res, None, 0.1)
-    said, tested = drawn.verdict.lines
+    said, tested = drawn.title
     assert said == f"slope {slope:.2f}, 90% score set {low:.2f} to {high:.2f}"
     assert tested.startswith("association test p = ")
     pvalue = res.association_test("x").pvalue
@@ -97,15 +97,15 @@ def test_the_title_and_the_band_follow_the_score_set():
 )
 def test_a_fit_that_is_not_to_be_reported_has_no_slope_and_no_band(data, reason):
     drawn = picture(model_of(*data).fit(), None, 0.05)
-    assert drawn.verdict.lines[0].startswith("No slope to report")
-    assert reason in drawn.verdict.lines[0]
+    assert drawn.title[0].startswith("No slope to report")
+    assert reason in drawn.title[0]
     assert not drawn.traces[0].stands and drawn.traces[0].band is None
 
 
 def test_random_groups_show_their_own_interval():
     res = model_of(*S1.sample(0)).fit(cov_type="random")
     low, high = res.conf_int().loc["x"]
-    said = picture(res, None, 0.05).verdict.lines[0]
+    said = picture(res, None, 0.05).title[0]
     assert "score" not in said and said.endswith(f"{high:.2f}")
     assert float(said.split()[-3]) == pytest.approx(low, abs=0.005)
 

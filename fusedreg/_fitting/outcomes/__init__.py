@@ -1,4 +1,4 @@
-"""The problems of outcomes that are not continuous, and the remarks on their fits.
+"""The problems of outcomes that are not continuous.
 
 `problem` joins a dataset to the engine in `_statistics.outcomes`, and `kinds` has a
 subclass for each model. `families` reads statsmodels' families. It may import the rest

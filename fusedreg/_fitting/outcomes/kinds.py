@@ -46,6 +46,14 @@ class GLMProblem(OutcomeProblem):
     def _sizes(self) -> Array:
         return self.outcome.effective[0]
 
+    @property
+    def rarer(self) -> tuple[int, str] | None:
+        """The fewer of the events and the others, for yes or no."""
+        if not self.family.is_binomial:
+            return None
+        events, trials = self.observed.rows.sum(axis=0)
+        return int(min(events, trials - events)), "the rarer outcome"
+
     def means(self, design: Array) -> Array:
         """Return the mean at each row; NaN where the link has none."""
         return self.through_link(self.linear_predictor(design))
@@ -80,7 +88,7 @@ class GaussianProblem(GLMProblem):
 
     def fit(self, options: FitOptions) -> Fit:
         """Return the linear model's fit."""
-        self.require_variances()
+        self.feasibility.check(options)
         return replace(self._linear.fit(options), problem=self)
 
 
@@ -94,6 +102,12 @@ class OrderedProblem(OutcomeProblem):
 
     def _outcome(self, rows: Units) -> Outcome:
         return Grades(rows)
+
+    @property
+    def rarer(self) -> tuple[int, str]:
+        """The units outside the commonest grade."""
+        counts = np.bincount(self.observed.rows[:, 0].astype(int))
+        return int(counts.sum() - counts.max()), "any but the commonest grade"
 
     @property
     def thresholds(self) -> Array:
@@ -129,6 +143,11 @@ class HazardProblem(OutcomeProblem):
 
     def _outcome(self, rows: Units) -> Outcome:
         return Survival(rows)
+
+    @property
+    def rarer(self) -> tuple[int, str]:
+        """The units with an event."""
+        return int(self.observed.rows[:, 1].sum()), "an event"
 
     @cached_property
     def baseline(self) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from ..._statistics.ties import untied
 from ..._support.hypotheses import HypothesisTest
 from ..._support.text import count
 from ...exceptions import IdentificationError
-from .. import checks
+from .. import refusals
 from ..options import SCORE, FitOptions
 from ..problem import Fit, Problem
 
@@ -34,8 +34,6 @@ class OutcomeProblem(Problem):
 
     #: Whether the model has levels that stand for the intercept.
     has_levels = True
-    #: Whether it is the linear model, for which the delta method serves.
-    is_linear = False
 
     def __init__(self, data: Dataset) -> None:
         assert data.observed is not None and data.cells.units is not None
@@ -50,7 +48,7 @@ class OutcomeProblem(Problem):
                 f"The cohorts share {count(len(data.groups), 'group')}, and this model "
                 "needs more groups than slopes. Remove terms, or use more groups."
             )
-        checks.check_size(data)
+        refusals.check_size(data)
         with np.errstate(all="ignore"):
             self.outcome = self._outcome(replace(y, values=self.observed.rows))
         sizes = self._sizes()
@@ -59,7 +57,7 @@ class OutcomeProblem(Problem):
         self.scored = Cells.from_units(x, self.outcome.scores, data.cells.intercept)
         self.cells, basis = standardize(self.scored, self.weights)
         varies = basis.y_varies | (self.outcome.moments() is not None)
-        checks.check_identified(data, replace(basis, y_varies=varies))
+        refusals.check_identified(data, replace(basis, y_varies=varies))
         self._matrix = basis.matrix * (self.outcome.unit / basis.y_scale)
         self.matrix = self._matrix[1:, 1:]
         if not self.has_levels:
@@ -106,34 +104,20 @@ class OutcomeProblem(Problem):
         return levels + self._matrix[0, 1:] @ self.solution.residuals.params[0]
 
     @cached_property
-    def obstacle(self) -> str | None:
-        """Why the variances within groups cannot be had, if they cannot."""
-        cells, data = self.scored, self.data
-        pooled = self.outcome.moments() is not None and cells.links is None
-        in_x, in_y = cells.x.in_one_cluster, cells.y.in_one_cluster
-        if pooled and cells.y.dof.any():
-            in_y = np.zeros_like(in_y)
-        remedy = (
-            "Leave such groups out with subset. If most groups have one cluster, leave "
-            "cluster out instead: differences between clusters then show as lack of "
-            "fit."
-        )
-        if lonely := checks.single_clusters(
-            data.groups, in_x, in_y, data.cluster, remedy
-        ):
-            return lonely
-        places = [
-            f"{data.groups.describe(n == 1)} in the {cohort} cohort"
-            for cohort, n in (("X", cells.x.n), ("Y", cells.y.n + pooled))
-            if (n == 1).any()
-        ]
-        if not places:
-            return None
-        return (
-            f"A group with a single unit has no variance: {'; '.join(places)}. Leave "
-            "such groups out with subset. For a predictor that is fixed by design, "
-            "such as a dose, give two equal rows a group."
-        )
+    def feasibility(self) -> refusals.Feasibility:
+        """Which fits the data allow. Y needs no variance where the model gives one."""
+        cells = self.scored
+        found, none = self._feasibility(cells, is_linear=False), cells.y.n < 0
+        if self.outcome.moments() is None or cells.links is not None:
+            return found
+        alone = none if cells.y.dof.any() else found.one_cluster[1]
+        lonely, one_cluster = (found.one_unit[0], none), (found.one_cluster[0], alone)
+        return replace(found, one_unit=lonely, one_cluster=one_cluster)
+
+    @property
+    def rarer(self) -> tuple[int, str] | None:
+        """How many units have the rarer outcome, if there is one, and its name."""
+        return None
 
     def _contrast(self, term: str) -> Array:
         """Return a slope's row in the basis of `cells`."""
@@ -157,7 +141,7 @@ class OutcomeProblem(Problem):
         """The test that the model fits every group's mean score."""
         null, reason = "the model fits all the groups", self.obstacle
         if self.cells.df_resid == 0:
-            reason = f"{checks.SATURATED} to test it by."
+            reason = f"{refusals.SATURATED} to test it by."
         if not reason:
             with np.errstate(all="ignore"):
                 found = least_misfit(self.solution).test(np.eye(len(self.matrix)))
@@ -193,7 +177,7 @@ class OutcomeProblem(Problem):
 
     def fit(self, options: FitOptions) -> Fit:
         """Solve the equations. Only a score interval can bound an infinite estimate."""
-        self.require_variances()
+        self.feasibility.check(options)
         solution = self.solution
         if not np.isfinite(solution.residuals.values).all():
             raise IdentificationError(

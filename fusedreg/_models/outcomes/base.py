@@ -6,18 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..._fitting import storage
-from ..._fitting.options import FitOptions
-from ..._fitting.outcomes import notes
+from ..._fitting.options import outcome_options
 from ..._fitting.outcomes.problem import OutcomeProblem
 from ..._fitting.problem import Fit
-from ..._layouts.dataset import Dataset
-from ..._layouts.from_arrays import from_arrays
-from ..._layouts.from_formula import from_formula
-from ..._layouts.responses import Reader
 from ..._statistics.linalg import Array
 from ..._statistics.outcomes.unbounded import side
-from ..._support.arguments import check_choice
-from ..._support.text import Note, warn
+from ..._support.text import warn
 from ...exceptions import SmallSampleWarning
 from ..base import Model
 from ..results import Results
@@ -35,20 +29,10 @@ MATCHING = (
 class OutcomeResults(Results, Generic[P]):
     """The results of a model whose estimate may be infinite."""
 
-    #: What the units that `_rarer` counts have.
-    _RARER = "the rarer outcome"
-
     def __init__(self, model: Model, fitted: Fit) -> None:
         assert isinstance(fitted.problem, OutcomeProblem)
         super().__init__(model, fitted.problem.limited(fitted))
         self._problem: P = fitted.problem  # type: ignore[assignment]
-
-    def _rarer(self) -> int | None:
-        """Return how many units have the rarer outcome, if there are two."""
-        return None
-
-    def _remarks(self) -> list[Note]:
-        return notes.about_fit(self._problem, self._fit, self._rarer(), self._RARER)
 
     def _pooling(self) -> list[str]:
         """Say, for a methods section, if the clusters' correlation was pooled."""
@@ -120,28 +104,8 @@ class OutcomeModel(Model, Generic[P, R]):
         ConvergenceWarning
             If the search fails.
         """
-        check_choice("cov_type", cov_type, ("score", "delta"))
-        fitted = self._problem.fit(FitOptions(cov_type=cov_type))
-        results: R = self._results(self, fitted)
+        results: R = self._results(self, self._problem.fit(outcome_options(cov_type)))
         return results._announced()
 
     def _state(self) -> dict[str, Any]:
         return storage.dataset_state(self._problem.data)
-
-
-def read_arrays(reader: Reader, *arrays: Any, missing: str, **others: Any) -> Dataset:
-    """Read ``endog``, ``exog`` and their groups."""
-    check_choice("missing", missing, ("drop", "raise"))
-    endog, exog, endog_groups, exog_groups = arrays
-    return from_arrays(
-        endog, exog, endog_groups, exog_groups, missing, 1, reader=reader, **others
-    )
-
-
-def read_tables(
-    reader: Reader, given: tuple[str, Any, Any], groups: Any, names: Any, **others: Any
-) -> Dataset:
-    """Read the formula and the two tables that are ``given``."""
-    missing = others.pop("missing")
-    check_choice("missing", missing, ("drop", "raise"))
-    return from_formula(*given, groups, missing, 1, names, reader=reader, **others)

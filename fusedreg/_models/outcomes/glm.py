@@ -9,28 +9,21 @@ from ..._fitting import storage
 from ..._fitting.outcomes.families import Family
 from ..._fitting.outcomes.kinds import GLMProblem, glm_problem
 from ..._formulas import namespace
+from ..._layouts.from_arrays import from_arrays
+from ..._layouts.from_formula import from_formula
 from ..._reporting.description import Description
 from ..._reporting.pictures.outcomes import GLMResponse
 from ..._support.arguments import check_choice
-from ..._support.text import Note, literal
-from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
+from ..._support.text import literal
+from ..base import read
+from .base import MATCHING, OutcomeModel, OutcomeResults
 
 
 class FusedGLMResults(OutcomeResults[GLMProblem]):
     """The results of `FusedGLM.fit`.
 
-    Attributes
-    ----------
-    model : FusedGLM
-        The model that was fitted.
-    cov_type : str
-        The kind of interval.
-    converged : bool
-        Whether the search ended, at a finite estimate or at an infinite one.
-    nobs_x, nobs_y, nobs : int
-        The rows used in each cohort, and their sum.
-    ngroups, df_model, df_resid : int
-        The number of groups, of slopes, and of groups to spare.
+    Its attributes are those of `FusedResults`, but for ``scale``. It has ``converged``
+    also where the search ended at an infinite estimate.
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
@@ -43,25 +36,6 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
         name = self._data.plain(self._data.yname)
         stated = observed.levels[1] is True and not name.isidentifier()
         return name if stated else f"{name} = {observed.levels[1]}"
-
-    def _rarer(self) -> int | None:
-        if not self._problem.family.is_binomial:
-            return None
-        events, trials = self._problem.observed.rows.sum(axis=0)
-        return int(min(events, trials - events))
-
-    def _remarks(self) -> list[Note]:
-        levels, name = self._problem.observed.levels, self._data.yname
-        if self._problem.observed.counted or not (
-            levels and isinstance(levels[0], str)
-        ):
-            return super()._remarks()
-        text = (
-            f"The event is {literal(levels[1])}, the later of the two levels. To model "
-            f"{literal(levels[0])}, write I({name} == {literal(levels[0])}) as the "
-            "response."
-        )
-        return [Note(text, caveat=""), *super()._remarks()]
 
     def _response(self) -> GLMResponse:
         name = self._data.plain(self._data.yname)
@@ -76,6 +50,7 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
         details = [
             "Each group's own variance was used, which allows for overdispersion."
         ]
+        notes = []
         if family.is_binomial:
             events, trials = observed.rows.sum(axis=0)
             facts.append(("Event:", str(observed.levels[1])))
@@ -84,6 +59,12 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             what = f"the probability of {self._event()}"
             share = f"{events:,.0f} of {trials:,.0f}"
             details = [f"The event was {self._event()} ({share})."]
+            if isinstance(observed.levels[0], str) and not observed.counted:
+                other, event = map(literal, observed.levels)
+                notes = [
+                    f"The event is {event}, the later of the two levels. To model "
+                    f"{other}, write I({self._data.yname} == {other}) as the response."
+                ]
         if family.link_title != "identity":
             what += f", on the {family.link_title} scale,"
         return Description(
@@ -95,6 +76,7 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             counts,
             family.ratio,
             details=[*details, *self._pooling()],
+            notes=notes,
         )
 
     @property
@@ -120,11 +102,9 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
 
         Parameters
         ----------
-        exog : DataFrame, dict or array, optional
-            The formula's columns; for a model built from arrays, the columns of its
-            ``exog``. By default, each group, averaged over its units with X.
-        transform : bool
-            False if ``exog`` is already the formula's design, one column a coefficient.
+        exog, transform
+            As for `FusedResults.predict`; by default, each group, averaged over its
+            units with X.
         which : {"mean", "linear"}
             The mean, or the linear predictor.
 
@@ -155,14 +135,10 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         or two columns of successes and failures.
     exog : array_like
         The design, one row for each unit of the X cohort. No constant is added.
-    endog_groups, exog_groups : array_like
-        Each unit's group, by position. Several columns form groups by combination.
     family : statsmodels family
         With its link, such as ``sm.families.Binomial()``.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. The summary counts dropped ones.
-    endog_cluster, exog_cluster : array_like, optional
-        Each unit's cage, litter or animal. Units that share a label are dependent.
+    endog_groups, exog_groups, missing, endog_cluster, exog_cluster
+        As for `FusedOLS`.
 
     Examples
     --------
@@ -193,13 +169,9 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         exog_cluster: Any = None,
     ) -> None:
         checked = Family.of(family)
-        dataset = read_arrays(
-            checked.reader,
-            *(endog, exog, endog_groups, exog_groups),
-            missing=missing,
-            endog_cluster=endog_cluster,
-            exog_cluster=exog_cluster,
-        )
+        arrays = endog, exog, endog_groups, exog_groups
+        others = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
+        dataset = read(from_arrays, arrays, missing, reader=checked.reader, **others)
         self._problem = glm_problem(dataset, checked)
 
     @classmethod
@@ -225,15 +197,10 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
             A patsy formula, which is run as code. For Binomial the response is 0 and 1,
             booleans, or two levels of which the later in order is the event; or it is
             ``successes + failures``.
-        x_df, y_df : DataFrame
-            The tables of the predictors and of the response, pandas or polars.
-            Without ``y_df``, one table holds both, blank where not measured.
-        groups : str or list of str
-            The column, or columns, that both cohorts share.
         family : statsmodels family
             With its link: Binomial, Poisson, NegativeBinomial, Gamma, InverseGaussian,
             Tweedie or Gaussian.
-        cluster, missing, eval_env, data, subset
+        x_df, y_df, groups, cluster, missing, eval_env, data, subset
             As for `FusedOLS.from_formula`.
 
         Returns
@@ -241,15 +208,10 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         FusedGLM
         """
         checked = Family.of(family)
-        dataset = read_tables(
-            checked.reader,
-            (formula, x_df, y_df),
-            groups,
-            namespace.capture(eval_env),
-            missing=missing,
-            cluster=cluster,
-            data=data,
-            subset=subset,
+        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
+        rows = {"data": data, "subset": subset, "cluster": cluster}
+        dataset = read(
+            from_formula, given, missing, 1, names, reader=checked.reader, **rows
         )
         return cls._of(glm_problem(dataset, checked))
 

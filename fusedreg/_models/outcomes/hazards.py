@@ -9,52 +9,36 @@ from ..._fitting import storage
 from ..._fitting.outcomes.kinds import HazardProblem
 from ..._fitting.problem import ROUNDING
 from ..._formulas import namespace
+from ..._layouts.from_arrays import from_arrays
+from ..._layouts.from_formula import from_formula
 from ..._layouts.responses import Times
 from ..._reporting.description import Description
 from ..._reporting.pictures.outcomes import HazardResponse
 from ..._statistics.linalg import Array
 from ..._support.arguments import check_choice
-from ..._support.text import Note
-from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
+from ..base import read
+from .base import MATCHING, OutcomeModel, OutcomeResults
+
+_NO_STATUS = (
+    "No status was given, so every time counts as an event. If some units were still "
+    "without one when last seen, pass status."
+)
 
 
 class FusedPHRegResults(OutcomeResults[HazardProblem]):
     """The results of `FusedPHReg.fit`.
 
-    Attributes
-    ----------
-    model : FusedPHReg
-        The model that was fitted.
-    cov_type : str
-        The kind of interval.
-    converged : bool
-        Whether the search ended, at a finite estimate or at an infinite one.
-    nobs_x, nobs_y, nobs : int
-        The rows used in each cohort, and their sum.
-    ngroups, df_model, df_resid : int
-        The number of groups, of slopes, and of groups to spare.
+    Its attributes are those of `FusedResults`, but for ``scale``. It has ``converged``
+    also where the search ended at an infinite estimate.
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
-    _RARER = "an event"
-
-    def _rarer(self) -> int:
-        return int(self._problem.observed.rows[:, 1].sum())
-
-    def _remarks(self) -> list[Note]:
-        if self._problem.observed.counted:
-            return super()._remarks()
-        text = (
-            "No status was given, so every time counts as an event. If some units were "
-            "still without one when last seen, pass status."
-        )
-        return [Note(text, caveat=""), *super()._remarks()]
 
     def _response(self) -> HazardResponse:
         return HazardResponse(self._fit, self._problem)
 
     def _description(self) -> Description:
-        events, yname = self._rarer(), self._data.plain(self._data.yname)
+        events, yname = self._problem.rarer[0], self._data.plain(self._data.yname)
         censored = self.nobs_y - events
         status = self._problem.observed.levels
         return Description(
@@ -70,6 +54,7 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
                 "ratio above 1 means earlier events.",
                 *self._pooling(),
             ],
+            notes=[_NO_STATUS] * (not self._problem.observed.counted),
         )
 
     @property
@@ -92,11 +77,9 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
 
         Parameters
         ----------
-        exog : DataFrame, dict or array, optional
-            The formula's columns; for a model built from arrays, the columns of its
-            ``exog``. By default, each group, averaged over its units with X.
-        transform : bool
-            False if ``exog`` is already the formula's design, one column a coefficient.
+        exog, transform
+            As for `FusedResults.predict`; by default, each group, averaged over its
+            units with X.
         pred_type : {"hr", "lhr", "surv", "cumhaz"}
             As in statsmodels: the hazard ratio against a unit whose predictors are all
             zero, or its logarithm; the survival curve; or the cumulative hazard. A
@@ -156,14 +139,10 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         The time of each unit of the Y cohort.
     exog : array_like
         The design, one row for each unit of the X cohort. It needs no constant.
-    endog_groups, exog_groups : array_like
-        Each unit's group, by position. Several columns form groups by combination.
     status : array_like, optional
         1 for an event and 0 for a censored time. By default, all are events.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. The summary counts dropped ones.
-    endog_cluster, exog_cluster : array_like, optional
-        Each unit's cage, litter or animal. Units that share a label are dependent.
+    endog_groups, exog_groups, missing, endog_cluster, exog_cluster
+        As for `FusedOLS`.
 
     Examples
     --------
@@ -191,13 +170,10 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        dataset = read_arrays(
-            Times(),
-            *(endog, exog, endog_groups, exog_groups),
-            missing=missing,
-            endog_cluster=endog_cluster,
-            exog_cluster=exog_cluster,
-            status=status,
+        arrays = endog, exog, endog_groups, exog_groups
+        others = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
+        dataset = read(
+            from_arrays, arrays, missing, reader=Times(), **others, status=status
         )
         self._problem = HazardProblem(dataset)
 
@@ -223,30 +199,20 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         formula : str
             A patsy formula such as ``"days ~ IL6"``, which is run as code. The response
             is the time of the event, or the last time that a unit was seen without it.
-        x_df, y_df : DataFrame
-            The tables of the predictors and of the response, pandas or polars.
-            Without ``y_df``, one table holds both, blank where not measured.
-        groups : str or list of str
-            The column, or columns, that both cohorts share.
         status : str, optional
             A column of the Y cohort: 1 or True for an event, and 0 or False for a
             censored time. By default, all are events.
-        cluster, missing, eval_env, data, subset
+        x_df, y_df, groups, cluster, missing, eval_env, data, subset
             As for `FusedOLS.from_formula`.
 
         Returns
         -------
         FusedPHReg
         """
-        dataset = read_tables(
-            Times(status),
-            (formula, x_df, y_df),
-            groups,
-            namespace.capture(eval_env),
-            missing=missing,
-            cluster=cluster,
-            data=data,
-            subset=subset,
+        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
+        rows = {"data": data, "subset": subset, "cluster": cluster}
+        dataset = read(
+            from_formula, given, missing, 1, names, reader=Times(status), **rows
         )
         return cls._of(HazardProblem(dataset))
 

@@ -9,12 +9,15 @@ import pandas as pd
 from ..._fitting import storage
 from ..._fitting.outcomes.kinds import OrderedProblem
 from ..._formulas import namespace
+from ..._layouts.from_arrays import from_arrays
+from ..._layouts.from_formula import from_formula
 from ..._layouts.responses import OrderedGrades
 from ..._reporting.description import Description
 from ..._reporting.pictures.outcomes import OrderedResponse
 from ..._support.arguments import check_choice
-from ..._support.text import Note, listing, number
-from .base import MATCHING, OutcomeModel, OutcomeResults, read_arrays, read_tables
+from ..._support.text import listing, number
+from ..base import read
+from .base import MATCHING, OutcomeModel, OutcomeResults
 
 
 class FusedOrderedResults(OutcomeResults[OrderedProblem]):
@@ -22,40 +25,22 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
 
     ``params`` holds the slopes alone, and `thresholds` the rest.
 
-    Attributes
-    ----------
-    model : FusedOrderedModel
-        The model that was fitted.
-    cov_type : str
-        The kind of interval.
-    converged : bool
-        Whether the search ended, at a finite estimate or at an infinite one.
-    nobs_x, nobs_y, nobs : int
-        The rows used in each cohort, and their sum.
-    ngroups, df_model, df_resid : int
-        The number of groups, of slopes, and of groups to spare.
+    Its attributes are those of `FusedResults`, but for ``scale``. It has ``converged``
+    also where the search ended at an infinite estimate.
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
-    _RARER = "any but the commonest grade"
-
-    def _rarer(self) -> int:
-        codes = self._problem.observed.rows[:, 0].astype(int)
-        return int(len(codes) - np.bincount(codes).max())
-
-    def _remarks(self) -> list[Note]:
-        order = " < ".join(map(str, self._problem.observed.levels))
-        text = f"The odds are those of a higher grade, in the order {order}."
-        if not self._problem.signs.any():
-            shown = (f"{number(a)} ({name})" for name, a in self.thresholds.items())
-            text += f" The thresholds are {listing(shown, 12)}."
-        return [Note(text, caveat=""), *super()._remarks()]
 
     def _response(self) -> OrderedResponse:
         return OrderedResponse(self._fit, self._problem)
 
     def _description(self) -> Description:
         levels = self._problem.observed.levels
+        order = " < ".join(map(str, levels))
+        note = f"The odds are those of a higher grade, in the order {order}."
+        if not self._problem.signs.any():
+            shown = (f"{number(a)} ({name})" for name, a in self.thresholds.items())
+            note += f" The thresholds are {listing(shown, 12)}."
         return Description(
             "FusedOrderedModel Regression Results",
             f"a proportional odds model of {self._data.plain(self._data.yname)} "
@@ -69,6 +54,7 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
                 f"Odds are those of a higher grade, of {len(levels)} from {levels[0]} "
                 f"to {levels[-1]}; groups were compared by their mean ranks.",
             ],
+            notes=[note],
         )
 
     @property
@@ -104,11 +90,9 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
 
         Parameters
         ----------
-        exog : DataFrame, dict or array, optional
-            The formula's columns; for a model built from arrays, the columns of its
-            ``exog``. By default, each group, averaged over its units with X.
-        transform : bool
-            False if ``exog`` is already the formula's design, one column a coefficient.
+        exog, transform
+            As for `FusedResults.predict`; by default, each group, averaged over its
+            units with X.
         which : {"prob", "cumprob", "linpred"}
             The probability of each grade, or of it and all lower ones; or ``b'x``.
 
@@ -140,12 +124,8 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         The grade of each unit of the Y cohort: numbers, or an ordered categorical.
     exog : array_like
         The design, one row for each unit of the X cohort. It needs no constant.
-    endog_groups, exog_groups : array_like
-        Each unit's group, by position. Several columns form groups by combination.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. The summary counts dropped ones.
-    endog_cluster, exog_cluster : array_like, optional
-        Each unit's cage, litter or animal. Units that share a label are dependent.
+    endog_groups, exog_groups, missing, endog_cluster, exog_cluster
+        As for `FusedOLS`.
 
     Examples
     --------
@@ -170,13 +150,9 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        dataset = read_arrays(
-            OrderedGrades(),
-            *(endog, exog, endog_groups, exog_groups),
-            missing=missing,
-            endog_cluster=endog_cluster,
-            exog_cluster=exog_cluster,
-        )
+        arrays = endog, exog, endog_groups, exog_groups
+        others = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
+        dataset = read(from_arrays, arrays, missing, reader=OrderedGrades(), **others)
         self._problem = OrderedProblem(dataset)
 
     @classmethod
@@ -200,27 +176,17 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         formula : str
             A patsy formula, which is run as code. The response is whole or half grades,
             an ordered categorical, or ``C(grade, levels=[...])`` from the lowest.
-        x_df, y_df : DataFrame
-            The tables of the predictors and of the response, pandas or polars.
-            Without ``y_df``, one table holds both, blank where not measured.
-        groups : str or list of str
-            The column, or columns, that both cohorts share.
-        cluster, missing, eval_env, data, subset
+        x_df, y_df, groups, cluster, missing, eval_env, data, subset
             As for `FusedOLS.from_formula`.
 
         Returns
         -------
         FusedOrderedModel
         """
-        dataset = read_tables(
-            OrderedGrades(),
-            (formula, x_df, y_df),
-            groups,
-            namespace.capture(eval_env),
-            missing=missing,
-            cluster=cluster,
-            data=data,
-            subset=subset,
+        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
+        rows = {"data": data, "subset": subset, "cluster": cluster}
+        dataset = read(
+            from_formula, given, missing, 1, names, reader=OrderedGrades(), **rows
         )
         return cls._of(OrderedProblem(dataset))
 

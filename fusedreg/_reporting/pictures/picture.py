@@ -1,17 +1,19 @@
 """The whole picture of a fit: its points, its curves and what it says."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._fitting.findings import reported_set, vague
+from ..._advice.findings import Advice
+from ..._statistics.inference.inversion import outer_ends
 from ..._statistics.linalg import Array
 from ..._support.arguments import check_fraction
-from ..._support.text import Note
-from .predictor import Sweep, predictor_of
+from ..phrases import Scale, level, worded_p
+from .predictor import Predictor, Sweep, predictor_of
 from .response import Curves, Ends, Means, Response
-from .verdict import Verdict, verdict
+
+#: A fitted mean is marked if it is off the curve by this share of the axis.
+_VISIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,13 @@ class Picture:
     means: Means
     traces: list[Trace]
     expected: Array | None
-    verdict: Verdict
+    title: list[str]
     curves: Curves | None = None
 
 
 def picture_of(
     response: Response,
-    notes: Sequence[Note],
+    advice: Advice,
     ratio: str | None,
     term: str | None,
     alpha: float,
@@ -56,26 +58,52 @@ def picture_of(
     """Return the picture of a slope, or of the column behind several."""
     check_fraction("alpha", alpha)
     predictor = predictor_of(response.fit.problem, term)
-    said = verdict(response.fit, notes, ratio, predictor, alpha)
-    traces = [_trace(response, s, said.stands, alpha) for s in predictor.sweeps]
+    traces = [_trace(response, advice, sweep, alpha) for sweep in predictor.sweeps]
+    title = _title(advice, ratio, predictor, alpha)
     means, expected = response.means(predictor), response.expected(predictor)
     gaps = [
         (np.interp(predictor.means, t.sweep.grid, t.fitted) - expected)[t.sweep.groups]
         for t in traces
     ]
-    is_off = (np.abs(np.concatenate(gaps)) > 0.01 * np.ptp(means.points[:, 1])).any()
+    is_off = (
+        np.abs(np.concatenate(gaps)) > _VISIBLE * np.ptp(means.points[:, 1])
+    ).any()
     is_off |= not any(np.isfinite(trace.fitted).any() for trace in traces)
     ticks = expected if is_off else None
-    return Picture(predictor.name, means, traces, ticks, said, response.curves())
+    return Picture(predictor.name, means, traces, ticks, title, response.curves())
 
 
-def _trace(response: Response, sweep: Sweep, stands: bool, alpha: float) -> Trace:
+def _trace(response: Response, advice: Advice, sweep: Sweep, alpha: float) -> Trace:
     """Return a curve. A straight one has a band only if its slope's set is bounded."""
-    fitted, ends = response.curve(sweep.rows), None
-    if stands and sweep.direction is not None:
-        found = reported_set(response.fit, sweep.direction, alpha)
-        if vague(found) or not found.is_bounded:
-            return Trace(sweep, fitted, None, not vague(found))
-        ends = Ends(sweep.direction, found.intervals[0][0], found.intervals[-1][1])
-    band = response.band(sweep.rows, alpha, ends) if stands else None
-    return Trace(sweep, fitted, band, stands)
+    fitted, ends, reason = response.curve(sweep.rows), None, advice.objection
+    if not reason and sweep.direction is not None:
+        found, reason, _ = advice.judge(sweep.direction, alpha)
+        if not found.is_bounded:
+            return Trace(sweep, fitted, None, not reason)
+        ends = Ends(sweep.direction, *outer_ends(found.intervals))
+    band = None if reason else response.band(sweep.rows, alpha, ends)
+    return Trace(sweep, fitted, band, not reason)
+
+
+def _title(
+    advice: Advice, ratio: str | None, predictor: Predictor, alpha: float
+) -> list[str]:
+    """Word the finding on a slope. Of a curve, say only what speaks against it."""
+    problem, data, term = advice.fit.problem, advice.fit.problem.data, predictor.term
+    if term is None:
+        if advice.objection:
+            return [f"No fit to report: {advice.objection}"]
+        weak = set(np.compress(predictor.shown, data.terms.names)) & {
+            *problem.weak_terms
+        }
+        curved = any(sweep.direction is None for sweep in predictor.sweeps)
+        return ["Weak separation: the band is approximate"] * bool(curved and weak)
+    finding, scale = advice.finding(term, alpha), Scale.of(ratio, data, term)
+    if finding.reason:
+        return [f"No slope to report: {finding.reason}", worded_p(finding)]
+    name = (ratio or "slope") + scale.per
+    name += f" for {data.plain(term)}" * (data.plain(term) != predictor.name)
+    name += ":" * bool(scale.per or not finding.has_estimate)
+    name += f" {scale.show(finding.estimate, 2)}," * finding.has_estimate
+    ends = f"{level(alpha)} {finding.kind} {scale.show_set(finding.found, 2)}"
+    return [f"{name} {ends}", worded_p(finding)]

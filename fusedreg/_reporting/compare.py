@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._advice.findings import Advice
+from .._fitting.contrasts import interval, tested
+from .._fitting.linear import LinearProblem
+from .._fitting.options import DEFAULT, RANDOM, standard_fits, with_score
 from .._formulas.names import term_key
 from .._layouts.dataset import Dataset
 from .._statistics.inference.inversion import outer_ends
 from .._support.arguments import check_fraction, draw_seed
-from .._support.text import listing, quoted, warn
+from .._support.text import Note, announce, listing, quoted, warn
 from ..exceptions import DataError, DataWarning
-from .contrasts import interval, tested
-from .linear import LinearProblem
-from .notes import likelihood, linear
-from .notes.clusters import noticed
-from .options import DEFAULT, RANDOM, standard_fits, with_score
 
 COLUMNS = ["term", "fit", "coef", "std_err", "ci_low", "ci_high", "pvalue"]
 
@@ -29,32 +28,31 @@ def compare(
     from_ols = {} if ols is None else {"ols": _ols_rows(ols, problem.data, alpha)}
     seed = draw_seed(rng)
 
-    tables, cautions = {}, {}
+    tables = {}
+    cautions: dict[Any, Note] = {}
     failures: dict[str, list[str]] = {}
     fits, cells = standard_fits(n_resamples), problem.cells
     if (cells.x.in_one_cluster | cells.y.in_one_cluster).any():
         fits.insert(-1, RANDOM)
     for options in fits:
-        if problem.mismatch(options):
+        if problem.feasibility.mismatch(options):
             continue
         try:
             fitted = problem.fit(options, seed)
         except DataError as error:
             failures.setdefault(str(error), []).append(options.name)
             continue
-        own = likelihood if options.estimator.models_the_units else linear
-        notes = [*noticed(fitted), *own.about_fit(problem, fitted)]
-        cautions.update({note.text: note.category for note in notes if note.category})
+        for note in Advice(fitted).notes:
+            cautions.setdefault((note.category, note.caveat or note.text), note)
         one = tested(fitted, problem.slope_rows)
         tables[options.name] = np.column_stack(
             [one.effect, one.se, interval(one, alpha), one.pvalue]
         )
     if not tables:
         raise DataError(next(iter(failures)))
+    announce(cautions.values())
     for reason, names in failures.items():
-        cautions[f"The comparison leaves out {listing(names)}. {reason}"] = DataWarning
-    for text, category in cautions.items():
-        warn(text, category)
+        warn(f"The comparison leaves out {listing(names)}. {reason}", DataWarning)
 
     sets: dict[str, Any] = {}
     if DEFAULT.name in tables:

@@ -1,0 +1,257 @@
+"""The words of the checks on the data: their dependence, scale, size and shape."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from .._fitting.censored import CensoredProblem
+from .._fitting.linear import LinearProblem
+from .._fitting.outcomes.problem import OutcomeProblem
+from .._fitting.problem import Fit, Problem
+from .._statistics.basis import RESOLUTION
+from .._statistics.likelihood import departures
+from .._statistics.linalg import NEGLIGIBLE, Array
+from .._support.text import Note, count, listing
+from .._tables.labels import Groups
+from .._tables.limits import Pile, piles
+from .diagnostics import controls, takes_clusters, takes_random
+
+Notes = Iterator[Note]
+
+
+def dependent_rows(problem: Problem, fit: Fit) -> Notes:
+    """Say that rows seem dependent, and no cluster allows for it."""
+    data, sign = problem.data, problem.data.dependence
+    # An interval that goes by the scatter of the groups holds whatever is inside them.
+    if not (sign and sign.seen) or (
+        sign.inside and not fit.options.interval.needs_variances
+    ):
+        return
+    remedy = "Pass" if sign.inside else "If they are the same animal or litter, pass"
+    remedy += f" {sign.arguments}."
+    if data.censoring:
+        remedy = (
+            "A censored fit takes no clusters: to see how much this matters, fit "
+            f"without limits and status, with and without {sign.arguments}."
+        )
+    elif not takes_clusters(problem):
+        remedy = f"Passing {sign.arguments} needs two or more in each group."
+    elif sign.alone:
+        remedy += ' Some groups have only one, so also fit with cov_type="random".'
+    if fit.options.estimator.models_the_units and takes_clusters(problem):
+        remedy += ' That needs method="moments".'
+    effect = "are too narrow" if sign.inside else "may be too narrow or too wide"
+    yield Note(
+        f"The {'clusters' if data.cluster else 'rows'} do not look independent: "
+        f"{sign.seen}. The fit takes them as independent, so its intervals {effect}. "
+        + remedy,
+        caveat=f"Rows with the same {sign.column} appeared dependent, which the "
+        "intervals do not allow for.",
+    )
+
+
+def single_cluster(problem: Problem, fit: Fit) -> Notes:
+    """Say that the effect of a group's only cage passes for the group's."""
+    data, sign = problem.data, problem.data.dependence
+    if sign and not sign.seen and fit.options.interval.needs_variances:
+        remedy = "the intervals are too narrow."
+        if takes_random(problem):
+            remedy = 'fit with cov_type="random" and report that interval.'
+        yield Note(
+            f"Each group has a single {sign.column!r}, whose effect cannot be told "
+            f"from the group's. If units that share one are alike, {remedy}",
+            caveat=f"Each group had a single {sign.column}, and the intervals do not "
+            "allow for its effect.",
+        )
+    if (
+        data.cluster
+        and problem.separation
+        and (alone := data.cells.x.in_one_cluster).any()
+    ):
+        yield Note(
+            f"X comes from a single cluster in {data.groups.describe(alone)}, so "
+            "separation counts that cluster's effect as the group's. Any of it that "
+            "the Y cohort does not share pulls the slope toward zero.",
+            caveat="Where a group's X came from a single cluster, an effect of that "
+            "cluster on X alone would pull the slope toward zero.",
+        )
+
+
+def dominant_cluster(problem: Problem, fit: Fit, times: float) -> Notes:
+    """Say that in half of the groups one cluster has most of the units."""
+    data = problem.data
+    dominated = np.zeros(len(data.groups), dtype=bool)
+    for clusters in filter(None, data.cells.clusters):
+        others = clusters.by_group(clusters.sizes)[clusters.group] - clusters.sizes
+        dominated[clusters.group[(others > 0) & (clusters.sizes > times * others)]] = (
+            True
+        )
+    if 2 * dominated.sum() >= len(dominated):
+        yield Note(
+            "One cluster has over two thirds of a cohort's units in "
+            f"{data.groups.describe(dominated)}. If units in a cluster are much alike, "
+            "the intervals run somewhat narrow; a fit of each cluster's mean does not.",
+            caveat="The clusters were very unequal in size, which can make intervals "
+            "somewhat narrow.",
+        )
+
+
+def normalised_columns(problem: Problem, fit: Fit, notable: float) -> Notes:
+    """Say that a control's mean was used as if it had no error."""
+    for name, levels, error in controls(problem):
+        yield from normalised(name, problem.data.groups, levels, error, notable)
+
+
+def normalised(
+    name: str, groups: Groups, levels: Array, error: float = np.nan, notable: float = 1
+) -> Notes:
+    """Word the note on a column whose means are pinned at ``levels`` ``(K,)``.
+
+    A single control is passed over if it was subtracted, which changes no slope, or if
+    the ``error`` that is lost is known not to be ``notable``.
+    """
+    level = max(np.unique(levels[~np.isnan(levels)]), key=lambda v: (levels == v).sum())
+    seen = f"{name} averages exactly {level:g} in {groups.describe(levels == level)}"
+    if (levels == level).sum() > 1:
+        yield Note(
+            f"{seen}, so it seems normalised to several control groups. Groups that "
+            "share a control share its error, which no interval or test here allows "
+            "for. Fit the values as measured (for qPCR, delta Ct).",
+            caveat=f"{name} appeared to be normalised to several control groups, whose "
+            "error the analysis does not allow for.",
+        )
+    elif level > 0 and not error <= notable:
+        size = f": they should be about {error:.1f} times as wide" * bool(error > 0)
+        yield Note(
+            f"{seen}, so it seems divided by that control's mean. The error of that "
+            f"mean is then lost, and the intervals are too narrow{size}. Fit the "
+            "values as measured, or their logarithms, whose slope the division does "
+            "not change.",
+            caveat=f"{name} appeared to be divided by the mean of a control group, "
+            "whose error the interval omits.",
+        )
+
+
+def piled_values(problem: Problem, fit: Fit) -> Notes:
+    """Say that a column's values pile up at an end, as at a limit of detection."""
+    data, found = problem.data, list(problem.data.piles)
+    if data.cells.units and (data.observed or not data.formula):
+        x, y = data.cells.units
+        columns = dict(zip(data.terms.slopes, x.values.T, strict=True))
+        if data.formula:
+            table = data.formula.training_table()
+            columns = {n: c.to_numpy() for n, c in table.items() if c.dtype.kind == "f"}
+        found = [p for column in columns.items() for p in piles(*column, x.sizes)]
+        if not data.observed:
+            found += piles(data.yname, y.values[:, 0], y.sizes)
+    for _, ends in groupby(found, lambda pile: (pile.column, pile.among)):
+        yield pile_note(list(ends), data.cells.is_clustered, not data.observed)
+
+
+def pile_note(ends: list[Pile], clustered: bool = False, linear: bool = True) -> Note:
+    """Word the note on the piles at one or both ends of a column."""
+    name, by_end = ends[0].column, {pile.end: pile.value for pile in ends}
+    heaps = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
+    fact = f"Of the {ends[0].among:,} values of {name}, {heaps}"
+    low, high = (repr(by_end.get(e)).removesuffix(".0") for e in ("minimum", "maximum"))
+    if low == "0":
+        low = "<the least value that the assay detects>"
+    remedy = f"give from_formula limits={{{name!r}: ({low}, {high})}}."
+    remedy += " For times that were cut short, give status." * ("minimum" not in by_end)
+    remedy += " Such a fit takes no cluster." * clustered
+    if not linear:
+        remedy = (
+            "see whether the slope holds without the groups that have most of them."
+        )
+    return Note(
+        f"{fact}. If that is a limit of detection, the slope is biased and no interval "
+        f"here allows for it: {remedy}",
+        caveat=f"{fact}; these were taken as exact, although they may lie at a limit "
+        "of detection.",
+    )
+
+
+def ties(problem: Problem, fit: Fit) -> Notes:
+    """Name cells of tied values, but not a predictor that is fixed by design."""
+    data, cells = problem.data, problem.cells
+    xname = data.terms.slopes[0] if len(data.terms.slopes) == 1 else "X"
+    cohorts = [(xname, cells.x), (data.yname, cells.y)][: 1 + problem.is_linear]
+    errors = "; standard errors take those means as exact, and may be too small"
+    errors *= not fit.options.estimator.models_the_units  # That pools the variances.
+    for side, (name, cohort) in enumerate(cohorts):
+        tied = (cohort.variance < NEGLIGIBLE).all(axis=1) & (cohort.n > 1)
+        if isinstance(problem, CensoredProblem):
+            tied &= problem.counts[side] == 0
+        if tied.any() and (side or not tied.all()):
+            fact = f"All values of {name} are equal within {data.groups.describe(tied)}"
+            if problem.obstacle:  # Then no test goes by these cells' variances.
+                yield Note(f"{fact}.", caveat=f"{fact}.")
+            else:
+                allowed = "The interval and the test to report allow for such ties"
+                yield Note(f"{fact}. {allowed}{errors}.", caveat=f"{fact}. {allowed}.")
+
+
+def few_events(problem: OutcomeProblem, fit: Fit, least: int) -> Notes:
+    """Say that few units have the rarer outcome."""
+    if (rarer := problem.rarer) and rarer[0] < least:
+        text = f"The fit rests on {count(rarer[0], 'unit')} with {rarer[1]}, so its "
+        text += "intervals and p-values are rough."
+        yield Note(text, caveat=text)
+
+
+def few_units(problem: Problem, fit: Fit, least: int) -> Notes:
+    """Say that the groups are too small for the fit's own interval."""
+    options, cells = fit.options, problem.data.cells
+    if options.interval.suits_small_cells(options.estimator):
+        return
+    if (smallest := int(np.min(cells.replicates))) < least:
+        units = "clusters" if cells.is_clustered else "units"
+        yield Note(
+            f"With as few as {smallest} {units} in a group, this kind of interval "
+            "tends to be too narrow. The default fit and the interval to report do not."
+        )
+
+
+def rounding(problem: LinearProblem, fit: Fit, share: float) -> Notes:
+    """Say that Y's spread within groups is nearly lost to rounding."""
+    if NEGLIGIBLE < problem.cells.y_var.max() < share:
+        yield Note(
+            "Y varies over ten million times more between groups than within them, so "
+            "rounding spoils the noise variance and the diagnostics."
+        )
+
+
+def not_gaussian(problem: LinearProblem, fit: Fit) -> Notes:
+    """Name the variables that are clearly not as the likelihood assumes."""
+    if not fit.options.estimator.models_the_units:
+        return
+    data, cells, found = problem.data, problem.data.cells, []
+    units = problem.filled if isinstance(problem, CensoredProblem) else cells.units
+    for side, names in enumerate((data.terms.slopes, [data.yname])):
+        own = units[side] if units else None
+        cohort = own.moments(1) if own else (cells.x, cells.y)[side].with_ddof(1)
+        for j, name in enumerate(names):
+            variances, signs = cohort.variance[:, j], []
+            if variances.max() <= (RESOLUTION * cohort.magnitude[j]) ** 2:
+                continue  # It is fixed within groups.
+            if own is not None:
+                sizes, seen = (
+                    np.repeat(cohort.n, own.sizes),
+                    ~np.isnan(own.values[:, 0]),
+                )
+                signs.append(departures.shape(own.centred()[1][seen, j], sizes[seen]))
+            if departures.unequal_spreads(cohort.n, variances):
+                signs.append("far more variable in some groups than in others")
+            found += [f"{name} is {listing(filter(None, signs))}"] * any(signs)
+    if not found:
+        return
+    remedy = "Taking logarithms often mends that."
+    if any(":" in name for name in data.terms.slopes):
+        remedy = "An interaction can cause that; fitting each category alone avoids it."
+    harm = 'its interval may be too narrow; method="moments" does not assume it'
+    if data.censoring:
+        harm = "the slope may be biased, since censored values are judged by that"
+    fact = "The likelihood assumes Gaussian groups with one variance, but "
+    fact += f"{'; '.join(found)}."
+    yield Note(f"{fact} {remedy} Otherwise {harm}.", caveat=fact)

@@ -1,0 +1,311 @@
+"""The words of the checks on a fit: its estimate, its interval and its model."""
+
+import numpy as np
+
+from .._fitting.censored import CensoredProblem
+from .._fitting.linear import LinearProblem
+from .._fitting.options import NAIVE, RANDOM, FitOptions
+from .._fitting.outcomes.problem import OutcomeProblem
+from .._fitting.problem import Fit, Problem
+from .._fitting.refusals import SATURATED
+from .._statistics.estimators import least_squares
+from .._statistics.inference import assumptions
+from .._statistics.inference.diagnostics import WEAK
+from .._statistics.inference.distributions import Resampled
+from .._statistics.outcomes.kinds import Mean
+from .._statistics.outcomes.links import HAZARD, LOG, LOGIT
+from .._support.text import Note, count, listing, number, p_equals
+from .about_data import Notes, piled_values
+from .diagnostics import ran_off
+
+_SAFE_LINKS = "Use the log link, or for Binomial the logit."
+
+
+def weak_separation(problem: Problem, fit: Fit) -> Notes:
+    """Name the slopes that the groups identify weakly."""
+    endless = problem.endless_terms if isinstance(problem, CensoredProblem) else []
+    if not (weak := {t: f for t, f in problem.weak_terms.items() if t not in endless}):
+        return
+    # Round down, so that 9.97 does not read as 10.0.
+    values = listing(f"{np.floor(f * 10) / 10:.1f}" for f in weak.values())
+    groups = "The groups" + " with measured values" * bool(problem.data.censoring)
+    harm = "The estimate and its standard error are then unreliable."
+    if fit.options.estimator.models_the_units:
+        harm = "The likelihood then leans on the spreads, and may miss the truth."
+    yield Note(
+        f"{groups} differ too little in {listing(weak)}, given the spread within them "
+        f"(weak separation: {values}, below {WEAK:.0f}). {harm} The Report line of "
+        "summary() says what can be quoted.",
+        caveat=f"{groups} differed little in {listing(weak)} (separation F = {values}),"
+        " so the slope is poorly determined.",
+    )
+
+
+def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
+    """Say that the group means stray from the fit, and what to do about it."""
+    yname, options = problem.data.yname, fit.options
+    found = f"(lack of fit, {p_equals(problem.lack_of_fit.pvalue)})"
+    if options.interval.allows_group_effects:
+        fact = "The group means scatter about the line more than sampling explains "
+        fact += f"{found}, and the interval allows for that."
+        yield Note(f"{fact} Check in plot_fit that they do not bend.", caveat=fact)
+        return
+    remedy = "Look at plot_fit. If the means bend, transform a variable or add a term"
+    scatter = "; if they scatter, as batches and cages make them,"
+    if problem.data.observed:
+        remedy += f"{scatter} pass cluster= where groups have several cages each."
+    elif any(piled_values(problem, fit)):
+        remedy = "Values at a limit of detection bend the line: try limits first."
+    elif problem.data.censoring:
+        remedy += "."
+    else:
+        remedy += f'{scatter} fit with cov_type="random".'
+        if RANDOM.interval.name not in options.estimator.intervals:
+            remedy += ' That needs method="moments".'
+    yield Note(
+        f"One line does not fit the group means {found}. The groups seem to affect "
+        f"{yname} other than through X, or the relation is not straight. P-values then "
+        f"describe these particular groups only. {remedy}",
+        caveat=f"One line did not fit the group means {found}, so the groups may "
+        f"affect {yname} by other routes. Any p-value describes these groups only, and "
+        "overstates the evidence if the scatter comes from batches or cages.",
+    )
+
+
+def missing_tests(problem: Problem, fit: Fit) -> Notes:
+    """Say which tests these data do not allow."""
+    cells, untested = problem.data.cells, "Lack of fit could not be tested."
+    if problem.data.censoring:
+        yield Note(f"There is no score test or naive t-test. {problem.obstacle}")
+        if np.min(cells.replicates) < 2:
+            reason = problem.association_test(problem.data.terms.slopes[0]).reason
+            yield Note(
+                f"There is no association test. {reason} The likelihood ratio "
+                "stands in, and holds only if the groups affect Y through X alone.",
+                caveat="A group had a single unit, so the p-value is the likelihood "
+                "ratio's, which assumes the model.",
+            )
+    if not cells.df_resid:
+        text = f"{SATURATED} for the naive t-test or the lack-of-fit test."
+        yield Note(text, caveat=untested)
+    elif problem.obstacle and not problem.data.censoring:
+        cause = problem.feasibility.cause
+        yield Note(f"There is no score or lack-of-fit test. {cause}", caveat=untested)
+    elif fit.converged and not problem.plainly_fits and problem.lack_of_fit.reason:
+        text = f"Lack of fit cannot be tested. {problem.lack_of_fit.reason}"
+        yield Note(text, caveat=untested)
+
+
+def not_converged(problem: Problem, fit: Fit) -> Notes:
+    """Say that the estimator's search failed."""
+    remedy = (
+        "Fit fewer terms, or check the limits."
+        if problem.data.censoring
+        else 'Use method="moments".'
+    )
+    if isinstance(problem, OutcomeProblem):
+        remedy = "Use fewer terms, or groups that differ more in them."
+        if problem.outcome.link not in (LOG, LOGIT, HAZARD):
+            remedy = f"{_SAFE_LINKS} Or {remedy.lower()}"
+    fact = "The estimator's search did not converge"
+    yield Note(f"{fact}, so these numbers may be wrong. {remedy}", caveat=f"{fact}.")
+
+
+def infinite(problem: OutcomeProblem, fit: Fit) -> Notes:
+    """Name the slopes that complete separation makes infinite."""
+    signs = problem.signs
+    if names := [t for t in problem.data.terms.slopes if signs[problem.slope_row(t)]]:
+        fact = f"no finite estimate for {listing(names)} (complete separation)"
+        yield Note(
+            f"There is {fact}: {problem.data.yname} differs between the groups more "
+            "sharply than any finite slope would make it. That is common in small "
+            "studies. There is no standard error, so the intervals are the score "
+            "test's, whatever cov_type was asked for. Report the finite end of an "
+            "interval as a bound.",
+            caveat=f"There was {fact}.",
+        )
+
+
+def endless(problem: CensoredProblem, fit: Fit) -> Notes:
+    """Name the slopes that censoring lets grow without end."""
+    if terms := problem.endless_terms:
+        fact = f"There is no finite estimate for {listing(terms)}, because too few "
+        fact += "groups have values that are not censored."
+        yield Note(
+            f"{fact} The coefficients shown are only where the search stopped; any "
+            "finite end of a slope's interval still holds.",
+            caveat=fact,
+        )
+
+
+def wholly_censored(problem: CensoredProblem, fit: Fit) -> Notes:
+    """Explain how little is learnt from a group with no exact value of a predictor."""
+    if not (unseen := problem.counts[0] == problem.cells.x.n).any():
+        return
+    name = problem.data.terms.slopes[problem.sides.column or 0]
+    fact = f"{name} is wholly censored in {problem.data.groups.describe(unseen)}"
+    text, caveat = (
+        (
+            f"{fact}, and may lie any distance past its limit there. That can show the "
+            "slope's sign, but its size must come from the other groups."
+        ),
+        "",
+    )
+    if ran_off(problem, fit):
+        caveat = f"{fact}, and the other groups showed no slope of that sign."
+        text += " They show none of that sign, so the likelihood has no proper maximum,"
+        text += " and its coefficient is only where the search stopped."
+    yield Note(text, caveat=caveat)
+
+
+def impossible_means(problem: OutcomeProblem, fit: Fit) -> Notes:
+    """Say that a link gives some units a mean that the family cannot have."""
+    if not (fit.converged and isinstance(problem.outcome, Mean)):
+        return
+    (low, high), means = problem.outcome.bounds, problem.solution.residuals.curves
+    if outside := int(((means < low) | (means > high)).sum()):
+        fact = f"This link gives {count(outside, 'unit')} an impossible fitted mean"
+        yield Note(
+            f"{fact}, so the model cannot be quite right, and an interval may be cut "
+            f"short. {_SAFE_LINKS}",
+            caveat=f"{fact}.",
+        )
+
+
+def assay_error(problem: Problem, fit: Fit) -> Notes:
+    """Say that X varies more within groups than Y allows."""
+    slopes, yname = problem.data.terms.slopes, problem.data.yname
+    xname = slopes[0] if len(slopes) == 1 else "X"
+    remedy = 'Use method="moments", which it does not bias.'
+    if problem.data.censoring:
+        remedy = "Averaging replicate assays of each unit reduces such error."
+    yield Note(
+        f"Within groups, {xname} varies more than the spread of {yname} allows, which "
+        "points to assay error in X. That biases an estimator that uses the spreads. "
+        + remedy,
+        caveat=f"The spread of {xname} within groups pointed to assay error, which "
+        "biases this estimator.",
+    )
+
+
+def no_noise(problem: LinearProblem, fit: Fit) -> Notes:
+    """Explain a noise variance that came out as zero or less."""
+    if fit.scale > 0:
+        return
+    cause = "is at its lower bound of 0"
+    if not fit.options.estimator.uses_spreads:
+        noise = least_squares.noise_variance(problem.cells, fit.distribution.effect)
+        if noise < 0:
+            shown = number(float(noise) * problem.y_scale**2)
+            cause = f"came out negative ({shown}) and is reported as 0"
+    yield Note(
+        f"The noise variance {cause}: Y varies no more than the slope and the spread "
+        "of X imply. That is common in small samples, and does not mean that there is "
+        "no noise."
+    )
+
+
+def attenuation(problem: LinearProblem, fit: Fit, share: float) -> Notes:
+    """Name a bias above a ``share`` of the standard error, as many groups give."""
+    options, interval = fit.options, fit.options.interval
+    if (
+        options.bias_correction
+        or options.estimator.models_the_units
+        or problem.obstacle
+    ):
+        return
+    pulls = np.abs(problem.slope_rows @ problem.matrix @ problem.bias(options))
+    # Resamples are biased about the estimate as it is about the truth.
+    limits = share * problem.slope_rows @ fit.coefficients.se / (1 + interval.resamples)
+    harm = (
+        " That is enough for the interval in the table of coefficients to miss the "
+        "truth, but it does not affect the interval to report."
+    ) * (not interval.inverts)
+    remedy = " bias_correction=True corrects the estimate." * interval.takes_correction
+    for term, pull, limit in zip(problem.data.terms.slopes, pulls, limits, strict=True):
+        if pull > limit and term not in problem.weak_terms:
+            yield Note(
+                f"Noise in the group means of X pulls the slope of {term} off by about "
+                f"{number(pull)}.{harm}{remedy}",
+                caveat=f"Sampling noise in the group means of {term} biases its point "
+                f"estimate by about {number(pull)}.",
+            )
+
+
+def estimated_weights(problem: LinearProblem, fit: Fit, least: int) -> Notes:
+    """Say that the groups are too small, or too skewed, for optimal weights."""
+    if problem.weighting != "optimal":
+        return
+    units = "clusters" if problem.cells.is_clustered else "units"
+    if (smallest := int(np.min(problem.cells.replicates))) < least:
+        yield Note(
+            f"Optimal weights need about {least} {units} in each group and cohort, and "
+            f"the smallest has {smallest}. The intervals are likely too narrow: use "
+            'weights="equal".',
+            caveat=f"The weights were estimated from few {units}, which makes the "
+            "point estimate less reliable.",
+        )
+    if assumptions.skew_spoils_weights(problem.cells, fit.distribution.effect):
+        yield Note(
+            "The values are skewed, so a group whose mean is low by chance also gets a "
+            "high optimal weight. That biases the estimate and makes its standard "
+            'error too small. Use weights="equal", or take logarithms.',
+            caveat="The values were skewed, which biases a point estimate with "
+            "estimated weights.",
+        )
+
+
+def naive_interval(problem: LinearProblem, fit: Fit, shortfall: float) -> Notes:
+    """Say that the t-test on group means understates a slope's variance."""
+    cells, contrasts = problem.cells, problem.slope_rows @ problem.matrix
+    if fit.options.name != NAIVE.name:
+        return
+    if cells.links is not None and cells.links.spans_groups:
+        yield Note(
+            "The naive t-test takes the groups as independent, but clusters span them, "
+            "so its interval may be much too narrow. Leave cov_type out."
+        )
+    if short := [
+        term
+        for term, row in zip(problem.data.terms.slopes, contrasts, strict=True)
+        if not problem.obstacle
+        and assumptions.naive_shortfall(cells, fit.weights, row) > shortfall
+    ]:
+        yield Note(
+            f"The groups that weigh most on the slope of {listing(short)} are also the "
+            "noisiest. The naive t-test takes all groups as equally precise, so its "
+            "interval is too narrow. Leave cov_type out."
+        )
+
+
+def unsolved(problem: Problem, fit: Fit) -> Notes:
+    """Count the resamples that gave no estimate."""
+    assert isinstance(fit.distribution, Resampled)
+    text = left_out(fit.options.n_resamples - fit.distribution.n_solved, fit.options)
+    yield Note(text, caveat=text)
+
+
+def left_out(failed: int, options: FitOptions) -> str:
+    """Say that ``failed`` resamples took no part."""
+    return (
+        f"{failed:,} of {options.n_resamples:,} resamples could not be solved, and "
+        "were left out of the intervals."
+    )
+
+
+def limits_of_options(problem: Problem, fit: Fit) -> Notes:
+    """Say where an option has no effect, or does less than it would elsewhere."""
+    options, cells = fit.options, problem.data.cells
+    if options.n_resamples != FitOptions.n_resamples and not options.interval.resamples:
+        yield Note('n_resamples has no effect without cov_type="bootstrap".')
+    if options.estimator.models_the_units and cells.x.ddof != 1:
+        yield Note("The likelihood is the same whatever ddof is.")
+    if cells.units is None and options.estimator.uses_spreads:
+        text = "Summary statistics do not show the shape of the data, so these standard"
+        text += " errors assume Gaussian groups."
+        yield Note(text, caveat=text)
+    if not (options.interval.inverts or problem.is_linear):
+        yield Note(
+            "For such outcomes, intervals and tests built on a standard error are "
+            "unreliable in small studies. The score set does not use one."
+        )

@@ -1,0 +1,177 @@
+"""The numbers by which a fit is judged."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._fitting.censored import CensoredProblem
+from .._fitting.contrasts import margins
+from .._fitting.linear import LinearProblem
+from .._fitting.problem import Fit, Problem
+from .._statistics.cells import Cells
+from .._statistics.estimators import least_squares
+from .._statistics.inference import assumptions
+from .._statistics.inference.distributions import Resampled
+from .._statistics.linalg import Array, ratio
+
+#: A slope within this share of its standard error of zero is where a search ran out.
+_VANISHED = 0.01
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Scalars, or arrays over a fit's slopes or a screen's rows. NaN fails no check."""
+
+    #: The first-stage F statistic, and whether the group means of X may all be equal.
+    separation: Any = np.nan
+    is_flat: Any = False
+    #: P-values: of lack of fit, and of X varying more within groups than Y allows.
+    lack_of_fit: Any = np.nan
+    excess_spread: Any = np.nan
+    #: How many groups have a control's mean, and the `control_error` of a single one.
+    controls: Any = 0
+    control_error: Any = np.nan
+    #: Whether rows within a group are dependent, in a way that clusters could mend.
+    is_dependent: Any = False
+    #: Whether the search converged, and whether a wholly censored X let it run off.
+    converged: Any = True
+    ran_off: Any = False
+    #: Of a bootstrap: the share of resamples that failed, and a cell's fewest clusters.
+    unsolved: Any = 0.0
+    clusters: Any = np.nan
+    #: The outer ends of the set to report; NaN if it is empty.
+    low: Any = 0.0
+    high: Any = 0.0
+    #: Whether the fit's interval inverts a test, and whether the one to report does.
+    fit_inverts: Any = False
+    report_inverts: Any = True
+    #: Whether the fit allows for group effects, uses the spreads, has censored values.
+    is_random: Any = False
+    uses_spreads: Any = False
+    is_censored: Any = False
+
+
+def diagnose(fit: Fit) -> Diagnostics:
+    """Measure one fit, but for the set to report, which is slow to find."""
+    problem, options, data = fit.problem, fit.options, fit.problem.data
+    pinned, sign, unsolved, fewest = list(controls(problem)), data.dependence, 0, np.nan
+    if isinstance(fit.distribution, Resampled):
+        unsolved = options.n_resamples - fit.distribution.n_solved
+        sizes = (c.per_group.min() for c in data.cells.clusters if c)
+        fewest = min(sizes, default=np.nan)
+    untested = problem.plainly_fits or not (fit.converged or data.observed is None)
+    return Diagnostics(
+        separation=np.array(
+            [problem.separation.get(t, np.nan) for t in data.terms.slopes]
+        ),
+        is_flat=np.array([term in problem.flat_terms for term in data.terms.slopes]),
+        lack_of_fit=np.nan if untested else problem.lack_of_fit.pvalue,
+        excess_spread=_excess_spread(problem)
+        if options.estimator.uses_spreads
+        else np.nan,
+        controls=max((int(count_controls(at)) for _, at, _ in pinned), default=0),
+        control_error=max((error for *_, error in pinned if error > 0), default=np.nan),
+        is_dependent=bool(sign and sign.seen and sign.inside)
+        and options.interval.needs_variances
+        and takes_clusters(problem),
+        converged=fit.converged,
+        ran_off=isinstance(problem, CensoredProblem) and ran_off(problem, fit),
+        unsolved=unsolved / options.n_resamples,
+        clusters=fewest,
+        fit_inverts=options.interval.inverts,
+        report_inverts=problem.reported(options).interval.inverts,
+        is_random=options.interval.allows_group_effects,
+        uses_spreads=options.estimator.uses_spreads,
+        is_censored=data.censoring is not None,
+    )
+
+
+def takes_random(problem: Problem) -> bool:
+    """Whether the model can be fitted with a random effect of each group."""
+    data = problem.data
+    return data.observed is None and not data.censoring and data.cells.df_resid > 0
+
+
+def takes_clusters(problem: Problem) -> bool:
+    """Whether the model can be fitted with the clusters that its data seem to have."""
+    alone = problem.data.dependence and problem.data.dependence.alone
+    return not problem.data.censoring and (takes_random(problem) or not alone)
+
+
+def _excess_spread(problem: Problem) -> float:
+    if isinstance(problem, CensoredProblem):
+        return problem.excess_spread
+    if problem.obstacle or not isinstance(problem, LinearProblem):
+        return np.nan
+    return float(special.ndtr(-assumptions.assay_error(problem.cells, problem.weights)))
+
+
+def ran_off(problem: CensoredProblem, fit: Fit) -> bool:
+    """Whether the mean of a wholly censored X ran off while its slope shrank."""
+    if not (problem.counts[0] == problem.cells.x.n).any() or problem.endless_terms:
+        return False
+    slope = margins(fit, problem.slope_rows[[problem.sides.column or 0]])
+    return bool(abs(slope.effect[0]) <= _VANISHED * slope.se[0])
+
+
+def controls(problem: Problem) -> Iterator[tuple[str, Array, float]]:
+    """Yield each column that seems normalised, its pinned means and `control_error`.
+
+    Only the linear model knows that error, or has a response that it can matter to.
+    """
+    data, is_linear = problem.data, isinstance(problem, LinearProblem)
+    for side, names in enumerate([data.terms.slopes, [data.yname]][: 1 + is_linear]):
+        levels = problem.control_levels[side]
+        for j in np.flatnonzero(~np.isnan(levels).all(axis=0)).tolist():
+            error = np.nan
+            if isinstance(problem, LinearProblem):
+                error = _control_error(problem, levels[:, j], None if side else j)
+            yield names[j], levels[:, j], error
+
+
+def _control_error(problem: LinearProblem, levels: Array, column: int | None) -> float:
+    """Return the largest `control_error` of the slopes that a division changes."""
+    cells, rows = problem.cells, problem.slope_rows @ problem.matrix
+    slopes = rows @ least_squares.estimate(cells, problem.weights)[0]
+    influence = least_squares.linear_map(cells.design, problem.weights)[0] @ rows.T
+    influence /= problem.y_scale
+    return max(
+        float(
+            control_error(
+                problem.data.cells, levels, column, slopes, influence[:, j], j
+            )
+        )
+        for j in (range(len(rows)) if column is None else [column])
+    )
+
+
+def count_controls(levels: Array) -> Array:
+    """Return how many of the means ``(K, ...)`` are pinned at the same level."""
+    return np.max([(levels == at).sum(axis=0) for at in assumptions.CONTROL_LEVELS], 0)
+
+
+def control_error(
+    cells: Cells,
+    levels: Array,
+    column: int | None,
+    slopes: Array,
+    influence: Array,
+    j: int,
+) -> Array:
+    """Return how much slope ``j``'s standard error grows with its divisor's error.
+
+    A ``column`` of X, or else Y, was divided by its mean in the one group whose
+    ``levels`` ``(K, ...)`` is positive. ``influence`` ``(K, ...)`` is the slope's
+    derivative in each group's mean response.
+    """
+    divisor = (levels > 0) & ((levels > 0).sum(axis=0) == 1)
+    by_x, by_y = -influence[:, None] * slopes, influence
+    shown = cells.variance(by_x, by_y).sum(axis=0)
+    if column is None:
+        by_y = by_y - ratio(divisor * slopes[j], cells.y_mean)
+    else:
+        by_x[:, column] += ratio(divisor * slopes[j], cells.x.mean[:, column])
+    return np.sqrt(ratio(cells.variance(by_x, by_y).sum(axis=0), shown))

@@ -1,0 +1,151 @@
+"""The checks applied to one fit: its notes, and what to report of each slope."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._fitting.contrasts import confidence_set, tested
+from .._fitting.options import FitOptions
+from .._fitting.problem import Fit
+from .._statistics.inference.inversion import outer_ends
+from .._statistics.linalg import Array
+from .._support.arguments import check_fraction
+from .._support.hypotheses import ConfidenceSet
+from .._support.progress import progress_bar
+from .._support.text import Note
+from .checks import CHECKS, decide
+from .diagnostics import diagnose
+
+ASSOCIATION = "association test"
+#: What the summary and a paper call the set, and the test, of each ``cov_type``.
+NAMES = {
+    "score": ("score set", "score interval", "score test"),
+    "profile": (*["profile likelihood interval"] * 2, "profile likelihood test"),
+    "random": (*["random groups interval"] * 2, "random groups test"),
+    "naive": (*["naive interval"] * 2, "naive test"),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What to report of one slope.
+
+    Attributes
+    ----------
+    estimate : float
+        NaN where the slope is reportable, but its estimate lies outside the set.
+    found, interval : ConfidenceSet, str
+        The set to report, and its ``cov_type``.
+    reason : str
+        Why no slope is to be reported, to follow "because"; or nothing.
+    pvalue, test : float, str
+        The p-value to report, NaN if there is none, and the name of its test.
+    own : (str, ConfidenceSet) or None
+        The name and set of an estimator's own test, where that is another.
+    """
+
+    term: str
+    estimate: float
+    found: ConfidenceSet
+    interval: str
+    reason: str
+    pvalue: float
+    test: str
+    own: tuple[str, ConfidenceSet] | None
+
+    @property
+    def kind(self) -> str:
+        """What the set is called."""
+        return NAMES[self.interval][0]
+
+    @property
+    def has_estimate(self) -> bool:
+        """Whether the estimate is to be quoted, and not only the set."""
+        return self.found.is_bounded and not np.isnan(self.estimate)
+
+    @property
+    def has_pvalue(self) -> bool:
+        """Whether there is a p-value to report."""
+        return not np.isnan(self.pvalue)
+
+    def is_borderline(self, alpha: float) -> bool:
+        """Whether the set and the test disagree on a slope of zero."""
+        return self.has_pvalue and (self.pvalue < alpha) == (0 in self.found)
+
+
+class Advice:
+    """The verdict on a ``fit``, whose interval to report is that of ``reported``."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.diagnostics = fit, diagnose(fit)
+        self.reported: FitOptions = fit.problem.reported(fit.options)
+
+    @cached_property
+    def objection(self) -> str:
+        """Why the whole fit is withheld, whichever slope is asked for; or nothing."""
+        return str(
+            decide(replace(self.diagnostics, separation=np.nan, is_flat=False))[0]
+        )
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """What a reader must be told."""
+        problem, found, notes = self.fit.problem, self.diagnostics, []
+        for check in CHECKS.values():
+            if not (check.words and isinstance(problem, check.of)):
+                continue
+            if not np.count_nonzero(check.fails(found)):
+                continue
+            for note in check.words(problem, self.fit):
+                if not (check.is_minor and self.objection):
+                    warning = check.warning if check.warns(found) else None
+                    notes.append(replace(note, category=warning))
+        return notes
+
+    def judge(self, row: Array, alpha: float) -> tuple[ConfidenceSet, str, bool]:
+        """Return the set to report of ``row @ params``, and `decide`'s verdict."""
+        found = confidence_set(self.fit, self.reported, row, alpha)
+        (low, high), measured = outer_ends(found.intervals), self.diagnostics
+        used = self.fit.problem.slope_rows @ row != 0
+        reason, has_pvalue = decide(
+            replace(
+                measured,
+                separation=measured.separation[used].min(),
+                is_flat=measured.is_flat[used].any(),
+                low=low,
+                high=high,
+            )
+        )
+        return found, str(reason), bool(has_pvalue)
+
+    def finding(self, term: str, alpha: float) -> Finding:
+        """Return what to report of one slope."""
+        check_fraction("alpha", alpha)
+        fit, problem, options = self.fit, self.fit.problem, self.fit.options
+        row, kind, test = problem.row(term), self.reported.cov_type, ASSOCIATION
+        found, reason, has_pvalue = self.judge(row, alpha)
+        pvalue = problem.association_test(term).pvalue
+        if options.interval.allows_group_effects or np.isnan(pvalue):
+            pvalue = float(tested(fit, row[None]).pvalue[0])
+            test = NAMES.get(options.cov_type, ("test of the slope",))[-1]
+        own, estimate = None, float(fit.coefficients.effect[problem.slope_row(term)])
+        if (
+            options.estimator.models_the_units
+            and options.interval.inverts
+            and not problem.obstacle
+        ):
+            own = NAMES[options.cov_type][0], confidence_set(fit, options, row, alpha)
+        if not (reason or estimate in found):
+            estimate = np.nan
+        pvalue = pvalue if has_pvalue else np.nan
+        return Finding(term, estimate, found, kind, reason, pvalue, test, own)
+
+    def findings(self, alpha: float) -> list[Finding]:
+        """Return what to report of every slope, with a progress bar if that is slow."""
+        found, slopes = [], self.fit.problem.data.terms.slopes
+        with progress_bar(len(slopes), "slopes") as advance:
+            for term in slopes:
+                found.append(self.finding(term, alpha))
+                advance(1)
+        return found
