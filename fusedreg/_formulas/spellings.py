@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._statistics.linalg import Array
-from .._support.text import Note, count, quoted
+from .._support.text import Note, count
 from .._tables.values import Column
 from .._tables.vocabulary import lacks_none, spelt_alike
 from ..exceptions import DataError, DataWarning
@@ -19,6 +19,8 @@ from .parsing import Factor, Side
 
 #: A column with more levels holds identifiers, which are alike by design.
 _MOST_LEVELS = 30
+#: Fewer blanks pass for lost samples, as does a smaller share among categories.
+_MANY, _LEVEL_SHARE = 3, 0.2
 #: Names of a level that pandas reads as missing.
 _READ_AS_MISSING = {"none", "na", "n/a", "null"}
 
@@ -27,7 +29,9 @@ def lost_levels(
     side: Side, columns: Mapping[str, Column], elsewhere: Array | bool
 ) -> Iterator[Note]:
     """Apply `lost_level` to each column, with the labels that the formula names."""
-    for alias, (name, _) in side.uses.items():
+    for alias, (name, as_label) in side.uses.items():
+        if columns[alias].levels is None and not as_label:
+            continue
         factors = (f for f in side.factors if alias in aliases(side, f))
         named = (text for factor in factors for text in _named(side, factor))
         yield from lost_level(name, columns[alias], named, elsewhere)
@@ -44,17 +48,17 @@ def lost_level(
     They are refused if that level is declared or ``named``. The rows that are
     ``elsewhere``, in the other cohort, may be blank.
     """
-    if column.levels is None:
-        return []
-    blanks = int(np.sum(np.isnan(column.values) & np.logical_not(elsewhere)))
-    absent = _READ_AS_MISSING - {str(level).casefold() for level in column.levels}
+    levels, blanks = column.levels or [], _blanks(column, elsewhere)
+    absent = _READ_AS_MISSING - {str(level).casefold() for level in levels}
     lost = [
         v for v in [*named, *(column.declared or [])] if str(v).casefold() in absent
     ]
-    if not (blanks and (lost or lacks_none(column.levels))):
+    enough = max(_MANY, _LEVEL_SHARE * (blanks + np.sum(column.values >= 0)))
+    many = column.text and blanks >= enough and "none" in absent
+    if not (blanks and (lost or many or lacks_none(levels))):
         return []
     typed = lost[0] if lost else "None"
-    word = typed if typed.casefold() == "none" else "None"
+    word = (typed if typed.casefold() == "none" else "None") if levels else 0
     text = (
         f"Column {name!r} is missing in {count(blanks, 'row')}, and no row holds "
         f"{typed!r}, which pandas reads as missing. If those rows have that level, "
@@ -64,6 +68,23 @@ def lost_level(
     if lost:
         raise DataError(text)
     return [Note(text, DataWarning)]
+
+
+def lost_zeros(column: Column, title: str, elsewhere: Array | bool) -> list[Note]:
+    """Question blanks among counts or grades that go down to 1, but never to 0."""
+    blanks, values = _blanks(column, elsewhere), column.values[~np.isnan(column.values)]
+    if blanks < _MANY or column.levels or values.min(initial=2) != 1 or any(values % 1):
+        return []
+    text = (
+        f"The response is blank in {count(blanks, 'row')} of {title}, and is never 0. "
+        'If a blank means none (pandas reads "None" as missing), leaving those rows '
+        "out biases the fit: use fillna(0). If they were not measured, remove them."
+    )
+    return [Note(text, DataWarning)]
+
+
+def _blanks(column: Column, elsewhere: Array | bool) -> int:
+    return int(np.sum(np.isnan(column.values) & np.logical_not(elsewhere)))
 
 
 def _named(side: Side, factor: Factor) -> list[str]:
@@ -79,25 +100,37 @@ def split_spellings(side: Side, columns: Mapping[str, Column]) -> Iterator[Note]
     """Question an expression that tells apart two spellings of one label."""
     for factor in side.factors:
         for alias in sorted(side.operands.intersection(aliases(side, factor))):
-            column, name = columns[alias], side.uses[alias][0]
-            levels = [str(level) for level in column.levels or []]
-            if len(levels) > _MOST_LEVELS:
-                continue
-            for a, b in combinations(range(len(levels)), 2):
-                if not spelt_alike(levels[a], levels[b]):
-                    continue
-                merged = np.where(column.values == b, a, column.values)
-                respelt = {**columns, alias: replace(column, values=merged)}
-                before, after = (_values(side, factor, c) for c in (columns, respelt))
-                if not np.array_equal(before, after):
-                    yield Note(
-                        f"Column {name!r} holds {quoted([levels[a], levels[b]])}, "
-                        f"which {factor.text} takes as different. If they are one "
-                        "category, spell them alike, as with "
-                        f"df.replace({{{name!r}: {{{levels[a]!r}: {levels[b]!r}}}}}), "
-                        "and use that spelling in the formula.",
-                        DataWarning,
-                    )
+            for a, b in _split(side, factor, columns, alias):
+                name = side.uses[alias][0]
+                yield Note(
+                    f"Column {name!r} holds {b!r}, which {factor.text} takes as "
+                    f"different from {a!r}. If they are one category, spell them "
+                    f"alike, as with df.replace({{{name!r}: {{{b!r}: {a!r}}}}}).",
+                    DataWarning,
+                )
+
+
+def _split(
+    side: Side, factor: Factor, columns: Mapping[str, Column], alias: str
+) -> Iterator[tuple[str, str]]:
+    """Yield each spelling, and a level like it whose respelling changes the factor."""
+    column = columns[alias]
+    levels = [level for level in column.levels or [] if isinstance(level, str)]
+    if len(levels) > _MOST_LEVELS or levels != column.levels:
+        return
+    named = [text for text in _named(side, factor) if text in levels or len(text) > 1]
+    for a, b in combinations(dict.fromkeys([*named[:_MOST_LEVELS], *levels]), 2):
+        if b in levels and spelt_alike(a, b):
+            every = list(dict.fromkeys([*levels, a]))
+            codes = np.where(
+                column.values == levels.index(b), every.index(a), column.values
+            )
+            scale = column.declared and list(dict.fromkeys([*column.declared, a]))
+            respelt = replace(column, values=codes, levels=every, declared=scale)
+            before = _values(side, factor, columns)
+            after = _values(side, factor, {**columns, alias: respelt})
+            if after is not None and not np.array_equal(before, after):
+                yield a, b
 
 
 def _values(side: Side, factor: Factor, columns: Mapping[str, Column]) -> Any:

@@ -55,15 +55,16 @@ def from_formula(
     right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
     x_cohort, y_cohort = censored_cohorts(right, left, x, y, limits, status)
     x_columns = x_cohort.read("any")
-    in_x = x is y and complete_rows(x_columns)
+    not_y = y.empty_rows() | (x is y and complete_rows(x_columns))
     if reader:
         right.absorbed, y_columns = reader.has_levels, reader.columns(left, y)
-        notes += reader.remarks(y_columns, y, in_x) + reader.unused(y)
+        notes += reader.remarks(y_columns, y, not_y) + reader.unused(y)
     else:
         check_continuous(left, y)
-        y_columns = y_cohort.read("number", in_x)
-    notes += lost_levels(left, y_columns, in_x)
-    notes += lost_levels(right, x_columns, x is y and complete_rows(y_columns))
+        y_columns = y_cohort.read("number", not_y)
+    notes += lost_levels(left, y_columns, not_y)
+    not_x = x.empty_rows() | (x is y and complete_rows(y_columns))
+    notes += lost_levels(right, x_columns, not_x)
     if x is y:
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._support.text import Note, announce, quoted
 from .._tables.frames import as_term, header_key
+from .._tables.roles import check_not_labels
 from .._tables.wide import Stacked, read_wide_table
 from ..exceptions import DataError, DataWarning
 from .dataset import Dataset, Terms
@@ -17,6 +18,7 @@ from .from_formula import from_formula
 def from_wide(x_wide: Any, y_wide: Any, xname: str, yname: str) -> Dataset:
     """Stack both tables, and read them as the formula ``yname ~ xname`` would."""
     x, y = read_wide_table(x_wide, "x_wide"), read_wide_table(y_wide, "y_wide")
+    check_not_labels({"x_wide": x.columns, "y_wide": y.columns})
     if x.labels.nlevels != y.labels.nlevels:
         raise DataError("x_wide and y_wide must have the same number of header rows.")
     if np.array_equal(x.values, y.values):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._formulas.matrices import Evaluation, read_columns
 from .._formulas.parsing import Factor, Side
+from .._formulas.spellings import lost_zeros
 from .._statistics.linalg import Array
 from .._support.text import Note, count, listing, literal, quoted
 from .._tables.frames import Table, as_term, header_key
@@ -107,10 +108,14 @@ class Reader(ABC):
         }
 
     def remarks(
-        self, columns: Mapping[str, Column], table: Table, in_x: Array | bool = False
+        self, columns: Mapping[str, Column], table: Table, not_y: Array | bool = False
     ) -> list[Note]:
-        """Question all the rows of a table; ``in_x`` marks those of the X cohort."""
-        return []
+        """Question all the rows of a table; ``not_y`` marks those of no Y unit."""
+        return [
+            note
+            for column in columns.values()
+            for note in lost_zeros(column, table.title, not_y)
+        ]
 
     def doubts(self, fields: list[Field]) -> list[Note]:
         """Question the chosen rows of the response."""
@@ -316,14 +321,14 @@ class Times(Reader):
         return columns
 
     def remarks(
-        self, columns: Mapping[str, Column], table: Table, in_x: Array | bool = False
+        self, columns: Mapping[str, Column], table: Table, not_y: Array | bool = False
     ) -> list[Note]:
         """Question the status, and blank times, which are often the survivors'."""
         parts = list(columns.values())[: None if self.status is None else -1]
         # A time that is computed from several columns is not known yet.
         total = np.sum([part.values for part in parts], axis=0)
         times = total if len(parts) == 1 else 0 * total
-        return question_status(table, self.status, times, in_x)
+        return question_status(table, self.status, times, not_y)
 
     def unused(self, table: Table) -> list[Note]:
         """Warn if there is no status, but a column that is named like one."""

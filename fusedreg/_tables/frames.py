@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from .._statistics.linalg import Array
 from .._support.arguments import as_list
 from .._support.text import literal, nearest, quoted
 from ..exceptions import DataError, FormulaError
@@ -108,6 +109,18 @@ class Table:
         if self.frame.columns.is_unique:
             return self.frame[self.frame.columns[position]]
         return self.frame.iloc[:, position]
+
+    def empty_rows(self) -> Array:
+        """Return which rows are missing throughout, as spacers in a spreadsheet are."""
+        empty = np.ones(len(self), dtype=bool)
+        for _, column in self.frame.items():
+            try:
+                empty &= column.isna().to_numpy()
+            except ArithmeticError:  # See `present`.
+                continue
+            if not empty.any():
+                break
+        return empty
 
     def describe(self, name: Hashable) -> str:
         """Return how a message refers to a column."""

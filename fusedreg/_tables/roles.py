@@ -1,6 +1,7 @@
 """Telling by their values which columns of a wide table are not groups."""
 
 import re
+from collections.abc import Hashable, Mapping
 from math import lgamma, log
 
 import numpy as np
@@ -24,8 +25,8 @@ _RARE = 3e-3, 3e-4
 _SAME_STEP = 0.3
 #: A constant column of larger numbers is a control set to 100, not the groups' sizes.
 _LARGEST_N = 50
-#: Only this many rows and columns are looked at.
-_SHOWN = 200
+#: Only this many rows and columns are looked at, and compared with each column.
+_SHOWN, _COMPARED = 200, 20
 
 
 def _numbers(frame: pd.DataFrame) -> list[Array]:
@@ -95,18 +96,26 @@ def check_not_survival(frame: pd.DataFrame, title: str) -> None:
     )
 
 
-def check_not_labels(headers: pd.Index, columns: list[Array], title: str) -> None:
-    """Refuse a column of animal numbers, cage numbers or times, under any header."""
-    columns = [column[:_SHOWN] for column in columns[:_SHOWN]]
-    chances = [
-        _log_chance(column, [c for c in columns[:i] + columns[i + 1 :] if len(c)][:20])
-        - log(_RARE[i > 0])
-        for i, column in enumerate(columns)
-    ]
-    if min(chances) >= 0:
+def check_not_labels(tables: Mapping[str, Mapping[Hashable, Array]]) -> None:
+    """Refuse a column of animal numbers, cage numbers or times, under any header.
+
+    ``tables`` maps each title to its columns. The evidence on a header adds up.
+    """
+    chances: dict[Hashable, float] = {}
+    found_in: dict[Hashable, str] = {}
+    for title, table in tables.items():
+        columns = {h: c[:_SHOWN] for h, c in list(table.items())[:_SHOWN] if len(c)}
+        for i, (header, column) in enumerate(columns.items()):
+            others = [c for c in columns.values() if c is not column][:_COMPARED]
+            chance = _log_chance(column, others)
+            chances[header] = chances.get(header, -log(_RARE[i > 0])) + chance
+            if chance < 0:
+                found_in.setdefault(header, title)
+    if min(chances.values()) >= 0:
         return
-    i = int(np.argmin(chances))
-    name, shown = literal(headers[i]), ", ".join(f"{v:.10g}" for v in columns[i][:4])
+    header = min(chances, key=chances.__getitem__)
+    name, title = literal(header), found_in[header]
+    shown = ", ".join(f"{value:.10g}" for value in tables[title][header][:4])
     raise DataError(
         f"Column {name} of {title} seems to label the rows, and not to be a group: its "
         f"values ({shown}, ...) are too regular for measurements like the others. If "

@@ -76,11 +76,11 @@ def check_no_marks(times: pd.Series, name: str) -> None:
 
 
 def question_status(
-    table: Table, name: Hashable, times: Array, in_x: Array | bool = False
+    table: Table, name: Hashable, times: Array, not_y: Array | bool = False
 ) -> list[Note]:
     """Question a status that has blanks, or that seems to mean something else.
 
-    ``times`` are NaN where blank, and ``in_x`` marks the rows of the X cohort.
+    ``times`` are NaN where blank, and ``not_y`` marks the rows that need none.
     With no ``name``, every time is an event.
     """
     events = np.ones(len(times)) if name is None else read_status(table, name).values
@@ -97,7 +97,7 @@ def question_status(
         )
     known = timed & ~blank
     notes = _misread(table, name, events, times[known], events[known] == 1)
-    if len(rows := table.frame.index[~(known | in_x)]):
+    if len(rows := table.frame.index[~(known | not_y)]):
         text = (
             f"The time or status is blank in {count(len(rows), 'row')} "
             f"({listing(rows[:5])}{', ...' * (len(rows) > 5)}). If those units "

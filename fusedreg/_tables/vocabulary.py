@@ -12,6 +12,7 @@ _SYNONYMS = {
     "positive": r"pos(itive)?|\+",
     "negative": "neg(ative)?|-",
 }
+_DIGITS = {"1": "yes", "true": "yes", "0": "no", "false": "no"}
 
 _LIMIT = r"([lu]{0,2}o[dq]|(detection |quantifi?cation )?limit.*|detection|range|curve)"
 #: An assay's words for a result that it cannot give, without case or full stops.
@@ -40,7 +41,7 @@ def meaning(label: Any) -> str:
 
 def spelt_alike(first: str, second: str) -> bool:
     """Whether two labels seem to be one: but for case, an initial, or a slip."""
-    if meaning(first) == meaning(second):
+    if len({_DIGITS.get(word, word) for word in map(meaning, (first, second))}) == 1:
         return True
     short, long = sorted((first.casefold(), second.casefold()), key=len)
     if not (short.isalpha() and long.isalpha()) or short[0] != long[0]:

@@ -17,7 +17,7 @@ from ..exceptions import DataError, DataWarning
 from .convert import as_frame, check_not_workbook
 from .frames import present, skip_advice, tidy
 from .labels import match_groups, show
-from .roles import as_numbers, check_not_labels, check_not_summary, check_not_survival
+from .roles import as_numbers, check_not_summary, check_not_survival
 from .values import NUMBER, as_text, read_column
 
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|<NA>|NaT|_duplicated_\d+|")
@@ -48,12 +48,14 @@ class Stacked:
     """A wide table's ``values`` in one column, and the header of each in ``labels``.
 
     ``titles`` are those of the rows, where they could be the names of groups.
+    ``columns`` holds the values by header.
     """
 
     values: Array
     labels: pd.Index
     titles: list[str]
     notes: list[Note]
+    columns: dict[Any, Array]
 
 
 def read_wide_table(data: Any, title: str) -> Stacked:
@@ -77,13 +79,15 @@ def read_wide_table(data: Any, title: str) -> Stacked:
     columns = [values[~np.isnan(values)] for values in grid]
     if not any(map(len, columns)):
         raise DataError(f"{title} holds only blank and excluded values.")
-    check_not_labels(frame.columns, columns, title)
     if excluded:
         what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
         notes.append(Note(f"Left out {what}: {listing(excluded)}."))
     notes += _computed(np.column_stack(grid), frame, title)
     labels = frame.columns.repeat([len(values) for values in columns])
-    return Stacked(np.concatenate(columns), labels, _group_titles(frame), notes)
+    by_header = dict(zip(frame.columns, columns, strict=True))
+    return Stacked(
+        np.concatenate(columns), labels, _group_titles(frame), notes, by_header
+    )
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:

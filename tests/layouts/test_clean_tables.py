@@ -12,7 +12,7 @@ from fusedreg import DataError, FusedGLM, FusedOLS, FusedOrderedModel, FusedPHRe
 
 QUESTIONS = re.compile(
     "seems? to (label|be)|may not mean|takes as different|reads as missing"
-    "|holds the (mean|sum)|marks events|is blank in|The event is"
+    "|holds the (mean|sum)|marks events|is blank in|never 0|The event is"
 )
 #: How each kind of value is drawn, given the groups' means ``m`` of 1 to 4.
 VALUES = {

@@ -162,18 +162,25 @@ timed = pytest.mark.parametrize("model", [hazards, log_days])
 )
 def test_another_spelling_of_a_named_label_is_questioned(event, other):
     s = np.where(ILL, np.where(Y.index % 3, "died", other), "lived")
-    with pytest.warns(DataWarning, match=f"'{other}'.* takes as different") as caught:
+    with pytest.warns(DataWarning, match=f"'{other}'.* from 'died'") as caught:
         logit(f"{event} ~ IL6", Y.assign(s=s))
     advice = re.search(r"df\.replace\(.*\}\)", str(caught[0].message))[0]
     mended = eval(advice, {"df": Y.assign(s=s)})
-    assert slope(logit(f"I(s == {mended.s[ILL].iloc[0]!r}) ~ IL6", mended)) == LOGIT
+    assert slope(logit("I(s == 'died') ~ IL6", mended)) == LOGIT
     both = logit(f"s.isin(['died', {other!r}]) ~ IL6", Y.assign(s=s))
     assert slope(both) == LOGIT
 
 
+def test_a_label_that_only_the_formula_misspells_is_questioned():
+    s = np.where(ILL, np.where(Y.index % 2, "died", "culled"), "lived")
+    for cells in (s, pd.Categorical(s)):
+        with pytest.warns(DataWarning, match=r"'died'.* from 'Died'"):
+            logit("s.isin(['Died', 'culled']) ~ IL6", Y.assign(s=cells))
+
+
 def test_spellings_matter_only_where_a_predictor_parts_them():
     x_df = X.assign(arm=np.where(X.dose % 8, np.where(X.index % 3, "ko", "KO"), "wt"))
-    with pytest.warns(DataWarning, match="'KO' and 'ko'"):
+    with pytest.warns(DataWarning, match=r"'KO'.* from 'ko'"):
         linear("collagen ~ IL6 + I(arm == 'ko')", x_df)
     linear("collagen ~ IL6 + I(arm.str.lower() == 'ko')", x_df)
     for labels in (("male", "female"), ("dietA", "dietB"), ("+", "++"), ("II", "III")):
@@ -274,6 +281,25 @@ def test_a_lost_level_is_noticed_however_it_is_used():
         FusedOrderedModel(declared, X[["IL6"]], Y.dose, X.dose)
     with pytest.warns(DataWarning, match="reads as missing"):
         ordered(f"C(grade, levels={GRADES[1:]}) ~ IL6", y_df)
+    x_df = from_csv(X.assign(drug=np.array(["None", "a", "b"])[X.index % 3]))
+    with pytest.warns(DataWarning, match="'drug' is missing in 17 rows"):
+        linear("collagen ~ drug + IL6", x_df)
+
+
+def test_none_among_numbers_is_noticed():
+    y_df = from_csv(Y.assign(grade=Y.grade.astype(object).mask(Y.grade == 0, "None")))
+    with pytest.raises(DataError, match="reads as missing") as caught:
+        ordered("C(grade, levels=['None', 1, 2, 3, 4]) ~ IL6", y_df)
+    mended = followed(r"df\[.*fillna\(.*?\)", caught, y_df)
+    res = ordered("C(grade, levels=[0, 1, 2, 3, 4]) ~ IL6", mended)
+    assert slope(res) == approx(0.819, abs=1e-3)
+    with pytest.warns(DataWarning, match=r"never 0.*fillna\(0\)"):
+        ordered("grade ~ IL6", y_df)
+
+
+@timed
+def test_empty_rows_are_no_survivors(model):
+    assert slope(model(Y.reindex(range(63)), "died")) == approx(slope(model(Y, "died")))
 
 
 @pytest.mark.parametrize(

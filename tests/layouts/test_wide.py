@@ -189,6 +189,12 @@ def test_labels_are_found_among_counts_too(tags):
         fit(pd.DataFrame(counts, columns=["sham", "low", "high"]).assign(tag=tags))
 
 
+def test_a_few_labels_are_known_by_being_in_both_tables(lung):
+    x, y = widened(lung[0], "IL6")[:4], widened(lung[1], "septum")[:4]
+    with pytest.raises(DataError, match="'tag' of x_wide seems to label"):
+        fit(*((3 * table).round().assign(tag=range(1, 5)) for table in (x, y)))
+
+
 @pytest.mark.parametrize(
     "headers",
     [["Mean", "SD", "N"], ["IL6 avg", "IL6_sem", "mice"], ["Mittel", "Abw", "Anzahl"]],
