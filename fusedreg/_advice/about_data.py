@@ -138,11 +138,11 @@ def piled_values(problem: Problem, fit: Fit) -> Notes:
     data, found = problem.data, list(problem.data.piles)
     if data.cells.units and (data.observed or not data.formula):
         x, y = data.cells.units
-        columns = dict(zip(data.terms.slopes, x.values.T, strict=True))
-        if data.formula:
-            table = data.formula.training_table()
-            columns = {n: c.to_numpy() for n, c in table.items() if c.dtype.kind == "f"}
-        found = [p for column in columns.items() for p in piles(*column, x.sizes)]
+        columns = zip(data.terms.slopes, x.values.T, strict=True)
+        found = [pile for column in columns for pile in piles(*column, x.sizes)]
+        if found and data.formula:  # Only the table's own columns can have a limit.
+            table = data.formula.training_table().select_dtypes(float)
+            found = [p for n in table for p in piles(n, table[n].to_numpy(), x.sizes)]
         if not data.observed:
             found += piles(data.yname, y.values[:, 0], y.sizes)
     for _, ends in groupby(found, lambda pile: (pile.column, pile.among)):
@@ -170,6 +170,32 @@ def pile_note(ends: list[Pile], clustered: bool = False, linear: bool = True) ->
         caveat=f"{fact}; these were taken as exact, although they may lie at a limit "
         "of detection.",
     )
+
+
+def wide_range(problem: Problem, fit: Fit, fold: float, growth: float) -> Notes:
+    """Suggest the logarithm of a predictor whose spread grows with its mean.
+
+    Its values must span ``fold``, and its standard deviation rise at least as its mean
+    to the power ``growth``. Zeros, as of a vehicle group, are left aside.
+    """
+    data, x = problem.data, problem.data.cells.x
+    values = data.cells.units[0].values if data.cells.units else x.mean
+    for j in np.flatnonzero(values.min(axis=0) >= 0):
+        term, column, varies = data.terms.slopes[j], values[:, j], x.variance[:, j] > 0
+        span = column.max() / column[column > 0].min()
+        if span < fold or varies.sum() < 2:
+            continue
+        means, variances = np.log([x.mean[varies, j], x.variance[varies, j]])
+        moments = np.cov(means, variances / 2)
+        # Means that differ less than twofold cannot show how the spread follows them.
+        grows = np.ptp(means) > np.log(2) and moments[0, 1] > growth * moments[0, 0]
+        if grows and (not data.formula or term.isidentifier() or term.startswith("Q(")):
+            zeros = " Leave out the groups with zeros." * bool(column.min() == 0)
+            yield Note(
+                f"{term} spans {span:,.0f}-fold, and its spread grows with its mean, "
+                "so the groups that weigh the most are the least certain. Try its "
+                f"logarithm, np.log({term}).{zeros}"
+            )
 
 
 def ties(problem: Problem, fit: Fit) -> Notes:

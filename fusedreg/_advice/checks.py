@@ -32,6 +32,11 @@ NOTABLE_ERROR, SERIOUS_ERROR = 1.1, 1.3
 Condition = Callable[[Diagnostics], Any]
 
 
+def always(found: Diagnostics) -> bool:
+    """The condition that every fit meets."""
+    return True
+
+
 @dataclass(frozen=True)
 class Check:
     """What a check says, when, and what follows from it.
@@ -54,9 +59,9 @@ class Check:
     words: Callable[..., Iterable[Note]] | None = None
     warning: type[FusedWarning] | None = None
     of: type = Problem
-    fails: Condition = lambda _: True
-    warns: Condition = lambda _: True
-    withholds: Condition = lambda _: True
+    fails: Condition = always
+    warns: Condition = always
+    withholds: Condition = always
     because: str = ""
     keeps_pvalue: bool = True
     is_minor: bool = False
@@ -126,6 +131,15 @@ CHECKS = {
         fails=lambda d: (d.separation < WEAK) | d.is_flat,
         withholds=lambda d: np.where(d.report_inverts, d.is_flat, True),
         because="the groups differ too little in it",
+    ),
+    # Over a tenfold range, a spread that grows as the mean's root is uneven threefold.
+    "wide_range": Check(
+        partial(about_data.wide_range, fold=10, growth=0.5),
+        fails=lambda d: (
+            (d.separation < WEAK)
+            | (d.lack_of_fit < SIGNIFICANT)
+            | np.isinf(d.high - d.low)
+        ),
     ),
     "impossible_means": Check(about_fit.impossible_means, DataWarning, OutcomeProblem),
     # With fewer events, or fewer units without one, the tests' laws are rough.

@@ -1,5 +1,6 @@
 """The checks applied to one fit: its notes, and what to report of each slope."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from .._support.progress import progress_bar
 from .._support.text import Note
-from .checks import CHECKS, decide
+from .checks import CHECKS, always, decide
 from .diagnostics import diagnose
 
 ASSOCIATION = "association test"
@@ -88,14 +89,16 @@ class Advice:
             decide(replace(self.diagnostics, separation=np.nan, is_flat=False))[0]
         )
 
-    @cached_property
-    def notes(self) -> list[Note]:
-        """What a reader must be told."""
+    def notes(self, findings: Sequence[Finding] = ()) -> list[Note]:
+        """Return what a reader must be told, also of any ``findings``."""
         problem, found, notes = self.fit.problem, self.diagnostics, []
+        if findings:
+            low, high = np.transpose([outer_ends(f.found.intervals) for f in findings])
+            found = replace(found, low=low, high=high)
         for check in CHECKS.values():
             if not (check.words and isinstance(problem, check.of)):
                 continue
-            if not np.count_nonzero(check.fails(found)):
+            if check.fails is not always and not np.count_nonzero(check.fails(found)):
                 continue
             for note in check.words(problem, self.fit):
                 if not (check.is_minor and self.objection):

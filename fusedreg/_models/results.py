@@ -62,7 +62,7 @@ class Results(LinearTests, ABC):
 
     @property
     def _notes(self) -> list[Note]:
-        return self._advice.notes
+        return self._advice.notes()
 
     def _announced(self) -> Self:
         """Warn of the notes that call for it, as `fit` does before it returns."""

@@ -42,7 +42,7 @@ def compare(
         except DataError as error:
             failures.setdefault(str(error), []).append(options.name)
             continue
-        for note in Advice(fitted).notes:
+        for note in Advice(fitted).notes():
             cautions.setdefault((note.category, note.caveat or note.text), note)
         one = tested(fitted, problem.slope_rows)
         tables[options.name] = np.column_stack(

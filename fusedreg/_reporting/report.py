@@ -156,7 +156,7 @@ def _cohort(fit: Fit, side: int) -> str:
 
 
 def _caveats(advice: Advice) -> list[str]:
-    data, sentences = advice.fit.problem.data, [note.caveat for note in advice.notes]
+    data, sentences = advice.fit.problem.data, [note.caveat for note in advice.notes()]
     dependence = "clusters" if data.cells.is_clustered else "units"
     sentences.append(
         f"The slope is estimated between groups, and holds within a group only if the "

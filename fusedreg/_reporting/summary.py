@@ -50,7 +50,11 @@ def summarize(
     ]
     if description.ratio:
         tables.insert(2, _ratios(fit, description.ratio, shown, alpha))
-    notes = [*data.notes, *description.notes, *(note.text for note in advice.notes)]
+    notes = [
+        *data.notes,
+        *description.notes,
+        *(note.text for note in advice.notes(findings)),
+    ]
     for finding in findings:
         if not finding.found.is_bounded:
             notes.append(_UNBOUNDED.format(finding.kind, shown[finding.term]))
