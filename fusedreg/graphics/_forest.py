@@ -9,19 +9,23 @@ import pandas as pd
 from .._fitting.options import SCORE_ROW, fit_name
 from .._formulas.names import plain_name
 from .._statistics.inference.diagnostics import WEAK
+from .._statistics.linalg import Array
 from .._support.arguments import as_list, check_choice
 from ._canvas import Canvas
 from ._style import GREY, draw_interval, style
 from ._text import factored, joined
 
 MAX_ROWS = 200
+#: Rows with no slope to report may widen the others' axis by this many times its span.
+_STRETCH = 1.0
 
 
 def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any:
     """Draw each row's estimate and interval.
 
     An unbounded set runs off the axis in an arrow. In a screen, a hollow marker means
-    weak separation.
+    weak separation. Such a row, or one with no slope to report, is cut off where it
+    would crowd the others, and an estimate beyond the axis is written out.
 
     Parameters
     ----------
@@ -59,29 +63,39 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     )
 
     sets = [_pieces(table, row) for row in table.itertuples()]
-    finite = np.array(
-        [0.0, *table["coef"], *(e for s in sets for piece in s for e in piece)]
-    )
-    finite = finite[np.isfinite(finite)]
-    limits = np.array([finite.min(), finite.max()]) + np.array([-0.1, 0.1]) * (
-        np.ptp(finite) or 1
-    )
     weak = np.asarray(table.get("separation", np.full(len(table), np.inf)) < WEAK)
+    limits = _limits(table["coef"], sets, weak | _withheld(table))
     # A comparison sets off the row to report; a screen tells its fits apart.
     looks = [style(fits.index(kind)) for kind in kinds]
     if compared and (reported := table["fit"] == SCORE_ROW).any():
         looks = [style(0) if r else {"color": GREY, "marker": "s"} for r in reported]
         ax.plot([], [], ms=canvas.marker, label="score set, to report", **style(0))
+    cut = False
     for key, kind, look, coef, pieces, hollow in zip(
         keys, kinds, looks, table["coef"], sets, weak, strict=True
     ):
         y = rows.index(key) + 0.7 * (fits.index(kind) - (len(fits) - 1) / 2) / len(fits)
+        font = {"fontsize": 1.6 * size, "color": look["color"], "va": "center"}
         if np.isnan(coef):
-            font = {"fontsize": 1.6 * size, "color": look["color"], "va": "center"}
             ax.text(0.01, y, "not fitted", transform=ax.get_yaxis_transform(), **font)
             continue
         for piece in pieces:
-            draw_interval(ax, piece, y, limits, look["color"], size)
+            beyond = np.array(piece) - np.clip(piece, *limits)
+            ends = np.where(beyond == 0, piece, np.copysign(np.inf, beyond))
+            cut |= bool((np.isfinite(piece) & np.isinf(ends)).any())
+            _draw_piece(ax, ends, y, limits, look["color"], size)
+        if not limits[0] <= coef <= limits[1]:
+            right = bool(coef > limits[1])
+            ax.text(
+                0.97 if right else 0.03,
+                y,
+                f"{coef:.3g}",
+                ha="right" if right else "left",
+                transform=ax.get_yaxis_transform(),
+                bbox={"fc": "white", "lw": 0, "pad": 1},
+                **font,
+            )
+            continue
         ax.plot(coef, y, ms=size, mew=size / 5, mfc="white" if hollow else None, **look)
 
     for i, kind in enumerate([] if compared else fits):
@@ -89,8 +103,9 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     key_look = {"color": GREY, "ms": canvas.marker}
     if weak.any():
         ax.plot([], [], "o", mfc="white", label="weak separation", **key_look)
-    if not np.isfinite([end for s in sets for piece in s for end in piece]).all():
-        ax.plot([], [], ">", label="unbounded", **key_look)
+    unbounded = not np.isfinite([e for s in sets for piece in s for e in piece]).all()
+    if arrows := ["unbounded"] * unbounded + ["beyond the axis"] * cut:
+        ax.plot([], [], ">", label=" or ".join(arrows), **key_look)
     ax.axvline(0, color="0.6", lw=0.8, zorder=0)
     for i in range(1, len(rows), 2):
         ax.axhspan(i - 0.5, i + 0.5, color="0.95", lw=0, zorder=-1)
@@ -99,6 +114,43 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     canvas.name(subject)
     canvas.legend()
     return canvas.done()
+
+
+def _withheld(table: pd.DataFrame) -> Array:
+    """Mark the rows of a screen whose note says to report no slope."""
+    notes = pd.Series(table.get("note", ""), table.index).astype(str)
+    return np.asarray(notes.str.contains("report no"))
+
+
+def _limits(
+    coefs: pd.Series, sets: Sequence[Sequence[Sequence[float]]], doubtful: Array
+) -> Array:
+    """Return an axis that holds zero, the sound rows, and what is near them.
+
+    If all rows are ``doubtful``, the half that reach least far stand for the sound.
+    """
+    points = [np.append(ends, coef) for coef, ends in zip(coefs, sets, strict=True)]
+    points = [np.append(row[np.isfinite(row)], 0.0) for row in points]
+    reach = np.array([np.ptp(row) for row in points])
+    sound = ~doubtful & (reach > 0)
+    if not sound.any():
+        sound = reach <= np.median(reach[reach > 0] if reach.any() else 0)
+    core = np.concatenate([points[i] for i in np.flatnonzero(sound)])
+    every, room = np.concatenate(points), _STRETCH * np.ptp(core)
+    near = every[(every >= core.min() - room) & (every <= core.max() + room)]
+    margin = 0.1 * (np.ptp(near) or 1)
+    return np.array([near.min() - margin, near.max() + margin])
+
+
+def _draw_piece(
+    ax: Any, ends: Array, y: float, limits: Array, color: str, size: float
+) -> None:
+    """Draw an interval; only an arrowhead if it lies wholly beyond one limit."""
+    if np.isinf(ends[0]) and ends[0] == ends[1]:
+        side = int(ends[0] > 0)
+        ax.plot(limits[side], y, "<>"[side], color=color, ms=1.2 * size, clip_on=False)
+    else:
+        draw_interval(ax, ends.tolist(), y, limits, color, size)
 
 
 def _only(table: pd.DataFrame, column: str, wanted: list[Any]) -> pd.DataFrame:

@@ -178,6 +178,27 @@ def test_the_forest_shows_two_rays_with_arrows():
     assert {"<", ">"} <= {line.get_marker() for line in drawn}
 
 
+@pytest.mark.parametrize(
+    "wild",
+    [
+        {"coef": 900, "ci_low": -5e4, "ci_high": 6e4, "separation": 0.1},
+        {"coef": -900, "ci_low": -950, "ci_high": -850, "note": "report no slope."},
+        {"coef": 900, "ci_low": -np.inf, "ci_high": np.inf, "separation": 0.1},
+    ],
+)
+@pytest.mark.parametrize("others", [50, 5], ids=["sound", "weak too"])
+def test_a_withheld_row_leaves_the_forest_readable(lung, wild, others):
+    table = screen("septum", ["IL6", "TNF"], *lung, groups="time")
+    table = table.assign(separation=float(others), note="")
+    before = graphics.plot_forest(table).axes[0].get_xlim()
+    rows = table.loc[[0, 1, 1]].reset_index(drop=True)
+    rows.loc[2, ["predictor", *wild]] = ["flat", *wild.values()]
+    (ax,) = graphics.plot_forest(rows).axes
+    assert np.ptp(ax.get_xlim()) < 2 * np.ptp(before)
+    assert [text.get_text() for text in ax.texts] == [str(wild["coef"])]
+    assert "<" in {line.get_marker() for line in ax.lines}
+
+
 def test_the_forest_of_a_screen_marks_weak_and_failed_rows():
     x_df, y_df = datasets.simulated_lung_study()
     table = screen(
