@@ -88,8 +88,6 @@ def from_formula(
     cluster = tuple(clustering.names) if clustering else ()
     notes += unlike_cohorts(x, y, [*by, *cluster])
     used = [*x_cohort.needs, *y_cohort.needs]
-    for table, rows in zip(tables, chosen.rows, strict=True):
-        notes += mixed_measurements(table, rows, [*by, *used])
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
     info = evaluation.train(len(chosen.groups))
@@ -113,6 +111,9 @@ def from_formula(
     )
     dependence = None
     if cells.units:
+        notes += mixed_measurements(
+            tables, chosen.rows, cells.units, [*by, *used, *cluster]
+        )
         dependence = unflagged_dependence(
             tables, chosen.rows, cells.units, by, used, cluster
         )

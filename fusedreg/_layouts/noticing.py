@@ -1,8 +1,7 @@
 """Noticing dependence that no cluster allows for: among rows, or among clusters."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,27 +20,32 @@ from .._statistics.linalg import Array
 from .._tables.clusters import bare, match_column
 from .._tables.frames import Table
 from ..exceptions import DataError
-from .alike import is_bookkeeping, words
+from .alike import (
+    MANY_LABELS,
+    ROWS,
+    SHARED,
+    VARIABLES,
+    TwoWay,
+    are_numbered,
+    factorized,
+    is_identifier,
+    unused,
+    words,
+)
 
-#: The chance of a false alarm, over all columns and tests together.
-LEVEL = 0.01
-#: How much of a table is looked at: the first rows of its first groups, the columns at
-#: either end, and the design's first columns.
-_ROWS, _GROUPS, _COLUMNS, _VARIABLES = 5000, 200, 20, 5
-
+#: The chance of a false alarm, over all the columns that are named like an animal or
+#: its housing; and over the others, which most tables have.
+LEVEL, _UNNAMED_LEVEL = 0.01, 0.005
+#: Of a large table, the first groups are looked at, each in so many runs of rows.
+_GROUPS, _RUNS = 200, 10
+#: A group seldom has more animals of one sex or operator. More rows may be cells.
+_ANIMALS = 10
+#: A column with so few labels may be sex or operator, and explain what an id seems to.
+_CLASSES = 3
+#: An id repeats in at least this share of its occurrences in a group; a score does not.
+_REGULAR = 0.75
 #: One unit lies within another even if this share of them do not, as by a stray label.
 _STRAY = 0.1
-
-_HOUSING = "cage|litter|dam|mother|tank|pen|pot|flask|dish|household|family"
-_BEING = (
-    "mouse|mice|rat|pig|fish|pup|animal|subject|subj|patient|participant|donor|plant"
-    "|individual|specimen|sample|(ear ?)?tag|bio(logical)? ?rep(licate)?"
-)
-_SUFFIX = " ?(id|no|nr|num|number|name|code|label|tag)?"
-_SHARED = re.compile(f"([a-z]+ )?({_HOUSING}){_SUFFIX}")
-_IDENTIFIER = re.compile(f"([a-z]+ )?({_HOUSING}|{_BEING}){_SUFFIX}|id")
-#: Words that make such a column a count, as in ``mice_per_cage``.
-_COUNT = re.compile(r"\b(n|num|per|of|total)\b ")
 
 
 class Sign(NamedTuple):
@@ -86,13 +90,14 @@ class _Cohort:
 
     @classmethod
     def sample(cls, table: Table, rows: Array, units: Units) -> "_Cohort":
-        sizes = units.sizes[:_GROUPS]
-        sizes = np.minimum(sizes, _ROWS // len(sizes))
+        whole = units.sizes[:_GROUPS]
+        sizes = np.minimum(whole, ROWS // len(whole))
         group = np.repeat(np.arange(len(sizes)), sizes)
-        skipped = units.starts[:_GROUPS] - np.cumsum(sizes) + sizes
-        kept = np.arange(len(group)) + skipped[group]
+        place = np.arange(len(group)) - (np.cumsum(sizes) - sizes)[group]
+        skipped = place * _RUNS // sizes[group] * ((whole - sizes) // _RUNS)[group]
+        kept = units.starts[group] + place + skipped
         codes = pd.factorize(units.clusters.codes[kept])[0] if units.clusters else None
-        return cls(table, rows[kept], group, units.values[kept, :_VARIABLES], codes)
+        return cls(table, rows[kept], group, units.values[kept, :VARIABLES], codes)
 
     def merged(self) -> "_Cohort":
         """Make each cluster one row of its first group, with its mean z-scores."""
@@ -103,6 +108,23 @@ class _Cohort:
         means = np.column_stack([piece_means(z, cluster) for z in scores])
         group = ranked(self.group[first])[1]
         return _Cohort(self.table, self.rows[first], group, means, members=self)
+
+    def adjusted(self, names: Sequence[str]) -> "_Cohort":
+        """Take from the values the effects of those columns that have few labels."""
+        dummies = [
+            codes == label
+            for name in names
+            if not is_identifier(name)
+            for codes, labels in [factorized(self.table.column(name).iloc[self.rows])]
+            if 1 < len(labels) <= _CLASSES
+            for label in range(len(labels))
+        ]
+        if not dummies:
+            return self
+        design = pd.DataFrame(np.transpose(dummies), dtype=float)
+        design = (design - design.groupby(self.group).transform("mean")).to_numpy()
+        effects = np.linalg.lstsq(design, self.values, 1e-9)[0]
+        return replace(self, values=self.values - design @ effects)
 
     def misses(self, codes: Array) -> bool:
         """Whether the clusters explain nothing, and split the labels ``codes``."""
@@ -124,12 +146,40 @@ class _Cohort:
         """Return those of the columns that may name an animal or a cage."""
         found = {}
         for name in names:
-            column, named = self.table.column(name), _is_identifier(name)
-            if named or column.dtype.kind in "iuO":
-                labels = column.iloc[self.rows]
-                if (named or _repeats_like_an_id(labels)) and self._is_coarser(column):
-                    found[name] = labels
+            column = self.table.column(name)
+            labels = column.iloc[self.rows]
+            candidate = is_identifier(name) or self._repeats_like_an_id(labels)
+            if candidate and self._is_coarser(column):
+                found[name] = labels
         return found
+
+    def _repeats_like_an_id(self, column: pd.Series) -> bool:
+        """Tell an id from a category or a measurement, where the name does not."""
+        codes, labels = factorized(column)
+        if not 1 < len(labels) <= len(codes) / 1.5:
+            return False
+        if column.dtype.kind == "f" and (labels.to_numpy(float) % 1).any():
+            return False
+        keys, piece, _ = self.pieces(codes, len(labels))
+        sizes = np.bincount(piece)
+        repeats = np.mean(sizes > 1) >= _REGULAR
+        if len(keys) == len(labels):  # Each lies in one group.
+            return bool(repeats)
+        if len(labels) < MANY_LABELS:
+            counted = len(labels) > 2 and are_numbered(labels)
+            return bool(repeats and (counted or np.median(sizes) > _ANIMALS))
+        counts = np.bincount(codes[codes >= 0])
+        if column.dtype.kind in "OU":
+            return bool(np.median(counts) >= 2)
+        if counts.min() == counts.max():
+            return True
+        if not repeats or column.dtype.kind not in "iuf":
+            return bool(repeats)
+        # A score or a weight rises or falls with the values; an id does not.
+        known = codes >= 0
+        numbers = labels.to_numpy(float)[keys % len(labels)]
+        means = piece_means(self.values[known, 0], piece)
+        return (correlation(numbers, means, keys // len(labels)) or 0.0) > LEVEL
 
     def _is_coarser(self, column: pd.Series) -> bool:
         """Whether a ``column`` has one value a cluster, but for a few stray labels."""
@@ -160,10 +210,25 @@ def unflagged_dependence(
     those are in clusters already, by the columns ``cluster``, the clusters are tested.
     """
     used = {*by, *variables, *(cluster if len(cluster) == 1 else ())}
-    names = [_unused(table, used) for table in tables]
+    names = [unused(table, used) for table in tables]
     if not any(names):
         return None
     samples = list(map(_Cohort.sample, tables, rows, units))
+    clear, lone = _signs(samples, names, by, cluster)
+    if clear:  # Mice 1 to 3 of each group may be alike only in being female.
+        adjusted = list(map(_Cohort.adjusted, samples, names))
+        still = {sign.column for sign in _signs(adjusted, names, by, cluster)[0]}
+        clear = [sign for sign in clear if sign.column in still]
+    return _with_twin(clear[0], names) if clear else lone
+
+
+def _signs(
+    samples: Sequence[_Cohort],
+    names: Sequence[Sequence[str]],
+    by: Sequence[str],
+    cluster: Sequence[str],
+) -> tuple[list[Sign], Sign | None]:
+    """Return the clear signs, the best first, and any column with one cage a group."""
     cohorts = [sample.merged() for sample in samples]
     columns = list(map(_Cohort.labels, cohorts, names))
     tests: list[tuple[float | None, Sign]] = []
@@ -172,20 +237,25 @@ def unflagged_dependence(
         for name, column in labels.items():
             if _repeats(column) and (codes := _codes(name, column, column.iloc[:0])):
                 tests += _within(cohort, name, codes[0], by, cluster)
-                if _SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes[0]):
+                if SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes[0]):
                     lone = lone or Sign(name, alone=True)
-    for sample, unused, larger in zip(samples, names, columns, strict=True):
+    for sample, free, larger in zip(samples, names, columns, strict=True):
         if sample.cluster is not None:
-            tests += _across_clusters(
-                sample, [n for n in unused if n not in larger], by
-            )
+            tests += _across_clusters(sample, [n for n in free if n not in larger], by)
     # Rows that hold both X and Y have a warning of their own.
-    both = tables[0] is tables[1] and np.isin(cohorts[0].rows, cohorts[1].rows).any()
+    x, y = cohorts
+    both = x.table is y.table and np.isin(x.rows, y.rows).any()
     if not (both or cluster):
         tests += _between(cohorts, columns, by)
-    made = [(pvalue, sign) for pvalue, sign in tests if pvalue is not None]
-    clear = [(not sign.inside, p, sign) for p, sign in made if p < LEVEL / len(made)]
-    return _with_twin(min(clear)[2], names) if clear else lone
+    clear = []
+    for named, level in ((True, LEVEL), (False, _UNNAMED_LEVEL)):
+        made = [
+            (not sign.inside, pvalue, sign)
+            for pvalue, sign in tests
+            if pvalue is not None and is_identifier(sign.column) == named
+        ]
+        clear += [(t[0], not named, *t[1:]) for t in made if t[1] < level / len(made)]
+    return [test[-1] for test in sorted(clear)], lone
 
 
 def _with_twin(sign: Sign, names: Sequence[Sequence[str]]) -> Sign:
@@ -197,42 +267,11 @@ def _with_twin(sign: Sign, names: Sequence[Sequence[str]]) -> Sign:
     return sign
 
 
-def _is_identifier(name: str) -> bool:
-    return bool(_IDENTIFIER.fullmatch(words(name)) and not _COUNT.search(words(name)))
-
-
-def _unused(table: Table, used: Collection[str]) -> list[str]:
-    """Name the columns that are neither in the model nor bookkeeping."""
-    names = list(table.headers)
-    if len(names) > 2 * _COLUMNS:
-        names = names[:_COLUMNS] + names[-_COLUMNS:]
-    return [
-        name
-        for name in names
-        if name not in used
-        and len(table.headers[name]) == 1
-        and (_is_identifier(name) or not is_bookkeeping(name))
-    ]
-
-
 def _repeats(column: pd.Series) -> bool:
     try:
         return not column.is_unique
     except TypeError:  # Its cells are lists, or the like.
         return False
-
-
-def _repeats_like_an_id(column: pd.Series) -> bool:
-    """Tell an id from a category or a score, where the column's name does not."""
-    if not _repeats(column):
-        return False
-    codes, distinct = pd.factorize(column)
-    if len(distinct) < 6:
-        return False
-    counts = np.bincount(codes[codes >= 0])
-    if column.dtype.kind == "O":
-        return bool(np.median(counts) >= 2)
-    return bool(counts.min() == counts.max())
 
 
 def _codes(name: str, x: pd.Series, y: pd.Series) -> list[Array] | None:
@@ -285,7 +324,16 @@ def _within(
             f"having copied {name!r} into {cluster[-1]!r} in {title}"
         )
         inside, across = (s._replace(arguments=copied) for s in (inside, across))
+    # A few labels that recur may be sexes, whose common effect is no dependence.
+    category = recurs and span < MANY_LABELS and not is_identifier(name)
     for column in values.T:
+        if category:
+            found = TwoWay.of(column, group[piece], label[piece])
+            pvalue = 1.0 if found.is_consistent else found.pvalue(slice(1, 2))
+            if pvalue < LEVEL:  # Unequal spreads and ties can mislead that test.
+                pvalue = max(pvalue, likeness(column, piece, group[piece]) or 0.0)
+            yield pvalue, inside
+            continue
         if len(keys) < len(piece):
             yield likeness(column, piece, group[piece]), inside
         if recurs and not cohort.is_sorted:

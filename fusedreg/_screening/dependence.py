@@ -1,10 +1,11 @@
-"""Noticing, in a screen, the cages and wells that no cluster allows for."""
+"""Noticing, in a screen, stacked analytes and the cages that no cluster allows for."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._fitting.options import FitOptions
+from .._layouts.alike import mixed_measurements
 from .._layouts.cohorts import sort_by_group
 from .._layouts.noticing import Sign, unflagged_dependence
 from .._statistics.cells import Units
@@ -15,11 +16,43 @@ from .cohorts import WIDE, ScreenData, fitted_cells
 
 #: So many principal components stand for the variables of a cohort.
 _COMPONENTS = 3
+#: So many of them are looked through for a column that stacks different things.
+_VARIABLES = 15
 
 
 def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> list[Note]:
+    """Look at the largest condition's unused columns, as a single fit does."""
+    cells, size = fitted_cells(data), len(data.groups)
+    if not (used := cells[0][cells[0] >= 0]).size:
+        return []
+    condition = np.bincount(used // size).argmax()
+    kept = np.bincount(used[used // size == condition] % size, minlength=size) > 0
+    rows, some, components = [], [], []
+    for own, labels, values in zip(
+        cells, data.labels, (data.x.sample, data.y), strict=True
+    ):
+        group = np.where(own // size == condition, labels.group, -1)
+        chosen, sizes = sort_by_group(group, kept)
+        codes = None if labels.cluster is None else labels.cluster[chosen]
+        rows.append(chosen)
+        some.append(Units(values[chosen, :: -(-values.shape[1] // _VARIABLES)], sizes))
+        leading = _components(values[chosen], sizes)
+        components.append(Units(leading, sizes).clustered(codes))
+    listed = () if data.expression else data.x.names[:WIDE]
+    variables = set(map(str, [*data.outcomes, *data.conditions.names, *listed]))
+    by = data.groups.names
+    sign = unflagged_dependence(
+        data.tables, rows, components, by, variables, data.cluster
+    )
+    variables |= {*by, *data.cluster}
+    mixed = mixed_measurements(data.tables, rows, some, variables, _VARIABLES)
+    return mixed + _advice(sign, data, fits)
+
+
+def _advice(
+    sign: Sign | None, data: ScreenData, fits: Sequence[FitOptions]
+) -> list[Note]:
     """Name a column to pass as ``cluster``, if the values show that it is needed."""
-    sign = _sign(data)
     # An interval that goes by the scatter of the groups holds whatever is inside them.
     if sign is None or (
         sign.inside and all(fit.interval.allows_group_effects for fit in fits)
@@ -42,29 +75,6 @@ def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> list[Note]:
         f"false than qvalue says. {remedy}"
     )
     return [Note(text, DataWarning)]
-
-
-def _sign(data: ScreenData) -> Sign | None:
-    """Test the largest condition as a single fit is tested."""
-    cells, size = fitted_cells(data), len(data.groups)
-    if not (used := cells[0][cells[0] >= 0]).size:
-        return None
-    condition = np.bincount(used // size).argmax()
-    kept = np.bincount(used[used // size == condition] % size, minlength=size) > 0
-    rows, units = [], []
-    for own, labels, values in zip(
-        cells, data.labels, (data.x.sample, data.y), strict=True
-    ):
-        group = np.where(own // size == condition, labels.group, -1)
-        chosen, sizes = sort_by_group(group, kept)
-        codes = None if labels.cluster is None else labels.cluster[chosen]
-        rows.append(chosen)
-        units.append(Units(_components(values[chosen], sizes), sizes).clustered(codes))
-    listed = () if data.expression else data.x.names[:WIDE]
-    variables = set(map(str, [*data.outcomes, *data.conditions.names, *listed]))
-    return unflagged_dependence(
-        data.tables, rows, units, data.groups.names, variables, data.cluster
-    )
 
 
 def _components(values: Array, sizes: Array) -> Array:

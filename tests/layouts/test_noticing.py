@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 from fusedreg import DataWarning, FusedGLM, IdentificationError
 from fusedreg._statistics.clusters.evidence import likeness, standardised
 
+from ..benchmarks import noticing as studies
 from ..statistics.clusters.studies import nested, paired, repeated
 from ..support import model_of, prose, real_data, warnings_are_fine
 
@@ -28,7 +30,7 @@ def warns(x_df, y_df, **options):
 
 
 @pytest.mark.parametrize(
-    "name", ["mouse", "Mouse #", "animalID", "Sample Name", "bio_rep", "m"]
+    "name", ["mouse", "Mouse #", "animalID", "Sample Name", "bio_rep", "m", "plate"]
 )
 def test_wells_are_noticed_and_their_column_is_named(name):
     tables = named(WELLS, name)
@@ -60,13 +62,6 @@ def test_ids_given_in_order_of_size_are_no_sign():
         for t in nested([1] * 10).tables(2)
     ]
     assert not warns(*tables)
-
-
-@pytest.mark.parametrize(
-    "name", ["plate", "operator", "run_date", "mice_per_cage_note"]
-)
-def test_bookkeeping_is_left_alone(name):
-    assert not warns(*named(WELLS, name))
 
 
 def test_an_animal_at_every_time_is_noticed():
@@ -151,6 +146,75 @@ def test_other_outcomes_are_watched_too():
     )
     with pytest.warns(DataWarning, match="Pass cluster='mouse'"):
         model.fit()
+
+
+@pytest.mark.parametrize("afresh", [True, False])
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("replicate", lambda c: c),
+        ("batch", lambda c: "b" + c.astype(str)),
+        ("Run #", lambda c: c.astype(float)),
+        ("operator", lambda c: c.map(lambda i: "xyz"[i % 3] * i).astype("category")),
+        ("date", lambda c: pd.Timestamp("2024-01-01") + pd.to_timedelta(c, "D")),
+    ],
+)
+def test_cells_are_noticed_whatever_the_mouses_column_is_named(name, label, afresh):
+    x_df, y_df = studies.cells(np.random.default_rng(0), afresh=afresh, name=name)
+    x_df = x_df.assign(**{name: label(x_df[name])}).sample(frac=1, random_state=0)
+    for text in studies.noticed(x_df, y_df):
+        assert f"Pass cluster={name!r}" in text and "pooled" not in text
+        assert (f"cluster=['group', {name!r}]" in text) == afresh
+
+
+@pytest.mark.parametrize(("mice", "each"), [(2, 30), (3, 2000)])
+def test_two_mice_a_group_and_thousands_of_cells_are_noticed(mice, each):
+    tables = studies.cells(np.random.default_rng(1), mice, each)
+    assert all("cluster='replicate'" in text for text in studies.noticed(*tables))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"gap": 5},
+        {"gap": 5, "name": "assay", "kinds": ["IL6", "IL8", "IL10"]},
+        {"gap": 8, "name": "channel", "kinds": [1, 2], "n": 3},
+        {"gap": 2.5, "name": "tissue", "kinds": ["lung", "liver"], "ids": True},
+    ],
+)
+def test_stacked_analytes_are_noticed_whatever_their_column_is_named(options):
+    x_df, y_df = studies.stacked(np.random.default_rng(0), **options)
+    name = options.get("name", "microbe")
+    for text in studies.noticed(x_df, y_df):
+        assert f"Rows of y_df with {name} " in text and "independent" not in text
+    one = y_df[y_df[name] == y_df[name].iloc[0]]
+    assert studies.noticed(x_df, one) == ["", ""]
+
+
+def test_stacked_predictors_are_noticed_on_skewed_scales_and_with_opposite_trends():
+    rng = np.random.default_rng(0)
+    x_df, y_df = (studies.cohort(rng, 4, 5, v) for v in (studies.GENES, ["y"]))
+    first = x_df[["group", "g0"]].assign(what="a load")
+    skewed = np.exp(first["g0"] - 20)
+    for a, b in ((skewed, 1000 * skewed), (first["g0"], 34 - first["g0"] / 2)):
+        long = pd.concat([first.assign(g0=a), first.assign(g0=b, what="a toxin")])
+        with pytest.warns(DataWarning, match="what 'a load' and 'a toxin' were pooled"):
+            model_of(long, y_df, "y ~ g0")
+
+
+@pytest.mark.parametrize("effects", studies.CLEAN.values(), ids=list(studies.CLEAN))
+def test_ordinary_columns_seldom_raise_a_warning(effects):
+    assert studies.warned(studies.clean, 50, **effects).max() <= 0.02
+
+
+@pytest.mark.parametrize("n", [6, 200])
+def test_a_grade_of_the_outcome_or_a_sex_is_no_mouse_or_analyte(n):
+    rng = np.random.default_rng(0)
+    x_df, y_df = (studies.cohort(rng, 4, n, v, sex=1) for v in (studies.GENES, ["y"]))
+    y = y_df["y"]
+    grade = pd.qcut(y, 3, ["mild", "moderate", "severe"])
+    y_df = y_df.assign(grade=grade, score=y.round(), died=y > y.median(), copy=y)
+    assert studies.noticed(x_df, y_df) == ["", ""]
 
 
 def test_the_test_of_likeness_is_an_analysis_of_variance():
