@@ -80,7 +80,8 @@ def single_cluster(problem: Problem, fit: Fit) -> Notes:
 
 def dominant_cluster(problem: Problem, fit: Fit, times: float) -> Notes:
     """Say that in half of the groups one cluster has most of the units."""
-    data = problem.data
+    if not (data := problem.data).cells.is_clustered:
+        return
     dominated = np.zeros(len(data.groups), dtype=bool)
     for clusters in filter(None, data.cells.clusters):
         others = clusters.by_group(clusters.sizes)[clusters.group] - clusters.sizes

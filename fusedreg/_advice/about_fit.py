@@ -257,9 +257,9 @@ def estimated_weights(problem: LinearProblem, fit: Fit, least: int) -> Notes:
 
 def naive_interval(problem: LinearProblem, fit: Fit, shortfall: float) -> Notes:
     """Say that the t-test on group means understates a slope's variance."""
-    cells, contrasts = problem.cells, problem.slope_rows @ problem.matrix
     if fit.options.name != NAIVE.name:
         return
+    cells, contrasts = problem.cells, problem.slope_rows @ problem.matrix
     if cells.links is not None and cells.links.spans_groups:
         yield Note(
             "The naive t-test takes the groups as independent, but clusters span them, "

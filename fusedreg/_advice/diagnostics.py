@@ -124,7 +124,8 @@ def controls(problem: Problem) -> Iterator[tuple[str, Array, float]]:
     """
     data, is_linear = problem.data, isinstance(problem, LinearProblem)
     for side, names in enumerate([data.terms.slopes, [data.yname]][: 1 + is_linear]):
-        levels = problem.control_levels[side]
+        if np.isnan(levels := problem.control_levels[side]).all():
+            continue
         for j in np.flatnonzero(~np.isnan(levels).all(axis=0)).tolist():
             error = np.nan
             if isinstance(problem, LinearProblem):

@@ -1,6 +1,7 @@
 """The options of one fit: the only place where the user's strings are read."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 from .._statistics.estimators import ESTIMATORS, Estimator
@@ -64,12 +65,12 @@ class FitOptions:
         """The kind of estimator."""
         return ESTIMATORS[self.method]
 
-    @property
+    @cached_property
     def interval(self) -> Interval:
         """The kind of interval."""
         return INTERVALS[self.cov_type](self.use_t)
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The fit's name in tables, such as ``moments-delta``."""
         return self.interval.label(self.method)

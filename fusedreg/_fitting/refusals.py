@@ -74,6 +74,8 @@ class Feasibility:
         return None if self.has_spread else NO_SPREAD
 
     def _places(self, x: Array, y: Array) -> str:
+        if not (x | y).any():
+            return ""
         cohorts = {"the X cohort": x, "the Y cohort": y}
         if (x == y).all():
             cohorts = {"both cohorts": x}
