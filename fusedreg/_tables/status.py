@@ -158,8 +158,8 @@ def _pattern(times: Array, event: Array) -> str:
         return ""
     if _outlast(times, event) and others.max() < times.max() and len(events) > 2:
         return "most events share the last time, as survivors would"
-    # A few units may be lost before the first event; a tenth, or a tied pile, is odd.
-    many = len(others) >= len(times) / 10 or not np.ptp(others)
+    # A few units may be lost before the first event; a quarter, or ties, is odd.
+    many = len(others) >= len(times) / 4 or not np.ptp(others)
     orders = comb(min(len(times), 1000), min(len(events), len(others), 500))
     if others.max() < events.min() and many and orders > 1 / _RARE:
         return "every censored value is below every event"
