@@ -162,7 +162,7 @@ def impossible_means(problem: OutcomeProblem, fit: Fit) -> Notes:
     """Say that a link gives some units a mean that the family cannot have."""
     if not (fit.converged and isinstance(problem.outcome, Mean)):
         return
-    (low, high), means = problem.outcome.bounds, problem.solution.residuals.curves
+    (low, high), means = problem.outcome.bounds, problem.solution.state.curves
     if outside := int(((means < low) | (means > high)).sum()):
         fact = f"This link gives {count(outside, 'unit')} an impossible fitted mean"
         yield Note(

@@ -170,9 +170,9 @@ def control_error(
     """
     divisor = (levels > 0) & ((levels > 0).sum(axis=0) == 1)
     by_x, by_y = -influence[:, None] * slopes, influence
-    shown = cells.variance(by_x, by_y).sum(axis=0)
+    shown, _ = cells.sampling.variance(by_x, by_y)
     if column is None:
         by_y = by_y - ratio(divisor * slopes[j], cells.y_mean)
     else:
         by_x[:, column] += ratio(divisor * slopes[j], cells.x.mean[:, column])
-    return np.sqrt(ratio(cells.variance(by_x, by_y).sum(axis=0), shown))
+    return np.sqrt(ratio(cells.sampling.variance(by_x, by_y)[0], shown))

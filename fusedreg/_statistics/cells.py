@@ -1,8 +1,7 @@
 """The data of a problem: each cohort's units and moments, group by group.
 
 A cell is one group of one cohort. The response is held like a design with one column.
-Whatever needs the variance of a sum over the cells' means asks `Cells`, which knows
-whether the units are independent.
+Whatever needs the variance of a sum over the cells' means asks their `Sampling`.
 """
 
 from dataclasses import dataclass, replace
@@ -11,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from .clusters.links import Links, Overlap, stacked
+from .clusters.links import Links, Overlap
 from .clusters.pieces import Clusters, Pieces
+from .clusters.sampling import Cohort, Sampling
 from .linalg import (
     Array,
     congruence,
-    congruences,
     dot,
     lift,
     matmul,
@@ -169,15 +168,27 @@ class Units:
         if self.values[0].size >= WIDE and self.values.shape[1] == 1 and self._plain:
             return self._by_run(ddof), None
         mean, deviations = self.centred()
-        columns = deviations.swapaxes(0, 1)
-        squares = np.stack([self.sums(deviations * c[:, None]) for c in columns], 1)
-        cov = ratio(squares, self.counts[:, None, None] - ddof)
+        cov = ratio(self._products(deviations), self.counts[:, None, None] - ddof)
         moments = Moments(self.counts, mean, cov, ddof)
         if self.clusters is None:
             return moments, None
         absent = None if self._absent is None else self._absent[:, 0]
         pieces = self.clusters.pieces(deviations, absent)
         return moments.clustered(pieces), pieces
+
+    def mean_cov(self, influences: Array) -> tuple[Array, Pieces | None]:
+        """Return the covariance of the groups' means of ``influences`` ``(N, m, ...)``.
+
+        Those sum to zero in each group. The pieces of any clusters come with it.
+        """
+        if self.clusters is not None:
+            pieces = self.clusters.pieces(influences, None)
+            return pieces.mean_cov, pieces
+        pairs = lift(self.sizes * (self.sizes - 1.0), influences.ndim + 1)
+        return ratio(self._products(influences), pairs), None
+
+    def _products(self, rows: Array) -> Array:
+        return np.stack([self.sums(rows * c[:, None]) for c in rows.swapaxes(0, 1)], 1)
 
     @property
     def _plain(self) -> bool:
@@ -215,7 +226,8 @@ class Cells:
     def from_units(cls, x: Units, y: Units, intercept: bool, ddof: int = 1) -> Self:
         """Compute the moments of both cohorts."""
         (of_x, x_pieces), (of_y, y_pieces) = x.summarise(ddof), y.summarise(ddof)
-        return cls(of_x, of_y, intercept, (x, y), Links.between(x_pieces, y_pieces))
+        links = Links.between((x_pieces, y_pieces), [len(x.sizes)] * 2)
+        return cls(of_x, of_y, intercept, (x, y), links)
 
     def unbiased(self) -> Self:
         """Return the cells with ``n - 1`` as the divisor of every variance."""
@@ -256,15 +268,28 @@ class Cells:
         """The number of groups less the number of coefficients."""
         return len(self.x.mean) - self.x.mean.shape[1] - self.intercept
 
+    @cached_property
+    def sampling(self) -> Sampling:
+        """How the groups' means vary."""
+        sides = enumerate((self.x, self.y))
+        plain = Sampling([Cohort(m.mean_cov, m.dof, side) for side, m in sides])
+        if self.links is None:
+            return plain
+        cov, overlap = self.links.cov, self.links.overlap
+        if self.x.ddof == 0:
+            kept = np.sqrt(plain.dof / (plain.dof + 1))
+            cov = cov * (kept[overlap.first] * kept[overlap.second])[:, None, None]
+        return Sampling(plain.cohorts, cov, overlap)
+
     @property
     def dof(self) -> Array:
         """Each cell's degrees of freedom, ``(2K, ...)``, the X cohort's first."""
-        return np.concatenate(np.broadcast_arrays(self.x.dof, self.y.dof))
+        return self.sampling.dof
 
     @property
     def overlap(self) -> Overlap | None:
         """How cells share their degrees of freedom, if they do."""
-        return self.links.overlap if self.links else None
+        return self.sampling.overlap
 
     @property
     def is_clustered(self) -> bool:
@@ -306,58 +331,26 @@ class Cells:
         slopes = self.slopes(params)
         from_x = quadratic(self.x.mean_cov, slopes)
         from_y = np.broadcast_to(self.y.mean_cov[:, 0, 0], from_x.shape)
-        if self.links is None:
+        if self.sampling.is_independent:
             return from_x, from_y
-        residual = -slopes, 1.0
-        added = self.linked_covariances(residual, residual)
-        factor = 1 + ratio(self.links.within_groups(added), from_x + from_y)
+        within = self.sampling.groups.cov[: len(from_x)]
+        factor = ratio(quadratic(within, combination(-slopes, 1.0)), from_x + from_y)
         factor = np.where(factor > 1e-13, factor, 0.0)
         return from_x * factor, from_y * factor
 
-    def covariance(self, by_x: Array, by_y: Array) -> Array:
-        """Split the covariance of ``sum_k by_x[k] @ x_k + by_y[k] @ y_k`` into parts.
-
-        ``x_k`` and ``y_k`` are the cells' means, and both arguments ``(K, m, d, ...)``.
-        The parts ``(C, m, m, ...)`` are each cell's own, and then, if there are links,
-        what those add in each block.
-        """
-        parts = [
-            congruences(cohort.mean_cov, by)
-            for cohort, by in ((self.x, by_x), (self.y, by_y))
-        ]
-        if self.links is not None:
-            sums = self._on_cells(by_x, by_y)
-            parts.append(self.links.by_block(self.links.covariances(sums, sums)))
-        return stacked(parts)
-
-    def variance(self, by_x: Array, by_y: Array) -> Array:
-        """Split the variance of one such sum by cell, ``(2K, ...)``.
-
-        ``by_x`` is ``(K, d, ...)`` and ``by_y`` ``(K, ...)``. The degrees of freedom
-        are ``satterthwaite(parts, cells.dof, cells.overlap)``.
-        """
-        parts = self.covariance(by_x[:, None], by_y[:, None, None])[:, 0, 0]
-        return self.overlap.fold(parts) if self.overlap else np.maximum(parts, 0.0)
-
-    def linked_covariances(
-        self, left: tuple[Array, float], right: tuple[Array, float]
+    def noise_product(
+        self, left: Array, right: Array, weights: Array, design: Array, fit: Array
     ) -> Array:
-        """Return what each link ``(L, ...)`` adds to the covariance of two columns.
+        """Return what sampling noise adds to ``sum w_k u_k v_k``, on average.
 
-        A column ``(a, c)`` holds ``a'x_k + c y_k`` for each group, with ``a``
-        ``(d, ...)``. A link between the groups ``k`` and ``j`` adds to the covariance
-        of ``left[k]`` with ``right[j]``, and of ``left[j]`` with ``right[k]``.
+        ``u`` and ``v`` are two `combination` of the means, less their regression with
+        the hat matrix ``design @ fit'``.
         """
-        assert self.links is not None
-        each = lift(np.ones(len(self.y_mean)), self.x.cov.ndim)
-        one = other = self._on_cells(each * left[0], each * left[1])
-        if right is not left:
-            other = self._on_cells(each * right[0], each * right[1])
-        return self.links.covariances(one, other)[:, 0, 0]
+        groups = self.sampling.groups
+        shares = groups.after_regression(weights, design, fit)
+        return dot(shares, groups.along(left, right))
 
-    def _on_cells(self, by_x: Array, by_y: Array) -> Array:
-        """Join both cohorts' coefficients, for links, whose ``cov`` is unbiased."""
-        joined = stacked([by_x, by_y], widen=2)
-        if self.x.ddof == 1:
-            return joined
-        return joined * np.sqrt(self.dof / (self.dof + 1))[:, None, None]
+
+def combination(of_x: Array, of_y: float = 0.0) -> Array:
+    """Return ``of_y y + of_x'x`` as coefficients ``(q, ...)`` on ``(y, x)``."""
+    return np.concatenate([np.full_like(of_x[:1], of_y), of_x])

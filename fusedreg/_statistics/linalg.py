@@ -61,6 +61,11 @@ def gram(rows: Array, weights: Array) -> Array:
     return np.einsum("ki...,kj...->ij...", weighted, rows)
 
 
+def cross(left: Array, right: Array) -> Array:
+    """Return ``L'R``, from ``(K, i, ...)`` and ``(K, j, ...)``."""
+    return np.einsum("ki...,kj...->ij...", left, right)
+
+
 def weighted_sum(matrices: Array, weights: Array) -> Array:
     """Sum ``(K, d, d, ...)`` over the first axis, with ``weights`` ``(K, ...)``."""
     if _is_shared(matrices, weights):
@@ -185,6 +190,14 @@ def inverse(matrix: Array) -> tuple[Array, Array]:
     """Invert a positive definite matrix; also return where it is one."""
     root, valid = whitener(matrix)
     return matmul(root, root.swapaxes(0, 1)), valid
+
+
+def pseudo_inverse(matrix: Array, **options: Any) -> Array:
+    """Invert ``(f, f, ...)``, giving zeros where there is nothing to invert."""
+    matrix = np.where(np.isfinite(matrix), matrix, 0.0)
+    if len(matrix) > 1:
+        return np.linalg.pinv(matrix.T, **options).T
+    return np.divide(1, matrix, np.zeros(matrix.shape), where=matrix != 0)
 
 
 def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from scipy import optimize, special
 
 from .basis import RESOLUTION
 from .cells import Cells
+from .clusters.sampling import satterthwaite
 from .inference.association import covariance, covariance_test
-from .inference.distributions import satterthwaite
 from .linalg import Array, dot, ratio
 
 #: The prior's trend gains a degree for each so many predictors, up to `_MAX_DEGREE`.
@@ -64,35 +64,21 @@ class Moderated:
         total = shares.sum(axis=0)
         from_x = total * self.variances * scale**2
         x_dof = 1 / (1 / self.dof + (1 / self.factor_dof) @ ratio(shares, total) ** 2)
-        if cells.links is None:
-            estimate, y_dof = dot(by_x, u), cells.y.dof
-            from_y = by_y**2 * cells.y.mean_cov[:, 0, 0]
-        else:
-            estimate, from_y, y_dof = _linked(cells, weights, by_x, by_y, from_x)
-        y_dof = np.broadcast_to(y_dof, from_y.shape)
-        return covariance_test(
-            estimate, np.vstack([from_x, from_y]), np.vstack([x_dof, y_dof])
-        )
-
-
-def _linked(
-    cells: Cells, weights: Array, by_x: Array, by_y: Array, from_x: Array
-) -> tuple[Array, Array, Array]:
-    """Return the covariance of the means, the rest of its variance, and that one's df.
-
-    Clusters in both cohorts correlate the X part with the Y part. That correlation is
-    each predictor's own, and rough, so it counts only where it adds to the variance.
-    """
-    estimate, parts = covariance(cells, weights, np.array([0.0, 1.0]))
-    own_x = cells.variance(by_x[:, None], 0 * by_y).sum(axis=0)
-    y_parts = cells.variance(0 * by_x[:, None], by_y)
-    from_y = y_parts.sum(axis=0)
-    cross = np.maximum(parts.sum(axis=0) - own_x - from_y, 0.0)
-    from_y += np.minimum(
-        cross * np.sqrt(ratio(from_x, own_x)), 2 * np.sqrt(from_x * from_y)
-    )
-    dof = satterthwaite(y_parts, np.where(cells.dof > 0, cells.dof, 1.0), cells.overlap)
-    return estimate, from_y[None], dof * (cells.dof > 0).all(axis=0)
+        from_y, y_dof = cells.sampling.variance(0 * by_x[:, None], by_y)
+        estimate = dot(by_x, u)
+        if not cells.sampling.is_independent:
+            # Clusters in both cohorts correlate the two parts. That correlation is each
+            # predictor's own, and rough, so it counts only where it adds variance.
+            estimate, both, _ = covariance(cells, weights, np.array([0.0, 1.0]))
+            own_x, _ = cells.sampling.variance(by_x[:, None], 0 * by_y)
+            cross = np.maximum(both - own_x - from_y, 0.0) * np.sqrt(
+                ratio(from_x, own_x)
+            )
+            from_y = from_y + np.minimum(cross, 2 * np.sqrt(from_x * from_y))
+        parts, dof = np.array([from_x, from_y]), np.array([x_dof, y_dof])
+        df = satterthwaite(parts, np.where(dof > 0, dof, 1.0))
+        known = cells.y.dof if cells.links is None else cells.dof
+        return covariance_test(estimate, from_x + from_y, df, known * (x_dof > 0))
 
 
 def contrast_variances(cells: Cells) -> tuple[Array, Array]:
@@ -102,13 +88,12 @@ def contrast_variances(cells: Cells) -> tuple[Array, Array]:
     Where clusters span groups, the cells' variances do not determine that of a
     contrast, so this is the variance that predictors share.
     """
-    present, dof = cells.x.n > 0, cells.dof
+    present = cells.x.n > 0
     r = (cells.y_mean - dot(present, cells.y_mean) / present.sum(0).clip(1)) * present
-    parts = cells.variance(r[:, None], 0 * r)
-    df = satterthwaite(parts, np.where(dof > 0, dof, 1.0), cells.overlap)
+    variance, df = cells.sampling.variance(r[:, None], 0 * r)
     known = ((cells.x.dof > 0) | ~present).all(axis=0)
     unit = (r**2 / cells.x.independent.n).sum(axis=0)
-    return ratio(parts.sum(axis=0), unit), df * known
+    return ratio(variance, unit), df * known
 
 
 def informative(variances: Array, dof: Array, means: Array) -> Array:

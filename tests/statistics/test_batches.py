@@ -32,7 +32,9 @@ def test_simple_regression_is_the_general_one(groups, n, signal, monkeypatch):
         return np.vstack([fit, separation, *diagnostics.lack_of_fit(cells)])
 
     quick = numbers()
-    monkeypatch.setattr(simple, "applies", lambda cells, linked=False: False)
+    monkeypatch.setattr(simple, "applies", lambda cells, **kinds: False)
+    for name in ("delta_slope", "separation", "lack_of_fit"):
+        monkeypatch.delattr(simple, name)  # So that neither run can be the other.
     assert_allclose(quick, numbers(), rtol=1e-6, atol=1e-9)
 
 

@@ -112,7 +112,7 @@ class OrderedProblem(OutcomeProblem):
     @property
     def thresholds(self) -> Array:
         """The ``a_j``, at a point far along if the slopes are infinite."""
-        return -self.user_levels(self.solution.residuals.levels[0])
+        return -self.user_levels(self.solution.state.levels[:, 0])
 
     def probabilities(self, design: Array) -> Array:
         """Return each row's probability of each grade."""
@@ -152,7 +152,7 @@ class HazardProblem(OutcomeProblem):
     @cached_property
     def baseline(self) -> tuple[Array, Array]:
         """Times of events, and ``log L`` at each, where the predictors are zero."""
-        params = self.solution.residuals.params[0]
+        params = self.solution.state.params[:, 0]
         times, levels = self.outcome.baseline(self.equations, params)
         return times, self.user_levels(levels)
 

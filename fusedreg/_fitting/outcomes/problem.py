@@ -15,8 +15,12 @@ from ..._statistics.inference.distributions import Analytic
 from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.linalg import Array
 from ..._statistics.outcomes.curve import OutcomeCurve
-from ..._statistics.outcomes.equations import Equations
-from ..._statistics.outcomes.inference import SlopeScore, delta_method, least_misfit
+from ..._statistics.outcomes.equations import Model
+from ..._statistics.outcomes.inference import (
+    OutcomeEquations,
+    delta_method,
+    lack_of_fit,
+)
 from ..._statistics.outcomes.kinds import Outcome
 from ..._statistics.outcomes.solver import Solution, estimate
 from ..._statistics.outcomes.unbounded import Unbounded, side
@@ -72,9 +76,9 @@ class OutcomeProblem(Problem):
         return self.data.cells.y.n
 
     @cached_property
-    def equations(self) -> Equations:
+    def equations(self) -> Model:
         """The estimating equations."""
-        return Equations(self.outcome, self.cells)
+        return Model(self.outcome, self.cells)
 
     @cached_property
     def solution(self) -> Solution:
@@ -83,25 +87,25 @@ class OutcomeProblem(Problem):
 
     @cached_property
     def _delta(self) -> Analytic:
-        return delta_method(self.solution.residuals)
+        return delta_method(self.solution.state)
 
     @property
     def signs(self) -> Array:
         """The sign of each of the user's coefficients that is infinite, else zero."""
-        return side(self.matrix, self.solution.heading[0])
+        return side(self.matrix, self.solution.heading[:, 0])
 
     @property
     def expected(self) -> Array:
         """The groups' fitted curves, ``(J, K)``."""
-        return self.solution.residuals.expected[0]
+        return self.solution.state.expected[..., 0]
 
     def linear_predictor(self, design: Array) -> Array:
         """Return ``design @ params``, at a point far along if those are infinite."""
-        return design @ (self.matrix @ self.solution.residuals.params[0])
+        return design @ (self.matrix @ self.solution.state.params[:, 0])
 
     def user_levels(self, levels: Array) -> Array:
         """Return the engine's ``levels`` as they are where the predictors are zero."""
-        return levels + self._matrix[0, 1:] @ self.solution.residuals.params[0]
+        return levels + self._matrix[0, 1:] @ self.solution.state.params[:, 0]
 
     @cached_property
     def feasibility(self) -> refusals.Feasibility:
@@ -143,8 +147,7 @@ class OutcomeProblem(Problem):
         if self.cells.df_resid == 0:
             reason = f"{refusals.SATURATED} to test it by."
         if not reason:
-            with np.errstate(all="ignore"):
-                found = least_misfit(self.solution).test(np.eye(len(self.matrix)))
+            found = lack_of_fit(self.solution)
             statistic, count, df, pvalue = (np.ravel(a)[0].item() for a in found)
             if not np.isnan(pvalue):
                 return HypothesisTest(null, statistic, pvalue, (count, df))
@@ -172,14 +175,16 @@ class OutcomeProblem(Problem):
         scale = float(np.linalg.norm(contrast))
         direction = contrast / scale
         error = float(self._delta.margins(direction[None], np.zeros(1)).se[0])
-        heading = float(side(direction, self.solution.heading[0]))
-        return OutcomeCurve(SlopeScore(self.solution, direction), scale, error, heading)
+        heading = float(side(direction, self.solution.heading[:, 0]))
+        return OutcomeCurve(
+            OutcomeEquations(self.solution, direction), scale, error, heading
+        )
 
     def fit(self, options: FitOptions) -> Fit:
         """Solve the equations. Only a score interval can bound an infinite estimate."""
         self.feasibility.check(options)
         solution = self.solution
-        if not np.isfinite(solution.residuals.values).all():
+        if not np.isfinite(solution.state.values).all():
             raise IdentificationError(
                 "The search failed: it found no coefficients at which this link gives "
                 "every unit a possible mean. Use the log link, or for Binomial the "
@@ -200,7 +205,7 @@ class OutcomeProblem(Problem):
 
     def limited(self, fit: Fit) -> Fit:
         """Return a ``fit`` whose estimate goes to infinity, if the root is there."""
-        found, heading = fit.distribution, self.solution.heading[0]
+        found, heading = fit.distribution, self.solution.heading[:, 0]
         if not heading.any():
             return fit
         assert isinstance(found, Analytic)

@@ -56,7 +56,7 @@ class OutcomeResults(Results, Generic[P]):
     def _limit(self, design: Array) -> Array:
         """Return ``design @ params``, which may be infinite."""
         problem = self._problem
-        signs = side(design @ problem.matrix, problem.solution.heading[0])
+        signs = side(design @ problem.matrix, problem.solution.heading[:, 0])
         finite = problem.linear_predictor(design)
         return np.where(np.abs(signs) == 1, np.copysign(np.inf, signs), finite)
 

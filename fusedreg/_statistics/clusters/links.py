@@ -56,13 +56,18 @@ class Overlap:
 
 
 class Crossing:
-    """Which cells share clusters, given each cohort's ``clusters`` or None."""
+    """Which cells share clusters, given each cohort's ``clusters`` or None.
 
-    def __init__(self, clusters: Sequence[Clusters | None], groups: int) -> None:
-        known = [(i, c) for i, c in enumerate(clusters) if c is not None]
-        self.groups = groups
-        #: Each piece's cell and cluster, the X cohort's first.
-        self.cell = np.concatenate([c.group + i * groups for i, c in known])
+    ``sizes`` holds each cohort's number of cells.
+    """
+
+    def __init__(
+        self, clusters: Sequence[Clusters | None], sizes: Sequence[int]
+    ) -> None:
+        starts, self.size = np.cumsum([0, *sizes]), sum(sizes)
+        known = [(i, c) for i, c in zip(starts, clusters, strict=False) if c]
+        #: Each piece's cell and cluster, cohort by cohort.
+        self.cell = np.concatenate([c.group + start for start, c in known])
         self.cluster = np.concatenate([c.cluster for _, c in known])
         self._spans = np.bincount(self.cluster)
 
@@ -81,7 +86,7 @@ class Crossing:
     def block(self) -> Array:
         """Each cell's block, ``(2K,)``."""
         edges = np.ones(len(self.pairs[0])), self.pairs
-        graph = sparse.csr_matrix(edges, shape=(2 * self.groups,) * 2)
+        graph = sparse.csr_matrix(edges, shape=(self.size,) * 2)
         return np.asarray(connected_components(graph, directed=False)[1])
 
     def products(self, values: Array) -> Array:
@@ -96,7 +101,7 @@ class Crossing:
 
     def _matrix(self, values: Array) -> "Array | sparse.csc_matrix":
         """Lay out one value a piece by cluster and cell; densely, if most are there."""
-        shape = len(self._spans), 2 * self.groups
+        shape = len(self._spans), self.size
         if shape[0] * shape[1] < 8 * len(values):
             dense = np.zeros(shape[0] * shape[1])
             dense[self._places] = values
@@ -115,7 +120,7 @@ class Crossing:
         lagged = [(order[:-lag], order[lag:]) for lag in range(1, self._spans.max())]
         low, high = (np.concatenate(side) for side in zip(*lagged, strict=True))
         same = self.cluster[low] == self.cluster[high]
-        low, high, width = low[same], high[same], 2 * self.groups
+        low, high, width = low[same], high[same], self.size
         keys = self.pairs[0] * width + self.pairs[1]
         link = np.searchsorted(keys, self.cell[low] * width + self.cell[high])
         return low, high, Summation(link, len(keys))
@@ -129,25 +134,21 @@ class Links:
     pieces: tuple[Pieces, ...]
 
     @classmethod
-    def between(cls, x: Pieces | None, y: Pieces | None) -> Self | None:
-        """Return the links of two cohorts; None if each cluster lies in one cell."""
-        pieces = tuple(p for p in (x, y) if p is not None)
-        if not pieces:
+    def between(
+        cls, pieces: Sequence[Pieces | None], sizes: Sequence[int]
+    ) -> Self | None:
+        """Link cohorts of ``sizes`` cells; None if each cluster lies in one cell."""
+        if not any(pieces):
             return None
-        groups = len(pieces[0].clusters.per_group)
-        crossing = Crossing([p.clusters if p else None for p in (x, y)], groups)
-        return cls(crossing, pieces) if crossing else None
-
-    @property
-    def groups(self) -> tuple[Array, Array]:
-        """The groups of each link's two cells."""
-        first, second = self.crossing.pairs
-        return first % self.crossing.groups, second % self.crossing.groups
+        crossing = Crossing([p.clusters if p else None for p in pieces], sizes)
+        return cls(crossing, tuple(filter(None, pieces))) if crossing else None
 
     @property
     def spans_groups(self) -> bool:
         """Whether some cluster lies in more than one group."""
-        return bool(np.not_equal(*self.groups).any())
+        return bool(
+            (np.subtract(*self.crossing.pairs) % (self.crossing.size // 2)).any()
+        )
 
     @cached_property
     def cov(self) -> Array:
@@ -170,33 +171,6 @@ class Links:
         odds = shares**2 / (1 - shares)
         weight = summed(shares) - summed(odds) + summed(np.sqrt(odds)) ** 2
         return Overlap(*self.crossing.pairs, weight, self.crossing.block)
-
-    def covariances(self, left: Array, right: Array) -> Array:
-        """Return what each link adds to the covariance of two sets of sums of means.
-
-        ``left`` ``(2K, m, d, ...)`` and ``right`` ``(2K, r, d, ...)`` hold each sum's
-        coefficients on each cell's means. The result is ``(L, m, r, ...)``.
-        """
-        first, second = self.crossing.pairs
-        width = self.cov.shape[1]
-
-        def one_way(rows: Array, columns: Array) -> Array:
-            half = np.einsum("lia...,lab...->lib...", rows[first, :, :width], self.cov)
-            return np.einsum("lia...,lja...->lij...", half, columns[second, :, :width])
-
-        forth = one_way(left, right)
-        return forth + (forth if left is right else one_way(right, left)).swapaxes(1, 2)
-
-    def within_groups(self, added: Array) -> Array:
-        """Sum ``added`` ``(L, ...)`` over the links inside each group, ``(K, ...)``."""
-        (first, second), groups = self.groups, self.crossing.groups
-        bins = np.where(first == second, first, groups)
-        return Summation(bins, groups + 1)(added)[:groups]
-
-    def by_block(self, added: Array) -> Array:
-        """Sum ``added`` ``(L, ...)`` over the links of each block."""
-        block = self.crossing.block
-        return Summation(block[self.crossing.pairs[0]], block.max() + 1)(added)
 
 
 def stacked(arrays: Sequence[Array], widen: int | None = None) -> Array:

@@ -42,7 +42,7 @@ class Resamples:
             _Cohort(*cohort, spreads, errors)
             for cohort in zip(cells.units, (cells.x, cells.y), clusters, strict=True)
         ]
-        self._crossing = crossing = Crossing(clusters, len(cells.y_mean))
+        self._crossing = crossing = Crossing(clusters, [len(cells.y_mean)] * 2)
         self.size = int(crossing.cluster.max()) + 1
         block = np.empty(self.size, dtype=int)
         block[crossing.cluster] = crossing.block[crossing.cell]

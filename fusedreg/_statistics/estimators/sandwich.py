@@ -29,7 +29,7 @@ def moment_parts(cells: Cells, weights: Array, params: Array) -> Array:
     """Split ``H diag(v) H'`` by cell, where ``v_k = b'G_k b/n_x + s_k^2/n_y``."""
     influence, _ = linear_map(cells.design, weights)
     influence = influence[:, :, None]
-    return cells.covariance(-influence * cells.slopes(params), influence)
+    return cells.sampling.covariance(-influence * cells.slopes(params), influence)
 
 
 def wasserstein_parts(
@@ -72,7 +72,7 @@ def wasserstein_parts(
     by_y_var = cross_cov * ratio(np.ones(1), 2 * deviation * fitted)[:, None]
     by_x = np.concatenate([by_mean, by_cov], axis=2) * weights[:, None, None]
     by_y = -np.stack([design, by_y_var], axis=2) * weights[:, None, None]
-    parts = _moment_cells(cells, slopes).covariance(by_x, by_y)
+    parts = _moment_cells(cells, slopes).sampling.covariance(by_x, by_y)
     return congruence(parts, bread[:, :p]), valid
 
 

@@ -6,23 +6,22 @@ changing Y makes them reject zero. This null holds whenever either variable is f
 
 import numpy as np
 
-from ..cells import Cells
-from ..clusters.links import Overlap
+from ..cells import Cells, combination
 from ..linalg import (
     NEGLIGIBLE,
     Array,
     dot,
-    each_matvec,
     eye_like,
     gram,
     lift,
     matmul,
     matvec,
     outer,
+    pseudo_inverse,
     ratio,
     vecmat,
 )
-from .distributions import satterthwaite, t_pvalue
+from .distributions import t_pvalue
 from .inversion import ConfidenceCurve
 
 
@@ -36,12 +35,12 @@ def association(
     They are NaN where a cell has a single unit, where no cell varies, and where the
     term's means are a constant plus a combination of the other terms'.
     """
-    estimate, parts = covariance(cells, weights, contrast)
-    return covariance_test(estimate, parts, cells.dof, cells.overlap)
+    estimate, variance, df = covariance(cells, weights, contrast)
+    return covariance_test(estimate, variance, df, cells.dof)
 
 
-def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Array]:
-    """Return the covariance of the means, and its variance by cell ``(2K, ...)``.
+def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, ...]:
+    """Return the covariance of the means, its variance, and that one's df.
 
     A constant and the other terms are partialled out of the term's means and of the
     response's, which leaves ``u_k = a'm_k`` and ``r_k = y_k - g'm_k``. The constant
@@ -72,32 +71,25 @@ def covariance(cells: Cells, weights: Array, contrast: Array) -> tuple[Array, Ar
         fit = matmul(x, _inverse_across(gram(x, weights), a)) * weights[:, None]
         a, g = a - vecmat(matvec(x, a), fit), vecmat(r, fit)
         u, r = matvec(x, a), r - matvec(x, g)
-        free = 1 - weights - (fit * x).sum(axis=1)
-        shared = dot(weights * free, matvec(each_matvec(cells.x.mean_cov, g), a))
         gradient = r[:, None] * a - u[:, None] * g
-    if cells.links is not None:
-        k, j = cells.links.groups
-        hat = weights[j] + (fit[j] * x[k]).sum(axis=1)
-        between = cells.linked_covariances((a, 0.0), (-g, 1.0))
-        same = lift(k == j, hat.ndim)
-        shared = shared - dot(weights[k] * (same - hat), between)
-
-    parts = cells.variance(weights[:, None] * gradient, weights * u)
+    if len(a) > 1 or not cells.sampling.is_independent:
+        ones = np.ones_like(x[:, :1])
+        hat = np.hstack([ones, x]), np.hstack([ones * weights[:, None], fit])
+        shared = cells.noise_product(combination(a), combination(-g, 1), weights, *hat)
+    variance, df = cells.sampling.variance(weights[:, None] * gradient, weights * u)
     distinct = dot(weights, u**2) > NEGLIGIBLE
     total = dot(weights * u, r)
-    estimate = np.clip(total + shared, np.minimum(total, 0), np.maximum(total, 0))
-    return estimate, parts * distinct
+    estimate = np.clip(total - shared, np.minimum(total, 0), np.maximum(total, 0))
+    return estimate, variance * distinct, df
 
 
 def covariance_test(
-    estimate: Array, parts: Array, dof: Array, overlap: Overlap | None = None
+    estimate: Array, variance: Array, df: Array, dof: Array
 ) -> tuple[Array, Array, Array]:
-    """Refer ``estimate``, whose variance is a sum of ``parts``, to Student's t."""
-    variance = parts.sum(axis=0)
+    """Refer ``estimate`` to Student's t, where all the cells have some ``dof``."""
     defined = (variance > NEGLIGIBLE) & (dof > 0).all(axis=0)
     statistic = np.where(defined, ratio(estimate, np.sqrt(variance)), np.nan)
-    df = satterthwaite(parts, np.where(dof > 0, dof, 1.0), overlap)
-    df = np.where(defined, df.reshape(variance.shape), np.nan)
+    df = np.where(defined, df, np.nan)
     return statistic, df, t_pvalue(statistic, df)
 
 
@@ -115,8 +107,5 @@ def _inverse_across(matrix: Array, unit: Array) -> Array:
     """Return the pseudo-inverse of ``matrix`` on the directions across ``unit``."""
     along = outer(unit, unit)
     across = eye_like(along) - along
-    filled = np.moveaxis(
-        matmul(across, matmul(matrix, across)) + along, (0, 1), (-2, -1)
-    )
-    inverse = np.linalg.pinv(filled, 1e-13, hermitian=True)
-    return np.moveaxis(inverse, (-2, -1), (0, 1)) - along
+    filled = matmul(across, matmul(matrix, across)) + along
+    return pseudo_inverse(filled, rcond=1e-13, hermitian=True) - along

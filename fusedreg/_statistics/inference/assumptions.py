@@ -130,9 +130,9 @@ def division_inflation(
     ``influence`` ``(K,)`` is the slope's derivative in each group's mean response.
     """
     by_x, by_y = -influence[:, None] * slopes, influence.copy()
-    shown = cells.variance(by_x, by_y).sum()
+    shown, _ = cells.sampling.variance(by_x, by_y)
     if of_y:
         by_y[group] -= slopes[j] / cells.y_mean[group]
     else:
         by_x[group, j] += slopes[j] / cells.x.mean[group, j]
-    return float(np.sqrt(ratio(cells.variance(by_x, by_y).sum(), shown)))
+    return float(np.sqrt(ratio(cells.sampling.variance(by_x, by_y)[0], shown)))

@@ -9,13 +9,13 @@ from numpy.polynomial import chebyshev
 from scipy import special, stats
 
 from ..clusters.links import Overlap
+from ..clusters.sampling import degrees_of_freedom, satterthwaite
 from ..linalg import Array, congruence, dot, lift, matvec, ratio
 
 #: Batches of this size take their p-values from `_tail_series`, up to this ``z``.
 _MANY, _REACH = 4096, 3.5
-#: Beyond these degrees of freedom t is normal to eight digits, and the excess may be no
-#: more than the rounding error in a variance of zero.
-MOST_DF = 1e9
+#: The least p-value that is turned back into a statistic; SciPy's quantiles end there.
+LEAST_PVALUE = 1e-100
 
 
 def t_pvalue(statistic: Array, df: Array) -> Array:
@@ -83,23 +83,6 @@ def t_critical(df: Array, alpha: float) -> Array:
         if np.abs(series[-3:]).max() < 1e-13:
             return np.exp(chebyshev.chebval(2 / (top * df) - 1, series))
     return -special.stdtrit(df, alpha / 2)
-
-
-def satterthwaite(parts: Array, dof: Array, overlap: Overlap | None = None) -> Array:
-    """Return the degrees of freedom of a variance that is a sum of ``parts``.
-
-    The parts are independent, unless they ``overlap``.
-    """
-    shares = ratio(parts, parts.sum(axis=0), 1 / len(parts))
-    spread = (shares**2 / dof).sum(axis=0)
-    if overlap is not None and not np.isinf(dof).all():
-        spread = spread + overlap.spread(shares)
-    return degrees_of_freedom(spread)
-
-
-def degrees_of_freedom(reciprocal: Array) -> Array:
-    """Return ``1 / reciprocal``, or infinity from `MOST_DF` on."""
-    return ratio(np.ones(()), reciprocal * (reciprocal > 1 / MOST_DF), np.inf).round(12)
 
 
 def studentize(effect: Array, se: Array) -> Array:

@@ -18,15 +18,17 @@ from ..linalg import (
     vecmat,
     whitener,
 )
+from ..linear.equations import floored
 from ..optimize import descend, directions
-from .bestfit import welch_f
-from .distributions import Margins, satterthwaite
+from .distributions import Margins
+from .misfit import Misfit, welch_f
 
 
-def applies(cells: Cells, linked: bool = False) -> bool:
-    """Say whether ``cells`` are a batch of such problems, if need be ``linked``."""
-    simple = cells.x.mean.shape[1] == 1 and cells.intercept and bool(cells.batch)
-    return simple and (linked or cells.links is None)
+def applies(cells: Cells, linked: bool = False, single: bool = False) -> bool:
+    """Say whether ``cells`` are a batch of such problems, or else a ``single`` one."""
+    simple = cells.x.mean.shape[1] == 1 and cells.intercept
+    batch = single or bool(cells.batch)
+    return simple and batch and (linked or cells.sampling.is_independent)
 
 
 def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Array]:
@@ -38,16 +40,7 @@ def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Ar
     u, signal = _centred(cells, weights)
     influence = weights * u * ratio(np.ones(1), signal)
     slope = dot(influence, cells.y_mean)
-    if cells.links is None:
-        squares = influence**2
-        from_x, from_y = (squares * c.mean_cov[:, 0, 0] for c in (cells.x, cells.y))
-        from_x = from_x * slope**2
-        variance = from_x.sum(axis=0) + from_y.sum(axis=0)
-        spread = dot(from_x, from_x / cells.x.dof) + dot(from_y, from_y / cells.y.dof)
-        df = ratio(variance**2, spread, np.inf)
-    else:
-        parts = cells.variance(-(slope * influence)[:, None], influence)
-        variance, df = parts.sum(axis=0), satterthwaite(parts, cells.dof, cells.overlap)
+    variance, df = cells.sampling.variance(-(slope * influence)[:, None], influence)
     columns = slope * scale, np.sqrt(variance) * np.abs(scale), df
     return Margins(*(column[None] for column in columns)), signal > NEGLIGIBLE
 
@@ -64,10 +57,10 @@ def _centred(cells: Cells, weights: Array) -> tuple[Array, Array]:
     return u, dot(weights, u**2)
 
 
-def lack_of_fit(cells: Cells) -> tuple[Array, Array, Array]:
-    """Return Welch's F, its second df and its p-value, each ``(B,)``.
+def lack_of_fit(cells: Cells) -> Misfit:
+    """Test the line of least misfit, for a batch of one axis.
 
-    The line of `bestfit` is here York's: a direction ``(a, b)`` leaves the residuals
+    The line of `search` is here York's: a direction ``(a, b)`` leaves the residuals
     ``r_k = a y_k + b x_k - c``, with variances ``v_k = a^2 Var(y_k) + b^2 Var(x_k)``.
     The search has the same starts as there, but only one unknown.
     """
@@ -76,8 +69,7 @@ def lack_of_fit(cells: Cells) -> tuple[Array, Array, Array]:
     means = np.stack([flatten(c.mean[:, 0], 1, batch) for c in cohorts])
     means -= means.mean(axis=1, keepdims=True)
     variances = np.stack([flatten(c.mean_cov[:, 0, 0], 1, batch) for c in cohorts])
-    floor = 1e-11 * variances.mean(axis=1, keepdims=True) + 1e-20
-    np.maximum(variances, floor, out=variances)
+    floored(variances.swapaxes(0, 1))
 
     start, across = _start(means, variances)
     data = start, across, means, variances
@@ -93,7 +85,7 @@ def lack_of_fit(cells: Cells) -> tuple[Array, Array, Array]:
     y_share = direction[0] ** 2 * variances[0] * precisions
     y_dof, x_dof = (flatten(c.dof, 1, batch) for c in cohorts)
     correction = dot(free**2, y_share**2 / y_dof + (1 - y_share) ** 2 / x_dof)
-    return welch_f(dot(residuals, scaled), cells.df_resid, correction.clip(1e-12))
+    return welch_f(dot(residuals, scaled), cells.df_resid, correction)
 
 
 def _start(means: Array, variances: Array) -> tuple[Array, Array]:

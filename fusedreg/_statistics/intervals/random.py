@@ -14,11 +14,11 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from ..cells import Cells
+from ..cells import Cells, combination
 from ..estimators.base import Estimate, Estimator
 from ..estimators.least_squares import linear_map
 from ..inference.distributions import Analytic, Distribution, Margins
-from ..linalg import Array, congruence, dot, gram, lift, matmul, quadratic, ratio
+from ..linalg import Array, congruence, dot, gram, matmul, ratio
 from .base import Interval
 
 
@@ -60,15 +60,9 @@ def group_variance(cells: Cells, weights: Array, params: Array) -> tuple[Array, 
     """
     influence, bread = linear_map(cells.design, weights)
     leverage = (influence * cells.design).sum(axis=1)
-    free, slopes = weights * (1 - leverage), cells.slopes(params)
-    own = quadratic(cells.x.mean_cov, slopes) + cells.y.mean_cov[:, 0, 0]
-    expected = dot(free, own)
-    if cells.links is not None:
-        shared = cells.linked_covariances((-slopes, 1.0), (-slopes, 1.0))
-        k, j = cells.links.groups
-        hat = (influence[j] * cells.design[k]).sum(axis=1)
-        expected = expected + dot(weights[k] * (lift(k == j, hat.ndim) - hat), shared)
-    total = free.sum(axis=0)
+    residual = combination(-cells.slopes(params), 1.0)
+    expected = cells.noise_product(residual, residual, weights, cells.design, influence)
+    total = dot(weights, 1 - leverage)
     variance = (dot(weights, cells.residuals(params) ** 2) - expected) / total
     twice = matmul(bread, gram(cells.design, weights**2))
     squares = dot(weights**2, 1 - 2 * leverage) + np.einsum(

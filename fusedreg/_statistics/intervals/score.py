@@ -4,10 +4,9 @@ import numpy as np
 
 from ..cells import Cells
 from ..estimators.base import Estimator
-from ..inference.confset import OneOf, ScoreCurve
-from ..inference.linked import LinkedScore
-from ..inference.score import ScoreStatistic
 from ..linalg import Array
+from ..linear.curve import OneOf, ScoreCurve
+from ..linear.equations import LinearEquations
 from ..ties import untied
 from .delta import Delta
 
@@ -28,8 +27,8 @@ class Score(Delta):
         offset: float | Array = 0.0,
     ) -> ScoreCurve:
         """Return the score test, which is the same for every estimator."""
-        kind = ScoreStatistic if cells.links is None else LinkedScore
-        return ScoreCurve(kind(untied(cells), estimator.weights, contrast, offset))
+        cells = untied(cells)
+        return ScoreCurve(LinearEquations(cells, estimator.weights, contrast, offset))
 
     def curves(
         self, cells: Cells, estimator: Estimator, contrasts: Array, offsets: Array

@@ -1,30 +1,28 @@
 """The likelihood-ratio test of a combination of coefficients, and its inversion."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..inference.distributions import t_pvalue
-from ..inference.inversion import Intervals
+from ..inference.inversion import Knots, SearchedCurve
 from ..linalg import Array, dot, flatten, matvec, outer, ratio, vecmat
-from ..optimize import descend, find_root, zoom
+from ..optimize import descend, zoom
 from .maximum import Maximum
 
 #: A set that reaches this many units of `Surface.unit` past its peak is unbounded.
 FAR = 1e5
 
-Excess = Callable[[Array, Array], Array]
 
-
-class ProfileCurve:
+class ProfileCurve(SearchedCurve):
     """The profile likelihood of ``contrast @ params + offset``, for ``B`` problems.
 
     ``contrast`` is ``(p, ...)``, in the standard basis. The ratio is deflated by
     `Maximum.reliability`, and turned into a t statistic by `Maximum.law`.
     """
+
+    precision = 1e-8
 
     def __init__(self, maximum: Maximum, contrast: Array, offset: float = 0.0) -> None:
         self._maximum, self._offset = maximum, offset
@@ -38,11 +36,11 @@ class ProfileCurve:
         self._unit = np.where(self._usable, length * surface.unit, 1.0)
         self._peaks = dot(self._row[:, None], maximum.peaks[: surface.n_params])
         self._reliability = maximum.reliability(self._row)
-        self._sets: dict[float, list[Intervals]] = {}
+        self.size = len(self._unit)
 
-    def test(self, slopes: Array) -> tuple[Array, Array, Array]:
-        """Return a t statistic, its df and the p-value at ``slopes`` ``(G, B)``."""
-        positions = (slopes - self._offset) / self._unit
+    def test(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return a t statistic, its df and the p-value at ``values`` ``(G, B)``."""
+        positions = (values - self._offset) / self._unit
         where = np.nonzero(self._usable & np.isfinite(positions))
         statistic = np.full(positions.shape, np.nan)
         if where[1].size:
@@ -51,18 +49,62 @@ class ProfileCurve:
         df = np.broadcast_to(self._maximum.law[1], statistic.shape)
         return statistic, df, t_pvalue(statistic, df)
 
-    def intervals(self, alpha: float) -> list[Intervals]:
-        """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
-        if alpha not in self._sets:
-            sets: list[Intervals] = [()] * len(self._unit)
-            if self._usable.any():
-                problems, ends = self._ends(alpha)
-                ends = ends * self._unit[problems] + self._offset
-                pieces = zip(ends[::2].tolist(), ends[1::2].tolist(), strict=True)
-                for problem, piece in zip(problems[::2].tolist(), pieces, strict=True):
-                    sets[problem] += (piece,)
-            self._sets[alpha] = sets
-        return self._sets[alpha]
+    def knots(self, alpha: float) -> Knots:
+        """Return the accepted peaks, the troughs between them, and a point beyond.
+
+        Each piece of a set holds a peak. So the outer ends lie beyond the outermost
+        accepted peaks, and any gap lies between two that are neighbours.
+        """
+        critical = -special.stdtrit(self._maximum.law[1], alpha / 2)
+        with np.errstate(invalid="ignore"):
+            heights = self._statistic(self._maximum.deviances, np.arange(self.size))
+        rank, owner = np.nonzero(self._usable & (heights < critical))
+        order = np.lexsort((self._peaks[rank, owner], owner))
+        rank, owner = rank[order], owner[order]
+        peaks, below = self._peaks[rank, owner], heights[rank, owner] - critical[owner]
+        found = [(owner, peaks, below)]
+        if (left := np.flatnonzero(np.diff(owner) == 0)).size:
+
+            def depth(grid: Array) -> Array:
+                each = np.tile(owner[left], len(grid))
+                return -self.excess(grid.ravel(), each, alpha).reshape(grid.shape)
+
+            troughs = zoom(depth, peaks[left], peaks[left + 1])
+            found.append(
+                (owner[left], troughs, self.excess(troughs, owner[left], alpha))
+            )
+
+        # Step outward from the outermost peaks, until rejected or `FAR` away.
+        first = np.flatnonzero(np.diff(owner, prepend=-1))
+        outer = np.r_[first, np.flatnonzero(np.diff(owner, append=-1))]
+        owner, position, below = owner[outer], peaks[outer], below[outer]
+        step, least = (
+            np.repeat([-1, 1], len(first)) * (critical * self._error)[owner],
+            0.1,
+        )
+        while owner.size:
+            position = position + step
+            excess = self.excess(position, owner, alpha)
+            found.append((owner, position, excess))
+            on = (excess < 0) & (np.abs(step) < FAR)
+            # Aim past where a straight line would cross; after that, at least double.
+            step *= np.clip(1.5 * ratio(-excess, excess - below, 10.0), least, 10.0)
+            owner, position, step, below = (
+                a[on] for a in (owner, position, step, excess)
+            )
+            least = 2.0
+        owner, position, excess = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort((position, owner))
+        return Knots(owner[order], position[order], excess[order], excess[order] < 0)
+
+    def excess(self, positions: Array, problems: Array, alpha: float) -> Array:
+        """Return the size of t less its critical value."""
+        critical = -special.stdtrit(self._maximum.law[1][problems], alpha / 2)
+        return np.nan_to_num(self._size(positions, problems) - critical, nan=1.0)
+
+    def value(self, positions: Array, problems: Array) -> Array:
+        """Return the combination's values, in the user's units."""
+        return positions * self._unit[problems] + self._offset
 
     def _statistic(self, deviance: Array, problems: Array) -> Array:
         size, df = (array[problems] for array in self._maximum.law)
@@ -113,102 +155,3 @@ class ProfileCurve:
         variance = dot(self._row, matvec(self._maximum.covariance, self._row))
         error = np.sqrt(np.maximum(variance, 0.0)) / self._maximum.surface.unit
         return np.clip(np.nan_to_num(error), 1e-6, 1.0)
-
-    def _ends(self, alpha: float) -> tuple[Array, Array]:
-        """Return the problem and the position of every end of every set, in order.
-
-        Each piece of a set holds a peak. So the outer ends lie beyond the outermost
-        accepted peaks, and any gap lies between two that are neighbours.
-        """
-        critical = -special.stdtrit(self._maximum.law[1], alpha / 2)
-        with np.errstate(invalid="ignore"):
-            heights = self._statistic(self._maximum.deviances, np.arange(len(critical)))
-        rank, problems = np.nonzero(self._usable & (heights < critical))
-        order = np.lexsort((self._peaks[rank, problems], problems))
-        rank, problems = rank[order], problems[order]
-        peaks = _Probes(
-            problems,
-            self._peaks[rank, problems],
-            heights[rank, problems] - critical[problems],
-        )
-
-        def excess(positions: Array, problems: Array) -> Array:
-            found = self._size(positions, problems) - critical[problems]
-            return np.where(np.abs(found) < 1e-8, 0.0, np.nan_to_num(found, nan=1.0))
-
-        pairs = _walk_out(excess, peaks, critical * self._error), _gaps(excess, peaks)
-        near, far = (
-            _Probes(*map(np.concatenate, zip(*side, strict=True)))
-            for side in zip(*pairs, strict=True)
-        )
-        ends = _crossings(excess, near, far)
-        order = np.lexsort((ends, near.problem))
-        return near.problem[order], ends[order]
-
-
-class _Probes(NamedTuple):
-    """Positions, and by how much the statistic there exceeds its critical value."""
-
-    problem: Array
-    position: Array
-    excess: Array
-
-    def take(self, index: Array) -> "_Probes":
-        return _Probes(*(array[index] for array in self))
-
-
-def _walk_out(excess: Excess, peaks: _Probes, steps: Array) -> tuple[_Probes, _Probes]:
-    """Step outward from each problem's outermost ``peaks``, until rejected or `FAR`.
-
-    Return the last two stops.
-    """
-    first = np.flatnonzero(np.diff(peaks.problem, prepend=-1))
-    last = np.append(first[1:], len(peaks.problem)) - 1
-    near = peaks.take(np.concatenate([first, last]))
-    step = np.repeat([-1.0, 1.0], len(first)) * steps[near.problem]
-    position = near.position + step
-    far = _Probes(near.problem, position, excess(position, near.problem))
-    least = 0.1
-    while (on := np.flatnonzero((far.excess < 0) & (np.abs(step) < FAR))).size:
-        # Aim past where a straight line would cross; after that, at least double.
-        aim = ratio(-far.excess[on], far.excess[on] - near.excess[on], 10.0)
-        step[on] *= np.clip(1.5 * aim, least, 10.0)
-        near.position[on], near.excess[on] = far.position[on], far.excess[on]
-        far.position[on] += step[on]
-        far.excess[on], least = excess(far.position[on], far.problem[on]), 2.0
-    return near, far
-
-
-def _gaps(excess: Excess, peaks: _Probes) -> tuple[_Probes, _Probes]:
-    """Return the peaks on both sides of each rejected trough, and that trough twice."""
-    left = np.flatnonzero(np.diff(peaks.problem) == 0)
-    troughs = peaks.take(left)
-    if left.size:
-        problems = troughs.problem
-
-        def depth(grid: Array) -> Array:
-            return -excess(grid.ravel(), np.tile(problems, len(grid))).reshape(
-                grid.shape
-            )
-
-        position = zoom(depth, troughs.position, peaks.position[left + 1])
-        troughs = _Probes(problems, position, excess(position, problems))
-    gap = np.flatnonzero(troughs.excess > 0)
-    sides = np.concatenate([left[gap], left[gap] + 1])
-    return peaks.take(sides), troughs.take(np.tile(gap, 2))
-
-
-def _crossings(excess: Excess, near: _Probes, far: _Probes) -> Array:
-    """Return where the excess is zero between each pair; infinite if it never is."""
-    width = far.position - near.position
-    ends = np.where(far.excess < 0, np.copysign(np.inf, width), far.position)
-    if (cross := np.flatnonzero(far.excess > 0)).size:
-        near, width = near.take(cross), width[cross]
-        share = find_root(
-            lambda share, start, width, problem: excess(start + share * width, problem),
-            (np.zeros(len(cross)), np.ones(len(cross))),
-            (near.excess, far.excess[cross]),
-            [near.position, width, near.problem],
-        )
-        ends[cross] = near.position + share * width
-    return ends

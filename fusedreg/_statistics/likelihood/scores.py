@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..cells import Units
+from ..kaplan_meier import kaplan_meier
 from ..linalg import Array
 from .tobit import mills
 
@@ -23,22 +24,19 @@ def completed(units: Units, side: Array, column: int = 0) -> Units:
     for sign in (1, -1):
         if (censored := side == sign).any():
             past = _mean_above(sign * recorded, censored)
-            values[censored, column] = sign * past[censored]
+            values[censored, column] = sign * past
     return replace(units, values=values)
 
 
 def _mean_above(values: Array, censored: Array) -> Array:
     """Return, for each right-censored value, the mean of those that exceed it."""
-    order = np.lexsort((censored, values))
-    values, exact = values[order], ~censored[order]
-    survival = np.cumprod(1 - exact / np.arange(len(values), 0, -1))
+    steps, survival, _ = kaplan_meier(values, ~censored)
     mass, tail = -np.diff(survival, prepend=1.0), survival[-1]
-    far = values[-1]
+    far = steps[-1]
     if 0 < tail < 1:  # Match a Gaussian to the tail's share and to the rest's mean.
         z = special.ndtri(tail)
-        sd = (far - mass @ values / (1 - tail)) / (mills(-z) - z)
+        sd = (far - mass @ steps / (1 - tail)) / (mills(-z) - z)
         far += sd * (mills(z) + z)
-    above = np.cumsum((mass * values)[::-1])[::-1] + tail * far
-    means = np.empty(len(values))
-    means[order] = above / np.where(exact, 1.0, survival)
-    return means
+    above = np.append(np.cumsum((mass * steps)[:0:-1])[::-1], 0.0) + tail * far
+    at = np.searchsorted(steps, values[censored])
+    return above[at] / survival[at]

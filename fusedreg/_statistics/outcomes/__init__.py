@@ -5,7 +5,6 @@ what the model expects of the X cohort, `solver` finds the coefficients, and `in
 and `curve` test them. `dependence` allows for clusters, and `unbounded` for an estimate
 at infinity. It may import the rest of `_statistics`.
 
-Here a batch is ``B`` values of one problem's coefficients. Its axis comes first and the
-``N`` units last, since the units are what there are many of. ``J`` counts the points
-of a group's curve: one for a mean, more for grades and survival.
+A batch is ``B`` values of one problem's coefficients. ``J`` counts the points of a
+group's curve: one for a mean, more for grades and survival.
 """

@@ -1,12 +1,11 @@
-"""Clusters, for outcomes whose variance is the model's and for nonlinear scores."""
+"""Clusters, for outcomes whose variance is the model's."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from ..cells import Cells, Moments, Units
-from ..clusters.pieces import Summation
+from ..cells import Moments, Units
 from ..linalg import Array, ratio
 
 
@@ -72,75 +71,3 @@ class DesignEffect:
         size = 1 + 1 / (1 / dof + len(n) / self.dof)
         cov = variance * self.factor / n * size
         return Moments(size, means[:, None], cov[:, None, None], 1)
-
-
-class Sampling:
-    """The covariance of the cells' means, where the Y cohort's values are ``scores``.
-
-    A piece is as in `clusters.pieces`. Without clusters, each unit is one.
-    """
-
-    def __init__(self, cells: Cells, scores: Units) -> None:
-        assert cells.units is not None
-        x, self.links = cells.units[0], cells.links
-        self._clusters, self._starts = x.clusters, x.starts
-        self._divisor = np.maximum(x.sizes * (x.sizes - 1.0), 1)
-        if (clusters := x.clusters) is not None:
-            n = x.sizes[clusters.group]
-            self._factor = np.sqrt(ratio(np.ones(1), n * (n - clusters.sizes)))
-            self._starts = np.cumsum(clusters.per_group) - clusters.per_group
-            self._divisor = np.ones(1)
-        self._y = scores.summarise(1)[1] if self.links else None
-        self._pairs = None
-        if clusters is not None and self._y is not None:
-            span = 1 + max(clusters.cluster.max(), self._y.clusters.cluster.max())
-            keys = [c.group * span + c.cluster for c in (clusters, self._y.clusters)]
-            _, in_x, in_y = np.intersect1d(keys[0], keys[1], True, True)
-            by_group = Summation(clusters.group[in_x], len(x.sizes))
-            if in_x.size:
-                self._pairs = in_x, self._y.scores[in_y, 0], by_group
-
-    def pieces(self, deviations: Array) -> Array:
-        """Score the X cohort's pieces, from its units' ``deviations`` ``(..., N)``."""
-        if self._clusters is None:
-            return deviations
-        return _summed(self._clusters.by_piece, deviations) * self._factor
-
-    def covariance(self, left: Array, right: Array) -> Array:
-        """Return the covariance ``(..., K)`` of two means, from their `pieces`."""
-        return np.add.reduceat(left * right, self._starts, axis=-1) / self._divisor
-
-    def with_response(self, pieces: Array, y_variance: Array) -> Array:
-        """Return the covariance of such a mean with its group's mean score."""
-        if self._pairs is None:
-            return np.zeros(1)
-        in_x, scores, by_group = self._pairs
-        return _summed(by_group, pieces[..., in_x] * scores) * self._within(y_variance)
-
-    def linked(self, x_pieces: Array, by_y: Array, y_variance: Array) -> Array:
-        """Return what the links of each block add to a covariance, ``(q, q, B, C)``.
-
-        It is that of ``q`` sums, each of ``by_y`` ``(q, B, K)`` times the groups' mean
-        scores, less the means whose pieces are ``x_pieces`` ``(q, B, P)``.
-        """
-        assert self.links is not None
-        crossing = self.links.crossing
-        found = [] if self._clusters is None else [-x_pieces]
-        if self._y is not None:
-            by_piece = (by_y * self._within(y_variance))[..., self._y.clusters.group]
-            found.append(by_piece * self._y.scores[:, 0])
-        pieces = np.concatenate(found, axis=-1)
-        by_cluster = Summation(crossing.cluster, crossing.cluster.max() + 1)
-        mates = _summed(by_cluster, pieces)[..., crossing.cluster] - pieces
-        by_block = Summation(crossing.block[crossing.cell], crossing.block.max() + 1)
-        return _summed(by_block, pieces[:, None] * mates)
-
-    def _within(self, y_variance: Array) -> Array:
-        """Shrink pieces that vary more than their mean is held to, ``(B, K)``."""
-        assert self._y is not None
-        return np.sqrt(np.minimum(ratio(y_variance, self._y.mean_cov[:, 0, 0]), 1.0))
-
-
-def _summed(summation: Summation, values: Array) -> Array:
-    """Apply ``summation`` along the last axis."""
-    return np.moveaxis(summation(np.moveaxis(values, -1, 0)), 0, -1)

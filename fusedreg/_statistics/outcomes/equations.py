@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from ..cells import Cells
-from ..linalg import Array, ratio
+from ..clusters.links import stacked
+from ..clusters.sampling import Cohort, Sampling
+from ..linalg import Array, congruences, dot, ratio
 from ..ties import untied
-from .dependence import Sampling
 from .kinds import Outcome
 from .links import match_levels
 
@@ -23,91 +24,89 @@ from .links import match_levels
 STEEPEST = 8.0
 
 
-class Equations:
+class Model:
     """An ``outcome``, and the X cohort of ``cells``, which are in the standard basis.
+
+    Arrays over the ``N`` units are laid out with those adjacent in memory, since they
+    are what there are many of.
 
     Attributes
     ----------
-    columns : ndarray
-        ``(p, N)``: the design, unit by unit, in the outcome's `unit`.
-    means : ndarray
-        ``(p, K)``: its group means.
-    pieces : ndarray
-        ``(p, P)``: its deviations from them, as `Sampling.pieces` gives them.
-    within : ndarray
-        ``(p, p)``: its pooled covariance within groups.
+    columns, means : ndarray
+        The design ``(N, p)`` in the outcome's `unit`, and its group means ``(K, p)``.
+    deviations : ndarray
+        ``(N, p)``: each unit's deviation from those.
     tie_noise : ndarray
         ``(K, p, p)``: the covariance that is added to the means of tied cells.
+    shares : ndarray
+        ``(J, K, 1)``: each group's share of the pooled curve.
     """
 
     def __init__(self, outcome: Outcome, cells: Cells) -> None:
         assert cells.units is not None
-        self.outcome, self.cells = outcome, cells
-        self.sizes, self._starts = cells.units[0].sizes, cells.units[0].starts
+        self.outcome, self.cells, self.units = outcome, cells, cells.units[0]
         self.intercept = cells.intercept and not outcome.has_levels
-        first = int(self.intercept)
-        columns = np.vstack(
-            [np.ones((first, self.sizes.sum())), cells.units[0].values.T]
-        )
-        self.columns = np.ascontiguousarray(columns) * outcome.unit
+        first, sizes = int(self.intercept), self.units.sizes
+        columns = np.hstack([np.ones((sizes.sum(), first)), self.units.values])
+        self.columns = np.asfortranarray(columns) * outcome.unit
         self.means = self.average(self.columns)
-        deviations = self.columns - self.each_unit(self.means)
-        dof = max(self.sizes.sum() - len(self.sizes), 1)
-        self.within = deviations @ deviations.T / dof
-        self.sampling = Sampling(cells, outcome.scores)
-        self.pieces = self.sampling.pieces(deviations)
+        self.deviations = self.columns - self.each_unit(self.means)
+        dof = max(sizes.sum() - len(sizes), 1)
+        self._within = self.deviations.T @ self.deviations / dof
         added = (untied(cells).x.mean_cov - cells.x.mean_cov) * outcome.unit**2
         self.tie_noise = np.pad(added, ((0, 0), (first, 0), (first, 0)))
-        self.shares = outcome.effective / outcome.effective.sum(axis=1, keepdims=True)
-        self.pooled = (self.shares * outcome.observed).sum(axis=1)
-        # What links add to a variance is estimated, even where that is the model's.
-        self.dof = np.append(cells.x.dof, cells.y.dof if cells.links else outcome.dof)
+        shares = outcome.effective / outcome.effective.sum(axis=1, keepdims=True)
+        self.shares = shares[..., None]
+        self.pooled = (shares * outcome.observed).sum(axis=1, keepdims=True)
+        self.y_clusters = outcome.scores.summarise(1)[1] if cells.links else None
 
     def average(self, values: Array) -> Array:
-        """Average ``(..., N)`` within groups."""
-        return np.add.reduceat(values, self._starts, axis=-1) / self.sizes
+        """Average ``(..., N, B)`` within groups."""
+        sums = np.add.reduceat(values, self.units.starts, axis=-2)
+        return sums / self.units.sizes[:, None]
 
     def each_unit(self, values: Array) -> Array:
-        """Give each unit its group's entry of ``(..., K)``."""
-        return np.repeat(values, self.sizes, axis=-1)
+        """Give each unit its group's entry of ``(..., K, B)``."""
+        return values.swapaxes(-1, -2).repeat(self.units.sizes, -1).swapaxes(-1, -2)
 
     def pool(self, values: Array) -> Array:
-        """Average ``(B, J, N)`` over the units, as the observed curves are pooled."""
-        return (self.average(values) * self.shares).sum(axis=-1)
+        """Average ``(J, N, B)`` over the units, as the observed curves are pooled."""
+        return (self.average(values) * self.shares).sum(axis=1)
 
     def spread(self, params: Array) -> Array:
-        """Return the linear predictor's SD within groups, for ``(B, p)``."""
-        return np.sqrt(np.maximum(((params @ self.within) * params).sum(axis=-1), 0))
+        """Return the linear predictor's SD within groups, for ``(p, B)``."""
+        return np.sqrt(np.maximum(dot(params, self._within @ params), 0))
 
     def levelled(self, params: Array) -> Array:
         """Return ``params`` with the intercept, if any, matching the pooled mean."""
         if not self.intercept:
             return params
-        eta = params[:, 1:] @ self.columns[1:]
+        eta = (params[1:].T @ self.columns.T[1:]).T
         level, _, _ = match_levels(self.outcome.link, eta, self.pooled, self.pool)
-        return np.hstack([level / self.outcome.unit, params[:, 1:]])
+        return np.vstack([level / self.outcome.unit, params[1:]])
 
-    def at(self, params: Array, levels: Array | None = None) -> "Residuals":
-        """Evaluate at ``params`` ``(B, p)``; ``levels`` may start their own search."""
-        link, eta = self.outcome.link, params @ self.columns
+    def at(self, params: Array, levels: Array | None = None) -> "Evaluated":
+        """Evaluate at ``params`` ``(p, B)``; ``levels`` may start their own search."""
+        link, eta = self.outcome.link, (params.T @ self.columns.T).T
         if self.outcome.has_levels:
             found = match_levels(link, eta, self.pooled, self.pool, levels)
-            return Residuals(self, params, *found)
+            return Evaluated(self, params, *found)
         if link.positive:
             eta = np.where(eta > 0, eta, np.nan)
-        zeros = np.zeros((len(params), 1))
-        return Residuals(self, params, zeros, *link.inverse(eta[:, None]))
+        return Evaluated(
+            self, params, np.zeros_like(params[:1]), *link.inverse(eta[None])
+        )
 
 
 @dataclass(frozen=True)
-class Residuals:
-    """The equations at ``params`` ``(B, p)`` and ``levels`` ``(B, J)``.
+class Evaluated:
+    """A ``model`` at ``params`` ``(p, B)`` and ``levels`` ``(J, B)``.
 
-    ``curves`` ``(B, J, N)`` are the units' expected curves, and ``slopes`` their
+    ``curves`` ``(J, N, B)`` are the units' expected curves, and ``slopes`` their
     derivatives in the linear predictor.
     """
 
-    equations: Equations
+    model: Model
     params: Array
     levels: Array
     curves: Array
@@ -115,79 +114,128 @@ class Residuals:
 
     @cached_property
     def expected(self) -> Array:
-        """The groups' expected curves, ``(B, J, K)``."""
-        return self.equations.average(self.curves)
+        """The groups' expected curves, ``(J, K, B)``."""
+        return self.model.average(self.curves)
+
+    @property
+    def score_weights(self) -> Array:
+        """The outcome's ``A_jk``, as ``(J, K, 1)``."""
+        return self.model.outcome.score_weights[..., None]
 
     @cached_property
     def values(self) -> Array:
-        """The residuals ``r_k``, ``(B, K)``; NaN where the model is impossible."""
-        outcome = self.equations.outcome
-        found = (outcome.score_weights * (outcome.observed - self.expected)).sum(axis=1)
-        return np.where(outcome.allows(self.expected)[:, None], found, np.nan)
+        """The residuals ``r_k``, ``(K, B)``; NaN where the model is impossible."""
+        outcome = self.model.outcome
+        found = dot(self.score_weights, outcome.observed[..., None] - self.expected)
+        return np.where(outcome.allows(self.expected), found, np.nan)
 
     @cached_property
     def weights(self) -> Array:
-        """The weights ``w_k``, ``(B, K)``."""
-        equations, outcome = self.equations, self.equations.outcome
-        per_unit = outcome.effective[0].sum() / equations.sizes.sum()
-        noise = equations.spread(self.params) ** 2 * per_unit
-        return outcome.weights(self.expected, noise)
+        """The weights ``w_k``, ``(K, B)``."""
+        model, outcome = self.model, self.model.outcome
+        per_unit = outcome.effective[0].sum() / len(model.columns)
+        return outcome.weights(self.expected, model.spread(self.params) ** 2 * per_unit)
 
     @cached_property
     def mean_slopes(self) -> Array:
-        """The derivatives of the expected curves in their levels, ``(B, J, K)``."""
-        return self.equations.average(self.slopes)
+        """The derivatives of the expected curves in their levels, ``(J, K, B)``."""
+        return self.model.average(self.slopes)
 
     @cached_property
     def gain(self) -> Array:
-        """The derivative of each expected score in a shift of all units, ``(B, K)``."""
-        return (self.equations.outcome.score_weights * self.mean_slopes).sum(axis=1)
+        """The derivative of each expected score in a shift of all units, ``(K, B)``."""
+        return dot(self.score_weights, self.mean_slopes)
 
     @cached_property
     def _derivatives(self) -> Array:
-        """The expected curves' derivatives in ``params``, ``(p, B, J, K)``."""
-        average = self.equations.average
-        return np.stack([average(self.slopes * c) for c in self.equations.columns])
+        """The expected curves' derivatives in ``params``, ``(p, J, K, B)``."""
+        model = self.model
+        return np.stack(
+            [model.average(self.slopes * c[:, None]) for c in model.columns.T]
+        )
 
-    def per_level(self, values: Array) -> Array:
-        """Divide ``(..., B, J)`` by the pooled curve's derivative in its level."""
-        slope = (self.mean_slopes * self.equations.shares).sum(axis=-1)
+    def _per_level(self, values: Array) -> Array:
+        """Divide ``(..., J, B)`` by the pooled curve's derivative in its level."""
+        slope = (self.mean_slopes * self.model.shares).sum(axis=1)
         return ratio(values * np.sign(slope), np.abs(slope))
 
     @cached_property
     def drift(self) -> Array:
-        """How far each level falls as a coefficient rises, ``(p, B, J)``."""
-        return self.per_level((self._derivatives * self.equations.shares).sum(axis=-1))
+        """How far each level falls as a coefficient rises, ``(p, J, B)``."""
+        return self._per_level((self._derivatives * self.model.shares).sum(axis=2))
 
     @cached_property
     def jacobian(self) -> Array:
-        """The expected scores' derivatives in ``params``, ``(B, p, K)``."""
-        outcome, derivatives = self.equations.outcome, self._derivatives
-        if outcome.has_levels:
-            derivatives = derivatives - self.drift[..., None] * self.mean_slopes
-        return (outcome.score_weights * derivatives).sum(axis=2).swapaxes(0, 1)
+        """The expected scores' derivatives in ``params``, ``(K, p, B)``."""
+        derivatives = self._derivatives
+        if self.model.outcome.has_levels:
+            derivatives = derivatives - self.drift[:, :, None] * self.mean_slopes
+        return (self.score_weights * derivatives).sum(axis=1).swapaxes(0, 1)
 
-    def linearized(self, contrast: Array) -> Array:
-        """Return the ``c_jk`` with which ``sum_k contrast_k r_k`` follows the curves.
+    def covariance(self, loads: Array) -> tuple[Array, Sampling]:
+        """Split the covariance of ``sum_k loads[k] r_k``, given ``(K, m, B)``.
 
-        They allow for levels that were estimated from the same curves. ``contrast``
-        is ``(..., B, K)``, and the result ``(..., B, J, K)``.
+        It allows for levels that were estimated from the same curves.
         """
-        outcome = self.equations.outcome
-        direct = contrast[..., None, :] * outcome.score_weights
-        if not outcome.has_levels:
-            return direct
-        pull = self.per_level((direct * self.mean_slopes).sum(axis=-1))
-        return direct - pull[..., None] * self.equations.shares
+        on_curves = loads.swapaxes(0, 1)[:, None] * self.score_weights
+        if self.model.outcome.has_levels:
+            pull = self._per_level((on_curves * self.mean_slopes).sum(axis=2))
+            on_curves = on_curves - pull[:, :, None] * self.model.shares
+        sampling = self.sampling(on_curves, pooled=True)
+        each = np.eye(len(on_curves))[..., None] * np.ones((len(loads), 1, 1, 1))
+        return sampling.covariance(-each, each), sampling
 
-    def pieces(self, coefficients: Array) -> Array:
-        """Return the `Sampling.pieces` of the units' ``sum_j c_jk curve_j``."""
-        return self.equations.sampling.pieces(self._deviations(coefficients))
+    def sampling(self, on_curves: Array, pooled: bool = False) -> Sampling:
+        """Describe the groups' ``sum_j c_jk curve_j``, for ``c`` ``(m, J, K, B)``.
 
-    def _deviations(self, coefficients: Array) -> Array:
-        each_unit = self.equations.each_unit
-        if coefficients.shape[-2] == 1:
-            centred = self.curves[:, 0] - each_unit(self.expected[:, 0])
-            return each_unit(coefficients[..., 0, :]) * centred
-        units = np.einsum("...jn,...jn->...n", each_unit(coefficients), self.curves)
-        return units - each_unit((coefficients * self.expected).sum(axis=-2))
+        X holds the expected sums, and Y the observed ones. Y's variance is ``pooled``
+        over the groups if they share one estimate of it; otherwise X goes on with the
+        design's columns.
+        """
+        model, outcome, links = self.model, self.model.outcome, self.model.cells.links
+        influences = [self._influence(each) for each in on_curves]
+        gain = (on_curves * self.mean_slopes).sum(axis=1).swapaxes(0, 1)
+        by_design = gain[:, :, None] * self.params
+        if not pooled:
+            influences += [
+                c[:, None] for c in model.deviations.T[int(model.intercept) :]
+            ]
+            picks = np.eye(len(self.params))[int(model.intercept) :, :, None]
+            by_design = np.hstack([by_design, picks + 0 * by_design])
+        stack = np.array([each.T for each in np.broadcast_arrays(*influences)])
+        x_cov, x_clusters = model.units.mean_cov(stack.transpose(2, 0, 1))
+        if model.tie_noise.any():
+            x_cov = x_cov + congruences(model.tie_noise[..., None], by_design)
+        root = outcome.variance_root(on_curves, self.expected)
+        y_cov, y_dof = np.einsum("pjkb,qjkb->kpqb", root, root), outcome.dof
+        x = Cohort(x_cov, model.cells.x.dof, 0)
+        if links is None:
+            if pooled and np.isfinite(shared := outcome.design_effect.dof):
+                # Equal parts with equal shares of the df count as one with all of them.
+                y_cov = y_cov.mean(axis=0) + 0 * y_cov
+                y_dof = np.full(len(y_dof), shared / len(y_dof))
+            return Sampling([x, Cohort(y_cov, y_dof, 1)])
+
+        # What clusters add to a variance is estimated, even where that is the model's.
+        scores = [x_clusters.scores] if x_clusters else []
+        if y := model.y_clusters:
+            own = outcome.variance_root(self.score_weights, self.expected)
+            variance = dot(own, own)
+            # Clusters that vary more than their mean is held to are shrunk.
+            by_y = np.sqrt(np.minimum(ratio(variance, y.mean_cov[:, 0]), 1.0))
+            by_y = (by_y * ratio((root * own).sum(axis=1), variance)).swapaxes(0, 1)
+            scores.append(by_y[y.clusters.group] * y.scores[..., None])
+        between = links.crossing.products(stacked(scores, widen=1))
+        return Sampling(
+            [x, Cohort(y_cov, model.cells.y.dof, 1)], between, links.overlap
+        )
+
+    def _influence(self, on_curves: Array) -> Array:
+        """Return each unit's ``sum_j c_jk curve_j`` less its group's, ``(N, B)``."""
+        each_unit = self.model.each_unit
+        if len(on_curves) == 1:
+            return each_unit(on_curves[0]) * (
+                self.curves[0] - each_unit(self.expected[0])
+            )
+        units = dot(each_unit(on_curves), self.curves)
+        return units - each_unit(dot(on_curves, self.expected))

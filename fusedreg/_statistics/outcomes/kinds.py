@@ -60,20 +60,20 @@ class Outcome(ABC):
     def variance_root(self, coefficients: Array, expected: Array) -> Array:
         """Return ``R``, whose ``sum_j R_jk^2`` is the variance of ``sum_j c_jk O_jk``.
 
-        Both arguments and ``R`` are ``(..., J, K)``. ``R`` is linear in ``c``.
+        Both arguments and ``R`` are ``(..., J, K, B)``. ``R`` is linear in ``c``.
         """
 
     def weights(self, expected: Array, x_noise: Array) -> Array:
-        """Return the groups' weights ``(B, K)`` in the estimating equations.
+        """Return the groups' weights ``(K, B)`` in the estimating equations.
 
         ``x_noise`` ``(B,)`` is what the X cohort adds to the variance of a group's
         linear predictor, for each unit of the Y cohort.
         """
-        return np.broadcast_to(self.scores.sizes, expected[:, 0].shape)
+        return np.broadcast_to(self.scores.sizes[:, None], expected[0].shape)
 
     def allows(self, expected: Array) -> Array:
         """Return which of ``B`` sets of expected curves the outcome could have."""
-        return np.asarray(np.isfinite(expected).all(axis=(1, 2)))
+        return np.asarray(np.isfinite(expected).all(axis=(0, 1)))
 
     def moments(self) -> Moments | None:
         """Return the moments of the units' scores, allowing for clusters."""
@@ -90,10 +90,11 @@ class Exceedance(Outcome):
 
         The variance is ``sum_l (sum_{j>=l} c_j S_j)^2 (1/S_l - 1/S_{l-1}) / n_l``.
         """
-        curve = np.minimum.accumulate(np.clip(expected, 1e-100, 1 - TINY), axis=-2)
-        tails = np.flip(np.flip(coefficients * curve, -2).cumsum(axis=-2), -2)
-        steps = np.diff(1 / curve, axis=-2, prepend=1.0)
-        return tails * np.sqrt(ratio(steps * self.design_effect.factor, self.followed))
+        curve = np.minimum.accumulate(np.clip(expected, 1e-100, 1 - TINY))
+        tails = np.flip(np.flip(coefficients * curve, -3).cumsum(axis=-3), -3)
+        steps = np.diff(1 / curve, axis=0, prepend=1.0)
+        scale = ratio(self.design_effect.factor, self.followed)
+        return tails * np.sqrt(steps * scale[..., None])
 
     @property
     def followed(self) -> Array:
@@ -161,16 +162,16 @@ class Mean(Outcome):
 
         Where X is fixed within groups, these are the family's usual weights.
         """
-        means = np.clip(expected[:, 0], *self._inside)
+        means = np.clip(expected[0], *self._inside)
         _, slope = self.link.inverse(self.link.forward(means))
-        from_x = self._noise_share * x_noise[:, None] * slope**2
+        from_x = self._noise_share * x_noise * slope**2
         from_y = self.dispersion * self._variance(means)
-        return self.effective * slope / (from_y + from_x)
+        return self.effective.T * slope / (from_y + from_x)
 
     def allows(self, expected: Array) -> Array:
         """Return which of ``B`` sets of means lie within the family's bounds."""
         inside = (expected >= self.bounds[0]) & (expected <= self.bounds[1])
-        return inside.all(axis=(1, 2)) & super().allows(expected)
+        return inside.all(axis=(0, 1)) & super().allows(expected)
 
     def _unit(self, variance: float) -> float:
         if self.link.saturates:
@@ -205,8 +206,8 @@ class Proportion(Mean):
 
     def variance_root(self, coefficients: Array, expected: Array) -> Array:
         """Return ``c sqrt(mu (1 - mu) / n)``, widened for clusters."""
-        variance = self.model_variance(expected) * self.design_effect.factor
-        return coefficients * np.sqrt(variance / self.effective)
+        scale = (self.design_effect.factor / self.effective).T
+        return coefficients * np.sqrt(self.model_variance(expected) * scale)
 
     def moments(self) -> Moments:
         """Return the moments of the trials, allowing for clusters."""
@@ -259,9 +260,9 @@ class Amount(Mean):
 
     def variance_root(self, coefficients: Array, expected: Array) -> Array:
         """Return ``c s / sqrt(n)``."""
-        variance = np.maximum(self._own, self._floor * self.model_variance(expected))
-        variance = np.maximum(variance, self._poisson * expected)
-        return coefficients * np.sqrt(variance / self.effective)
+        floor = self._floor[:, None] * self.model_variance(expected)
+        variance = np.maximum(self._own[:, None], floor).clip(self._poisson * expected)
+        return coefficients * np.sqrt(variance / self.effective.T)
 
     def moments(self) -> None:
         """Return nothing, since the values' own moments serve."""

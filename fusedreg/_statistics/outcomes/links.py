@@ -63,20 +63,20 @@ def match_levels(
     pool: Callable[[Array], Array],
     start: Array | None = None,
 ) -> tuple[Array, Array, Array]:
-    """Find the ``a`` ``(B, J)`` at which ``pool(inverse(eta + a))`` is ``target``.
+    """Find the ``a`` ``(J, B)`` at which ``pool(inverse(eta + a))`` is ``target``.
 
-    ``eta`` is ``(B, N)``, and ``pool`` averages ``(B, J, N)`` over the units. Newton's
+    ``eta`` is ``(N, B)``, and ``pool`` averages ``(J, N, B)`` over the units. Newton's
     method runs on the link's scale, inside a bracket. This returns ``a``, and the
     link's inverse and its derivative there.
     """
-    eta, goal = eta[:, None], link.forward(target)
-    low, high = goal - eta.max(axis=-1), goal - eta.min(axis=-1)
+    goal = link.forward(target)
+    low, high = goal - eta.max(axis=0), goal - eta.min(axis=0)
     if link.positive:
         low = np.maximum(low, high - goal)
-    level = goal - eta.mean(axis=-1) if start is None else start
+    level = goal - eta.mean(axis=0) if start is None else start
     level = np.where((low < level) & (level < high), level, (low + high) / 2)
     for _ in range(100):
-        mean, slope = link.inverse(eta + level[..., None])
+        mean, slope = link.inverse(eta + level[:, None])
         reached = link.forward(pool(mean))
         excess = reached - goal
         done = (np.abs(excess) <= 1e-10 * (1 + np.abs(goal))) | (high - low < 1e-12)

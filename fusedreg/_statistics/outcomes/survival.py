@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..cells import Units
-from ..linalg import Array, ratio
+from ..kaplan_meier import kaplan_meier
+from ..linalg import Array
 from .dependence import DesignEffect
-from .equations import Equations
+from .equations import Model
 from .kinds import Exceedance
 from .links import HAZARD, match_levels
 
@@ -15,19 +16,6 @@ from .links import HAZARD, match_levels
 MOST_TIMES = 32
 #: The most times at which the baseline is estimated, for predictions.
 BASELINE_TIMES = 256
-
-
-def kaplan_meier(times: Array, events: Array) -> tuple[Array, Array, Array]:
-    """Return the distinct times, and after each the curves of events and censoring.
-
-    A unit censored at the time of an event was at risk of that event.
-    """
-    distinct, position = np.unique(times, return_inverse=True)
-    leaving = np.bincount(position)
-    died = np.bincount(position, events)
-    at_risk = leaving[::-1].cumsum()[::-1]
-    censored = ratio(leaving - died, at_risk - died)
-    return distinct, (1 - died / at_risk).cumprod(), (1 - censored).cumprod()
 
 
 class Survival(Exceedance):
@@ -76,21 +64,21 @@ class Survival(Exceedance):
         """``(J, K)``: the group's size times its curve of censoring."""
         return self._followed
 
-    def baseline(self, equations: Equations, params: Array) -> tuple[Array, Array]:
+    def baseline(self, model: Model, params: Array) -> tuple[Array, Array]:
         """Return times of events, and ``log L`` at each, for the slopes ``params``."""
-        times, eta = self._chosen(BASELINE_TIMES), (params @ equations.columns)[None]
+        times, eta = self._chosen(BASELINE_TIMES), model.columns @ params[:, None]
         observed, watched = self._at(times)
         shares = watched * self.scores.sizes
         shares /= shares.sum(axis=1, keepdims=True)
-        pooled, levels = (shares * observed).sum(axis=1), []
+        pooled, levels = (shares * observed).sum(axis=1, keepdims=True), []
         for start in range(0, len(times), MOST_TIMES):
             chunk = slice(start, start + MOST_TIMES)
 
             def pool(values: Array, shares: Array = shares[chunk]) -> Array:
-                return (equations.average(values) * shares).sum(axis=-1)
+                return (model.average(values) * shares[..., None]).sum(axis=1)
 
             with np.errstate(all="ignore"):
-                levels.append(match_levels(HAZARD, eta, pooled[chunk], pool)[0][0])
+                levels.append(match_levels(HAZARD, eta, pooled[chunk], pool)[0][:, 0])
         found = np.maximum.accumulate(np.concatenate(levels))
         if self.all_ended:
             return np.append(times, self.last), np.append(found, np.inf)

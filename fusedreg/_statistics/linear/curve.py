@@ -1,4 +1,4 @@
-"""The confidence curve of the score test, and confidence sets by test inversion.
+"""The confidence curve of the linear model's score test.
 
 The statistic vanishes where the fit is worst as well as where it is best. So of the
 pieces of the circle of slopes that it accepts, the set keeps the one around the best
@@ -13,15 +13,22 @@ level asked for, and everywhere only if an answer depends on the rest.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
+from ..inference.inversion import (
+    ConfidenceCurve,
+    Intervals,
+    Knots,
+    SearchedCurve,
+    normal_excess,
+    with_pvalue,
+)
+from ..inference.misfit import misfit_test, welch_f
+from ..inference.score import Scores, scores
 from ..linalg import Array
 from ..optimize import find_root, zoom
-from .inversion import Intervals
-from .score import Scores, ScoreStatistic
+from .equations import LinearEquations
 
 #: The level down to which the curve is first refined, unless a set needs a lower one.
 USUAL = 0.05
@@ -48,78 +55,73 @@ class _Knots:
         return np.stack([after - 1, after]) % len(self.angles), problems
 
 
-class ScoreCurve:
-    """The confidence curve ``p(slope)`` of each of ``B`` problems.
+class ScoreCurve(SearchedCurve):
+    """The confidence curve of the slope of ``equations``; its positions are angles."""
 
-    The ``1 - alpha`` confidence set is ``{slope: p(slope) >= alpha}``.
-    """
-
-    def __init__(self, score: ScoreStatistic) -> None:
-        self._score = score
+    def __init__(self, equations: LinearEquations) -> None:
+        self._equations, self.size = equations, len(equations.centre)
+        sampling = equations.data.sampling
+        # Any two units lie on a line, and three that are in both cohorts almost do.
+        self._is_jagged = bool(sampling.dof.min() < 3 - sampling.is_independent)
         self._grid = self._first_knots()
         self._partials: dict[float, _Knots | None] = {}
-        self._sets: dict[float, list[Intervals]] = {}
 
     def test(
-        self, slopes: Array, problems: Array | None = None
+        self, values: Array, problems: Array | None = None
     ) -> tuple[Array, Array, Array]:
-        """Return the statistic, its df and the p-value at ``slopes`` ``(G, B)``.
+        """Return the statistic, its df and the p-value at ``values`` ``(G, B)``.
 
         The p-value is kept between those of the two nearest knots, which is what the
-        set goes by. Where that changes it, the statistic is the t with that p-value.
+        set goes by.
         """
-        if problems is None:
-            problems = np.arange(self._grid.shape[1])
-        angles = self._score.angle(slopes, problems)
-        pointwise = self._score.at(angles, problems)
+        problems = np.arange(self.size) if problems is None else problems
+        angles = self._equations.angle(values, problems)
+        pointwise = self._at(angles, problems)
         knots = self._partial(USUAL)
         if knots is None or not knots.final[knots.around(angles, problems)].all():
             knots = self._complete
         sides = knots.curve[knots.around(angles, problems)]
         pvalue = np.clip(pointwise.pvalue, sides.min(axis=0), sides.max(axis=0))
-        size, df = _t_with(pvalue, pointwise)
-        changed = np.abs(pvalue - pointwise.pvalue) > 1e-9 * pointwise.pvalue
-        statistic = np.where(changed, np.copysign(size, -angles), pointwise.statistic)
-        return statistic, np.where(changed, df, pointwise.df), pvalue
+        return with_pvalue(pvalue, pointwise.statistic, pointwise.df, -angles)
 
-    def intervals(self, alpha: float) -> list[Intervals]:
-        """Return each problem's ``1 - alpha`` set, as ordered closed intervals."""
-        if alpha not in self._sets:
-            self._sets[alpha] = self._invert(alpha)
-        return list(self._sets[alpha])
+    def knots(self, alpha: float) -> Knots:
+        """Return the knots once around the circle, and then the first again."""
+        found = self._partial(min(alpha, USUAL)) or self._complete
+        excess, inside = normal_excess(found.pvalues, alpha), found.curve >= alpha
+        angles = np.vstack([found.angles, found.angles[0] + np.pi])
+        excess, inside = (np.vstack([a, a[0]]).T.ravel() for a in (excess, inside))
+        problem = np.repeat(np.arange(self.size), len(angles))
+        return Knots(problem, angles.T.ravel(), excess, inside)
 
-    def _invert(self, alpha: float) -> list[Intervals]:
-        """Solve ``p(slope) = alpha`` between the knots where the curve crosses it."""
-        knots = self._partial(min(alpha, USUAL)) or self._complete
-        inside = knots.curve >= alpha
-        knot, problem = np.nonzero(inside != np.roll(inside, -1, axis=0))
-        target = special.ndtri(alpha / 2)
+    def excess(self, positions: Array, problems: Array, alpha: float) -> Array:
+        """Return how far the statistic alone rejects at these angles."""
+        return normal_excess(self._at(positions, problems).pvalue, alpha)
 
-        def excess(pvalues: Array) -> Array:
-            return special.ndtri(np.maximum(pvalues, 1e-300) / 2) - target
+    def value(self, positions: Array, problems: Array) -> Array:
+        """Return the slopes; infinite where the curve only jumps at infinity."""
+        equations, tangent = self._equations, np.tan(positions)
+        tangent[np.abs(tangent) > 1e9] = np.inf
+        return equations.centre[problems] + equations.scale[problems] * tangent
 
-        ends = find_root(
-            lambda angle, which: excess(self._score.at(angle, which).pvalue),
-            _spans(knots.angles, knot, problem, np.pi),
-            _spans(excess(knots.pvalues), knot, problem),
-            [problem],
+    def _at(self, angles: Array, problems: Array) -> Scores:
+        return scores(self._equations, angles, problems)
+
+    def _fit_bound(self, criterion: Array) -> Array:
+        """Return an upper bound on a small lack-of-fit p-value, from ``Q`` alone.
+
+        Welch's ``A`` is at most the number of restrictions over the least cell df.
+        """
+        sampling, count = (
+            self._equations.data.sampling,
+            self._equations.data.df_resid + 1,
         )
-        finite = np.abs(np.cos(ends)) > 1e-9  # The curve may jump at infinity.
-        knot, problem = knot[finite], problem[finite]
-        ends = self._score.slope(ends[finite], problem)
-        crossings: list[list[tuple[float, bool]]] = [[] for _ in inside[0]]
-        for which, end, leaving in zip(
-            problem, ends, inside[knot, problem], strict=True
-        ):
-            crossings[which].append((float(end), leaving))
-        return [
-            _assemble(sorted(found), start)
-            for found, start in zip(crossings, inside[0], strict=True)
-        ]
+        if not sampling.is_independent:
+            return np.ones_like(criterion)
+        return welch_f(criterion, count, count / sampling.dof.min(axis=0)).pvalue
 
     @cached_property
     def _at_grid(self) -> Scores:
-        return self._score.at(self._grid)
+        return self._at(self._grid, np.arange(self.size))
 
     @cached_property
     def _complete(self) -> _Knots:
@@ -131,7 +133,7 @@ class ScoreCurve:
 
     def _partial(self, level: float) -> _Knots | None:
         """Return the curve refined down to ``level``, where that saves time."""
-        if not self._score.has_nuisance or self._score.has_pairs:
+        if not self._equations.has_nuisance or self._is_jagged:
             return None
         if level not in self._partials:
             self._partials[level] = self._refined_to(level)
@@ -150,7 +152,7 @@ class ScoreCurve:
         curve = self._confidence_curve(angles, pvalues, criterion, peak)
         # On the way down from the best fit, the curve is the pointwise p-value.
         flanks = _flanks(pvalues, best[0])
-        ceiling = np.maximum(curve, 4 * self._score.fit_pvalue_bound(criterion))
+        ceiling = np.maximum(curve, 4 * self._fit_bound(criterion))
         vanishes = np.where(flanks, 0.0, ceiling).max(axis=0) < VANISHING
         return _Knots(angles, pvalues, curve, flanks | (curve >= level) | vanishes)
 
@@ -162,7 +164,7 @@ class ScoreCurve:
         """
         criterion, accepted = self._at_grid.criterion, self._at_grid.pvalue >= level
         marked = _peaks(-criterion)
-        marked |= 4 * self._score.fit_pvalue_bound(criterion) >= level
+        marked |= 4 * self._fit_bound(criterion) >= level
         while (joined := _widened(marked) & accepted & ~marked).any():
             marked |= joined
         return marked | np.roll(marked, -1, axis=0)
@@ -180,7 +182,7 @@ class ScoreCurve:
         crosses = wanted & (positive != np.roll(positive, -1, axis=0))
         knot, problem = np.nonzero(crosses)
         between[knot, problem] = find_root(
-            lambda angle, which: self._score.at(angle, which).score,
+            lambda angle, which: self._at(angle, which).score,
             _spans(grid, knot, problem, np.pi),
             _spans(at_grid.score, knot, problem),
             [problem],
@@ -204,7 +206,7 @@ class ScoreCurve:
             low, _ = _spans(angles, knot - 1, problem, np.pi)
             _, high = _spans(angles, knot, problem, np.pi)
             extrema = zoom(
-                lambda near: -sign * self._score.at(near, problem).pvalue,
+                lambda near: -sign * self._at(near, problem).pvalue,
                 low - np.pi * (knot == 0),
                 high,
             )
@@ -215,7 +217,7 @@ class ScoreCurve:
 
     def _move(self, table: list[Array], knot: Array, problem: Array, to: Array) -> None:
         """Move knots of the ``table`` of angles, p-values and ``Q``, in place."""
-        there = self._score.at(to, problem)
+        there = self._at(to, problem)
         for column, new in zip(table, (to, there.pvalue, there.criterion), strict=True):
             column[knot, problem] = new
 
@@ -225,11 +227,11 @@ class ScoreCurve:
         A group with a nearly constant Y or X makes the statistic turn sharply there.
         Groups of two units often do, so they get more knots throughout.
         """
-        even, each = (192, 31) if self._score.has_pairs else (48, 3)
+        even, each = (192, 31) if self._is_jagged else (48, 3)
         close = np.outer([-1, 1], np.logspace(-3, -1, each)).reshape(-1, 1)
         grid = np.pi * (np.arange(even)[:, None] + 0.5) / even
         grid = np.vstack([grid, close / 10 % np.pi]) - np.pi / 2
-        near_zero = self._score.angle(close * self._score.scale)
+        near_zero = self._equations.angle(close * self._equations.scale)
         grid = np.broadcast_to(grid, (len(grid), near_zero.shape[1]))
         return np.sort(np.vstack([grid, near_zero]), axis=0)
 
@@ -248,8 +250,10 @@ class ScoreCurve:
             np.where(kind, criterion, np.inf).argmin(axis=0) for kind in (peak, highest)
         ]
         knot, problem = np.nonzero(peak)
-        fits = self._score.fit_pvalue(angles[knot, problem], problem)
-        cap = np.where((knot == np.array(best)[:, problem]).any(axis=0), 1.0, 2 * fits)
+        fits = misfit_test(self._equations.restricted(angles[knot, problem], problem))
+        cap = np.where(
+            (knot == np.array(best)[:, problem]).any(axis=0), 1.0, 2 * fits.pvalue
+        )
 
         curve = np.zeros_like(pvalues)
         for way in (1, -1):
@@ -260,34 +264,20 @@ class ScoreCurve:
 
 
 @dataclass(frozen=True)
-class OneOf:
+class OneOf(ConfidenceCurve):
     """The curve of one ``problem`` of a batch."""
 
     batch: ScoreCurve
     problem: int
+    size = 1
 
-    def test(self, slopes: Array) -> tuple[Array, Array, Array]:
-        """Return the statistic, its df and the p-value at ``slopes`` ``(G, 1)``."""
-        return self.batch.test(slopes, np.array([self.problem]))
+    def test(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return the statistic, its df and the p-value at ``values`` ``(G, 1)``."""
+        return self.batch.test(values, np.array([self.problem]))
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return the ``1 - alpha`` set, in a list."""
         return [self.batch.intervals(alpha)[self.problem]]
-
-
-def _t_with(pvalue: Array, pointwise: Scores) -> tuple[Array, Array]:
-    """Return the size and df of a t that has ``pvalue``, in place of ``pointwise``.
-
-    On very few df, a small p-value takes an absurd t. Then the df give way instead,
-    and t keeps its own size, or at least twice the normal deviate.
-    """
-    tail = np.maximum(pvalue, 1e-100) / 2
-    size, df = -special.stdtrit(pointwise.df, tail), np.array(pointwise.df)
-    own = np.maximum(np.abs(pointwise.statistic), -2 * special.ndtri(tail))
-    absurd = (size > 1.5 * own) & (pvalue < pointwise.pvalue)
-    size[absurd] = own[absurd]
-    df[absurd] = special.stdtridf(tail[absurd], -own[absurd])
-    return size, df
 
 
 def _peaks(values: Array, angles: Array | None = None) -> Array:
@@ -322,10 +312,3 @@ def _spans(
     wraps = knot + 1 == len(values)
     following = values[(knot + 1) % len(values), problem] + period * wraps
     return values[knot, problem], following
-
-
-def _assemble(crossings: list[tuple[float, bool]], inside: bool) -> Intervals:
-    """Turn ordered ``(end, leaving)`` pairs into intervals on the real line."""
-    starts_inside = crossings[0][1] if crossings else inside
-    ends = [-np.inf, *(end for end, _ in crossings), np.inf]
-    return tuple(pairwise(ends))[0 if starts_inside else 1 :: 2]

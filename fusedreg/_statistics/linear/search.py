@@ -1,30 +1,24 @@
-"""The minimum-distance line through the group means.
+"""The search for the minimum-distance line through the group means.
 
 For means ``z_k`` with covariances ``S_k``, it minimises the continuously updated GMM
 criterion
 
     Q = sum r_k^2 / v_k,    r_k = a'z_k - c,    v_k = a'S_k a
 
-over the direction ``a`` and, with an intercept, over ``c``. Treating the response as
-one more coordinate of ``z`` lets a slope pass through infinity, as it must where the
-groups barely differ.
+over the direction ``a`` and, with an intercept, over ``c``.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
-from typing import Self
 
 import numpy as np
 
-from ..cells import Cells
 from ..linalg import (
     LARGE,
     Array,
     dot,
     each_matvec,
     eye_like,
-    flatten,
     gram,
     matmul,
     matvec,
@@ -32,14 +26,12 @@ from ..linalg import (
     projected,
     quadratic,
     solve,
-    span_whitener,
     take_unshared,
     vecmat,
     weighted_sum,
     whitener,
 )
 from ..optimize import descend_from_each, directions
-from .distributions import degrees_of_freedom, f_pvalue, satterthwaite
 
 #: The 13 axes of symmetry of a cube, which a change of sign maps onto themselves.
 _MIXTURES = np.array([v for v in product((-1, 0, 1), repeat=3) if v > (0, 0, 0)])
@@ -49,127 +41,7 @@ _MIXTURES = _MIXTURES / np.linalg.norm(_MIXTURES, axis=1, keepdims=True)
 BLOCK = 2**17
 
 
-def joint_moments(cells: Cells) -> tuple[Array, Array]:
-    """Return the means of ``(y, x)`` and their covariances, on one batch axis.
-
-    A floor under the variances keeps the weight of a constant group finite.
-    """
-    cells, batch = cells.unbiased(), cells.batch
-    means = np.hstack([flatten(cohort.mean, 2, batch) for cohort in (cells.y, cells.x)])
-    groups, q, size = means.shape
-    cov = np.zeros((groups, q, q, size))
-    cov[:, :1, :1] = flatten(cells.y.mean_cov, 3, batch)
-    cov[:, 1:, 1:] = flatten(cells.x.mean_cov, 3, batch)
-    variances = np.einsum("kiib->kib", cov)
-    np.maximum(variances, 1e-11 * variances.mean(axis=0) + 1e-20, out=variances)
-    if q >= LARGE:
-        return np.asfortranarray(means), np.asfortranarray(cov)
-    return means, cov
-
-
-@dataclass(frozen=True)
-class Line:
-    """A ``direction`` ``(q, B)`` in the space of ``(y, x)``, and how it fits.
-
-    Attributes
-    ----------
-    free : ndarray
-        ``(q, f, B)``: the axes within whose span the direction was chosen.
-    residuals, variances : ndarray
-        ``(K, B)``: each group's residual ``r_k``, and its variance ``v_k``.
-    cross_cov : ndarray
-        ``(K, q, B)``: ``S_k a``, the covariance of the means with the residual.
-    adjusted : ndarray
-        ``(K, q, B)``: ``z_k - S_k a r_k / v_k``, Kleibergen's adjusted means, which
-        are uncorrelated with the residual.
-    """
-
-    direction: Array
-    free: Array
-    intercept: bool
-    residuals: Array
-    variances: Array
-    cross_cov: Array
-    adjusted: Array
-
-    @classmethod
-    def fit(cls, means: Array, cov: Array, free: Array, intercept: bool) -> Self:
-        """Minimise ``Q`` over the directions in the span of ``free``.
-
-        ``means`` ``(K, q, B)`` and ``cov`` ``(K, q, q, B)`` may have a last axis of
-        length one, if all the problems share them.
-        """
-        direction = free[:, 0]
-        if free.shape[1] > 1:
-            direction = _best_direction(means, cov, free, intercept)
-        cross_cov = each_matvec(cov, direction)
-        residuals, variances = _residuals(
-            matvec(means, direction), matvec(cross_cov, direction), intercept
-        )
-        adjusted = means - cross_cov * (residuals / variances)[:, None]
-        return cls(
-            direction, free, intercept, residuals, variances, cross_cov, adjusted
-        )
-
-    @property
-    def criterion(self) -> Array:
-        """``Q = sum r_k^2 / v_k``, of shape ``(B,)``."""
-        return dot(self.residuals, self.residuals / self.variances)
-
-    @cached_property
-    def parts(self) -> Array:
-        """The residuals' variances by cohort, ``(2, K, B)``."""
-        return np.maximum(by_cohort(self.cross_cov * self.direction), 0.0)
-
-    def regressors(self, weights: Array) -> tuple[Array, Array, Array]:
-        """Describe the regression on the coefficients that the line was free in.
-
-        Returns the adjusted means, centred if there is an intercept; axes
-        ``(q, f - 1, B)`` along which they are orthonormal; and the leverages.
-        """
-        centred = self.adjusted - vecmat(weights, self.adjusted) * self.intercept
-        leverage = weights * self.intercept
-        axes = self.free[:, :0]
-        if self.free.shape[1] > 1:
-            spanned = gram(matmul(centred, self.free), weights)
-            # Adjusted means lie exactly on their line, which costs them one rank.
-            axes = matmul(self.free, span_whitener(spanned))
-            leverage = leverage + weights * (matmul(centred, axes) ** 2).sum(axis=1)
-        return centred, axes, leverage
-
-    def welch_test(self, dof: Array) -> tuple[Array, Array, Array]:
-        """Test the overidentifying restrictions by `welch_f`.
-
-        Its ``A = sum (1 - h_k)^2 / f_k``, with leverages ``h_k`` and Satterthwaite's
-        ``f_k`` for ``v_k``. ``dof`` ``(2K, B)`` holds the cells' degrees of freedom.
-        """
-        precisions = 1 / self.variances
-        _, axes, leverage = self.regressors(precisions / precisions.sum(axis=0))
-        cell_df = satterthwaite(self.parts, dof.reshape(2, len(leverage), -1))
-        correction = np.maximum(((1 - leverage) ** 2 / cell_df).sum(axis=0), 1e-12)
-        count = len(leverage) - self.intercept - axes.shape[1]
-        return welch_f(self.criterion, count, correction)
-
-
-def welch_f(
-    criterion: Array, count: Array | int, correction: Array
-) -> tuple[Array, Array, Array]:
-    """Return the Welch-James F, its second degrees of freedom, and its p-value.
-
-    With ``m`` restrictions and the ``correction`` ``A`` for estimated variances,
-    ``F = Q / (m + 2A (m - 1) / (m + 2))`` on ``m`` and ``m (m + 2) / 3A`` df.
-    """
-    statistic = criterion / (count + 2 * correction * (count - 1) / (count + 2))
-    df = degrees_of_freedom(3 * correction / (count * (count + 2)))
-    return statistic, df, f_pvalue(statistic, count, df)
-
-
-def by_cohort(terms: Array) -> Array:
-    """Sum ``(K, q, B)`` over the X columns and over the Y column: ``(2, K, B)``."""
-    return np.array([terms[:, 1:].sum(axis=1), terms[:, 0]])
-
-
-def _best_direction(means: Array, cov: Array, free: Array, intercept: bool) -> Array:
+def best_direction(means: Array, cov: Array, free: Array, intercept: bool) -> Array:
     """Return the direction ``(q, B)`` in the span of ``free`` that minimises ``Q``.
 
     Its coordinates along ``free`` have unit length, and the first is not negative.
@@ -218,7 +90,9 @@ def _candidates(between: Array) -> Array:
     return np.einsum("bij,cj->icb", axes[..., :3], _MIXTURES)
 
 
-def _residuals(levels: Array, variances: Array, intercept: bool) -> tuple[Array, Array]:
+def centred_residuals(
+    levels: Array, variances: Array, intercept: bool
+) -> tuple[Array, Array]:
     """Subtract the best intercept from ``levels``; keep the variances positive."""
     variances = np.maximum(variances, 1e-30)
     if intercept:
@@ -236,7 +110,7 @@ def _criterion_at(
         moments = matvec(means, flat), quadratic(cov, flat)
     else:
         moments = matmul(means, candidates), quadratic(cov[:, :, :, None], candidates)
-    residuals, variances = _residuals(*moments, intercept)
+    residuals, variances = centred_residuals(*moments, intercept)
     return dot(residuals, residuals / variances).reshape(candidates.shape[1:])
 
 
@@ -272,7 +146,7 @@ def _criterion(
     """
     direction = matvec(basis, point)
     rows = each_matvec(cov, direction)
-    residuals, variances = _residuals(
+    residuals, variances = centred_residuals(
         matvec(means, direction), matvec(rows, direction), intercept
     )
     precisions = 1 / variances
