@@ -14,7 +14,7 @@ class MomentEstimator(Estimator):
 
     name = "moments"
     title = "the method of moments (least squares on the group means)"
-    intervals = ("delta", "bootstrap", "naive", "score", "random")
+    intervals = ("delta", "bootstrap", "naive", "score", "across", "random")
     uses_spreads = False
     jackknifed = False
 

@@ -3,6 +3,7 @@
 Each turns an estimate into a distribution, and may import `estimators` and `inference`.
 """
 
+from .across import Across
 from .base import Interval
 from .bootstrap import Bootstrap
 from .delta import Delta
@@ -17,6 +18,7 @@ INTERVALS: dict[str, type[Interval]] = {
     "bootstrap": Bootstrap,
     "naive": Naive,
     "score": Score,
+    "across": Across,
     "profile": Profile,
     "random": RandomGroups,
 }
