@@ -156,7 +156,7 @@ class Feasibility:
         """Refuse a fit that these data cannot support."""
         if reason := self.mismatch(options):
             raise DataError(reason)
-        if reason := self._too_little(options):
+        if reason := self.too_little(options):
             raise IdentificationError(reason)
         jackknifed = options.bias_correction and options.estimator.jackknifed
         leaves = JACKKNIFE.format("cluster" if any(self.clusters) else "unit")
@@ -178,7 +178,7 @@ class Feasibility:
                 'method="moments".'
             )
 
-    def _too_little(self, options: FitOptions) -> str | None:
+    def too_little(self, options: FitOptions) -> str | None:
         """Say that a fit lacks the groups or the variances that it needs, if so."""
         interval, is_random = options.interval, options.interval.allows_group_effects
         if interval.needs_spare_groups and not self.spare:

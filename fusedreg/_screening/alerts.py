@@ -1,12 +1,13 @@
 """Warnings about the data of a screen as a whole, each given once."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._fitting.notes.controls import normalised
+from .._advice.about_data import normalised
 from .._statistics.cells import Units
 from .._statistics.inference.assumptions import control_levels
 from .._statistics.linalg import Array
@@ -123,7 +124,7 @@ def _controls(data: ScreenData) -> list[Note]:
             name = f"Each of {name}" if alike.sum() > 1 else name
             name = "Predictor after predictor" if sampled else name
             if found := list(normalised(name, data.groups, levels[:, first])):
-                notes += found
+                notes += [replace(note, category=DataWarning) for note in found]
                 break
     return notes
 

@@ -1,13 +1,13 @@
 """One task of a screen: a block of predictors against one outcome, in one condition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._fitting import checks
+from .._advice import about_fit
+from .._fitting import refusals
 from .._fitting.batch import equal_weights, estimators, fit_batch, tabulate
-from .._fitting.notes.linear import unsolved
 from .._fitting.options import NAIVE, FitOptions
 from .._layouts.cohorts import left_out
 from .._statistics.basis import Basis, standardize
@@ -96,12 +96,10 @@ def screen_block(
             units = x_labels.units(chosen, kept), y_labels.units(y, kept)
             block.count(members, *units)
         if kept.sum() < 2:
-            block.note(members, checks.too_few_groups(int(kept.sum()), 2))
+            block.note(members, refusals.too_few_groups(int(kept.sum()), 2))
             continue
-        refusals = _refusals(setting, kept, [kind[kept] for kind in kinds], units)
-        block.fit(
-            members, *units, refusals, moderated and moderated.take(members, kept)
-        )
+        refused = list(_refusals(setting, kept, [kind[kept] for kind in kinds], units))
+        block.fit(members, *units, refused, moderated and moderated.take(members, kept))
     return block.numbers, block.remarks
 
 
@@ -146,26 +144,15 @@ def _alike(kinds: Array, size: int) -> list[Array]:
 
 def _refusals(
     setting: Setting, kept: Array, kinds: Sequence[Array], units: Sequence[Units]
-) -> list[str | None]:
+) -> Iterator[str | None]:
     """Say why each fit cannot be made on the ``kept`` groups, if it cannot."""
     groups = setting.groups.take(np.flatnonzero(kept))
-    spare, (x, y) = len(groups) > 2, kinds
-    shared = checks.shared_cluster([u.clusters for u in units], groups, setting.cluster)
-    remedy = (shared or checks.RANDOM_GROUPS) if spare else checks.MORE_CLUSTERS
-    obstacle = checks.single_clusters(
-        groups, x == _ONE_CLUSTER, y == _ONE_CLUSTER, setting.cluster, remedy
-    ) or checks.single_units(groups, x, y, 2)
-    if obstacle and spare and not setting.cluster:
-        obstacle += checks.NAIVE_WORKS
-
-    def refusal(fit: FitOptions) -> str | None:
-        if fit.interval.needs_spare_groups and not spare:
-            return checks.no_spare_groups(fit.interval)
-        if fit.interval.allows_group_effects:
-            return shared
-        return obstacle if fit.interval.needs_variances else None
-
-    return [refusal(fit) for fit in setting.fits]
+    lonely = ([kind == few for kind in kinds] for few in (_ONE_UNIT, _ONE_CLUSTER))
+    clusters = [each.clusters for each in units]
+    found = refusals.Feasibility(
+        groups, len(groups) - 2, next(lonely), next(lonely), clusters, setting.cluster
+    )
+    return (found.too_little(fit) for fit in setting.fits)
 
 
 def _needs_units(fit: FitOptions) -> bool:
@@ -202,7 +189,7 @@ class _Block:
         members: Array,
         x: Units,
         y: Units,
-        refusals: Sequence[str | None],
+        refused: Sequence[str | None],
         moderated: Moderated | None,
     ) -> None:
         """Fit predictors that share their groups, by each fit that has no refusal."""
@@ -211,27 +198,27 @@ class _Block:
             raw = replace(raw, units=None)  # Moments alone are quicker to standardize.
         cells, basis = standardize(raw, equal_weights(raw))
         if not basis.y_varies.all():
-            self.note(members, checks.flat_response(self._setting.yname))
+            self.note(members, refusals.flat_response(self._setting.yname))
         elif (good := basis.identified[0]).all():
-            self._estimate(members, cells, basis, refusals)
+            self._estimate(members, cells, basis, refused)
             self._test(members, cells, basis, moderated)
             self._diagnose(members, cells, basis)
         else:
-            self.note(members[~good], checks.flat_means("X"))
+            self.note(members[~good], refusals.flat_means("X"))
             if good.any():
                 rest = replace(x, values=x.values[..., good])
                 self.fit(
-                    members[good], rest, y, refusals, moderated and moderated.take(good)
+                    members[good], rest, y, refused, moderated and moderated.take(good)
                 )
 
     def _rows(self, members: Array) -> Array | slice:
         return slice(None) if len(members) == self.numbers.shape[1] else members
 
     def _estimate(
-        self, members: Array, cells: Cells, basis: Basis, refusals: Sequence[str | None]
+        self, members: Array, cells: Cells, basis: Basis, refused: Sequence[str | None]
     ) -> None:
         setting, possible = self._setting, {}
-        for i, (fit, refusal) in enumerate(zip(setting.fits, refusals, strict=True)):
+        for i, (fit, refusal) in enumerate(zip(setting.fits, refused, strict=True)):
             if refusal:
                 self.note(members, refusal, i)
             else:
@@ -244,12 +231,16 @@ class _Block:
             self.numbers[_FIT, self._rows(members), i] = tabulate(
                 described, valid & usable, setting.alpha
             )
-            self.note(members[~usable], checks.NO_SPREAD, i)
+            self.note(
+                members[~usable], f"{refusals.NO_SPREAD} {refusals.FROM_SUMMARY}", i
+            )
             self.note(members[usable & ~valid], fit.interval.failure, i)
             if described.draws is not None:
                 failed = fit.n_resamples - described.n_solved[0]
                 for number in np.unique(failed[failed > 0]):
-                    self.note(members[failed == number], unsolved(number, fit), i)
+                    self.note(
+                        members[failed == number], about_fit.left_out(number, fit), i
+                    )
 
     def _test(
         self, members: Array, cells: Cells, basis: Basis, moderated: Moderated | None
@@ -276,7 +267,7 @@ class _Block:
         if cells.df_resid and _has_variances(cells):
             _, _, fit_pvalues = diagnostics.lack_of_fit(honest)
             self.numbers[_LACK_OF_FIT, rows] = fit_pvalues[:, None]
-            self.note(members[np.isnan(fit_pvalues)], checks.NO_MISFIT)
+            self.note(members[np.isnan(fit_pvalues)], refusals.NO_MISFIT)
 
     def _diagnose(self, members: Array, cells: Cells, basis: Basis) -> None:
         weights, fits = equal_weights(cells), self._setting.fits

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._fitting.options import FitOptions, combinations
+from .._fitting.refusals import not_plain_units
 from .._statistics.intervals import Score
 from .._statistics.moderation import Moderated
 from .._support.arguments import as_list, check_choice, check_fraction, draw_seed
@@ -123,8 +124,9 @@ def screen(
         raise ValueError(
             f"The result has its own column {quoted(taken)}: rename yours."
         )
-    if cluster is not None:
-        _check_takes_clusters(fits)
+    for fit in fits:
+        if reason := not_plain_units(fit, cluster is not None):
+            raise DataError(reason)
     groups = column_names("groups", groups)
     data = read_screen(outcomes, predictors, x_df, y_df, samples, groups, by, cluster)
     if counts:
@@ -145,15 +147,6 @@ def screen(
     findings.adjust(adjust, alpha)
     findings.explain(np.array([[bool(found) for found in row] for row in shared]))
     return findings.frame(by)
-
-
-def _check_takes_clusters(fits: Sequence[FitOptions]) -> None:
-    for fit in fits:
-        if fit.estimator.models_the_units:
-            raise DataError(
-                f'method="{fit.method}" takes all units as independent, so it cannot '
-                'have cluster. Use method="moments", or give one mean for each cluster.'
-            )
 
 
 def _depth(fit: FitOptions, groups: int) -> int:

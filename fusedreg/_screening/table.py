@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
-from .._fitting.notes.limits import pile_note
+from .._advice.about_data import pile_note
 from .._fitting.options import FitOptions
 from .._layouts.cohorts import sort_by_group
 from .._statistics.basis import RESOLUTION
