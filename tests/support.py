@@ -91,6 +91,16 @@ def assert_same_fit(actual, expected, rtol=1e-9):
     assert (actual.nobs_x, actual.nobs_y) == (expected.nobs_x, expected.nobs_y)
 
 
+def assert_same_verdict(row, found):
+    """Hold a row of a screen to the `findings` of its single fit."""
+    assert row.reportable == found.reportable and found.reason in row.note
+    assert_allclose(
+        [row.report_low, row.report_high, row.implied_correlation],
+        [found.lower, found.upper, found.implied_correlation],
+        rtol=1e-6,
+    )
+
+
 def prose(res):
     """Return the summary's text on one line."""
     return " ".join(str(res.summary()).split())

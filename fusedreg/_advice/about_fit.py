@@ -3,20 +3,21 @@
 import numpy as np
 
 from .._fitting.censored import CensoredProblem
+from .._fitting.contrasts import margins
 from .._fitting.linear import LinearProblem
-from .._fitting.options import NAIVE, RANDOM, FitOptions
+from .._fitting.options import ACROSS, NAIVE, RANDOM, FitOptions
 from .._fitting.outcomes.problem import OutcomeProblem
 from .._fitting.problem import Fit, Problem
 from .._fitting.refusals import SATURATED
-from .._statistics.estimators import least_squares
 from .._statistics.inference import assumptions
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Resampled
 from .._statistics.outcomes.kinds import Mean
 from .._statistics.outcomes.links import HAZARD, LOG, LOGIT
 from .._support.text import Note, count, listing, number, p_equals
+from ..exceptions import DataError
 from .about_data import Notes, piled_values
-from .diagnostics import ran_off
+from .diagnostics import ran_off, takes_random
 
 _SAFE_LINKS = "Use the log link, or for Binomial the logit."
 
@@ -51,24 +52,40 @@ def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
         yield Note(f"{fact} Check in plot_fit that they do not bend.", caveat=fact)
         return
     remedy = "Look at plot_fit. If the means bend, transform a variable or add a term"
-    scatter = "; if they scatter, as batches and cages make them,"
+    is_moment_fit = (
+        problem.reported(options) is ACROSS and not options.estimator.uses_spreads
+    )
     if problem.data.observed:
-        remedy += f"{scatter} pass cluster= where groups have several cages each."
+        remedy += "; if groups have several cages each, pass cluster="
     elif any(piled_values(problem, fit)):
-        remedy = "Values at a limit of detection bend the line: try limits first."
-    elif problem.data.censoring:
-        remedy += "."
-    else:
-        remedy += f'{scatter} fit with cov_type="random".'
-        if RANDOM.interval.name not in options.estimator.intervals:
-            remedy += ' That needs method="moments".'
-    yield Note(
+        remedy = "Values at a limit of detection bend the line: try limits first"
+    elif takes_random(problem):
+        remedy += '; if each group was one batch or cage, fit with cov_type="random"'
+        remedy += '. That needs method="moments"' * (not is_moment_fit)
+    scope = (
+        "Any p-value describes these groups only, and overstates the evidence if the "
+        "scatter comes from batches or cages."
+    )
+    if is_moment_fit:
+        scope = "The groups scatter about the line, and the interval and p-value "
+        scope += f"speak of these groups only.{_other_groups(problem)}"
+    fact = (
         f"One line does not fit the group means {found}. The groups seem to affect "
-        f"{yname} other than through X, or the relation is not straight. P-values then "
-        f"describe these particular groups only. {remedy}",
-        caveat=f"One line did not fit the group means {found}, so the groups may "
-        f"affect {yname} by other routes. Any p-value describes these groups only, and "
-        "overstates the evidence if the scatter comes from batches or cages.",
+        f"{yname} other than through X, or the relation is not straight. {scope}"
+    )
+    yield Note(f"{fact} {remedy}.", caveat=fact)
+
+
+def _other_groups(problem: Problem) -> str:
+    """Give the p-values that allow for a random effect of each group, if they exist."""
+    try:
+        pvalues = margins(problem.fit(RANDOM), problem.slope_rows).pvalue
+    except DataError:
+        return ""
+    each = zip(pvalues, problem.data.terms.slopes, strict=True)
+    found = listing(f"{p_equals(pvalue)} for {term}" for pvalue, term in each)
+    return (
+        f" For a claim about other such groups, the random-groups test gives {found}."
     )
 
 
@@ -172,37 +189,31 @@ def impossible_means(problem: OutcomeProblem, fit: Fit) -> Notes:
         )
 
 
-def assay_error(problem: Problem, fit: Fit) -> Notes:
-    """Say that X varies more within groups than Y allows."""
-    slopes, yname = problem.data.terms.slopes, problem.data.yname
-    xname = slopes[0] if len(slopes) == 1 else "X"
-    remedy = 'Use method="moments", which it does not bias.'
-    if problem.data.censoring:
-        remedy = "Averaging replicate assays of each unit reduces such error."
-    yield Note(
-        f"Within groups, {xname} varies more than the spread of {yname} allows, which "
-        "points to assay error in X. That biases an estimator that uses the spreads. "
-        + remedy,
-        caveat=f"The spread of {xname} within groups pointed to assay error, which "
-        "biases this estimator.",
-    )
-
-
-def no_noise(problem: LinearProblem, fit: Fit) -> Notes:
-    """Explain a noise variance that came out as zero or less."""
-    if fit.scale > 0:
-        return
-    cause = "is at its lower bound of 0"
-    if not fit.options.estimator.uses_spreads:
-        noise = least_squares.noise_variance(problem.cells, fit.distribution.effect)
-        if noise < 0:
-            shown = number(float(noise) * problem.y_scale**2)
-            cause = f"came out negative ({shown}) and is reported as 0"
-    yield Note(
-        f"The noise variance {cause}: Y varies no more than the slope and the spread "
-        "of X imply. That is common in small samples, and does not mean that there is "
-        "no noise."
-    )
+def implied_correlation(problem: Problem, fit: Fit, level: float) -> Notes:
+    """Say that Y varies less within groups than the slope and the spread of X imply."""
+    (r, pvalue), data = problem.implied_correlation, problem.data
+    xname = data.terms.slopes[0] if len(data.terms.slopes) == 1 else "X"
+    fact = text = ""
+    if r > 1:
+        sure = (
+            f", {p_equals(pvalue)}" if pvalue < level else ", though that may be chance"
+        )
+        fact = (
+            f"The slope cannot hold for single animals unless {xname} is noisy: within "
+            f"groups it implies a correlation of {r:.2f} with {data.yname} (above 1"
+            f"{sure}). Without such noise, at most {1 / r:.0%} of the effect of the "
+            f"groups can pass through {xname}."
+        )
+    if pvalue < level and fit.options.estimator.uses_spreads:
+        fact += f" The spread of {xname} within groups points to assay error, which "
+        fact += "biases this estimator."
+        text = ' Use method="moments", which it does not bias.'
+        if data.censoring:
+            text = " Averaging replicate assays of each unit reduces such error."
+    elif fit.scale == 0:
+        text = " The noise variance is reported as 0, which does not mean that there is"
+        text += " no noise: Y varies no more than the slope and the spread of X imply."
+    yield Note((fact + text).strip(), caveat=fact.strip())
 
 
 def attenuation(problem: LinearProblem, fit: Fit, share: float) -> Notes:

@@ -1,6 +1,6 @@
 """The table of checks, and the one rule that turns it into a verdict."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -54,6 +54,8 @@ class Check:
         unless it ``keeps_pvalue``, no p-value. The text follows "because".
     is_minor : bool
         Whether it is left out where a check withholds the whole fit.
+    brief : str
+        Its words in a row of a screen, where it ``fails`` and ``warns``.
     """
 
     words: Callable[..., Iterable[Note]] | None = None
@@ -65,6 +67,7 @@ class Check:
     because: str = ""
     keeps_pvalue: bool = True
     is_minor: bool = False
+    brief: str = ""
 
 
 #: Notes come in this order, and the first reason to withhold a slope is the one given.
@@ -104,19 +107,29 @@ CHECKS = {
         withholds=lambda d: d.ran_off,
         because="it rests on wholly censored groups",
     ),
-    "assay_error": Check(
-        about_fit.assay_error,
+    # No correlation exceeds 1. Assay error in X, or a second route to Y, implies one.
+    "implied_correlation": Check(
+        partial(about_fit.implied_correlation, level=SIGNIFICANT / 2),
         DataWarning,
-        fails=lambda d: d.excess_spread < SIGNIFICANT / 2,
+        fails=lambda d: (
+            (d.correlation > 1)
+            | (d.excess_spread < SIGNIFICANT / 2)
+            | (not d.has_noise)
+        ),
+        warns=lambda d: d.excess_spread < SIGNIFICANT / 2,
+        withholds=lambda d: (d.excess_spread < SIGNIFICANT / 2) & d.uses_spreads,
         because="assay error seems to bias this estimator",
+        brief="The slope cannot hold for single animals, unless X is noisy.",
     ),
     "lack_of_fit": Check(
         about_fit.lack_of_fit,
         DataWarning,
         fails=lambda d: d.lack_of_fit < SIGNIFICANT,
         warns=lambda d: not d.is_random,
-        withholds=lambda d: np.logical_not(d.is_random),
+        withholds=lambda d: d.assumes_model,
         because="one line does not fit the group means",
+        brief="The groups scatter about the line. For a claim about other such groups, "
+        'use cov_type="random".',
     ),
     "empty_set": Check(
         fails=lambda d: np.isnan(d.low), because="the test rejects every value"
@@ -131,6 +144,11 @@ CHECKS = {
         fails=lambda d: (d.separation < WEAK) | d.is_flat,
         withholds=lambda d: np.where(d.report_inverts, d.is_flat, True),
         because="the groups differ too little in it",
+        brief=f"Weak separation (below {WEAK:.0f}): std_err is unreliable.",
+    ),
+    "stray_estimate": Check(
+        fails=lambda d: (d.estimate < d.low) | (d.estimate > d.high),
+        brief="coef is biased out of the interval to report; a single fit corrects it.",
     ),
     # Over a tenfold range, a spread that grows as the mean's root is uneven threefold.
     "wide_range": Check(
@@ -180,7 +198,6 @@ CHECKS = {
         fails=lambda d: d.unsolved > 0,
         warns=lambda d: d.unsolved > 0.01,
     ),
-    "no_noise": Check(about_fit.no_noise, of=LinearProblem, is_minor=True),
     # A bias of half a standard error takes a 95% interval down to 0.92.
     "attenuation": Check(
         partial(about_fit.attenuation, share=0.5),
@@ -195,14 +212,23 @@ CHECKS = {
     "options": Check(about_fit.limits_of_options),
 }
 _WITHHOLDING = [check for check in CHECKS.values() if check.because]
-_REASONS = np.array(["", *(check.because for check in _WITHHOLDING)], dtype=object)
+REASONS = ["", *(check.because for check in _WITHHOLDING)]
 
 
 def decide(found: Diagnostics) -> tuple[Array, Array]:
-    """Return why each slope is withheld, or ``""``, and whether its p-value stands."""
+    """Return each slope's place in `REASONS`, and whether its p-value stands."""
     first, has_pvalue = np.zeros((), dtype=int), np.ones((), dtype=bool)
     for place, check in reversed(list(enumerate(_WITHHOLDING, 1))):
         withheld = np.logical_and(check.fails(found), check.withholds(found))
         first = np.where(withheld, place, first)
         has_pvalue = has_pvalue & (check.keeps_pvalue | ~withheld)
-    return _REASONS[first], has_pvalue
+    return first, has_pvalue
+
+
+def briefly(found: Diagnostics, reasons: Array) -> Iterator[tuple[Array, str]]:
+    """Yield the notes of a screen's rows, each with where it applies."""
+    for place in np.flatnonzero(np.bincount(reasons)[1:]) + 1:
+        yield reasons == place, f"Report no slope, because {REASONS[place]}."
+    for check in CHECKS.values():
+        if check.brief:
+            yield np.logical_and(check.fails(found), check.warns(found)), check.brief

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from .._fitting.censored import CensoredProblem
 from .._fitting.contrasts import margins
 from .._fitting.linear import LinearProblem
+from .._fitting.options import ACROSS, FitOptions
 from .._fitting.problem import Fit, Problem
 from .._statistics.cells import Cells
 from .._statistics.estimators import least_squares
@@ -28,9 +28,12 @@ class Diagnostics:
     #: The first-stage F statistic, and whether the group means of X may all be equal.
     separation: Any = np.nan
     is_flat: Any = False
-    #: P-values: of lack of fit, and of X varying more within groups than Y allows.
+    #: The p-value of lack of fit.
     lack_of_fit: Any = np.nan
+    #: The implied correlation, its p-value against 1, and whether noise is left over.
+    correlation: Any = np.nan
     excess_spread: Any = np.nan
+    has_noise: Any = True
     #: How many groups have a control's mean, and the `control_error` of a single one.
     controls: Any = 0
     control_error: Any = np.nan
@@ -42,16 +45,35 @@ class Diagnostics:
     #: Of a bootstrap: the share of resamples that failed, and a cell's fewest clusters.
     unsolved: Any = 0.0
     clusters: Any = np.nan
-    #: The outer ends of the set to report; NaN if it is empty.
+    #: The estimate, and the outer ends of the set to report: NaN if it is empty.
+    estimate: Any = np.nan
     low: Any = 0.0
     high: Any = 0.0
     #: Whether the fit's interval inverts a test, and whether the one to report does.
     fit_inverts: Any = False
     report_inverts: Any = True
-    #: Whether the fit allows for group effects, uses the spreads, has censored values.
+    #: Whether the fit allows for group effects, and whether its slope needs the model.
     is_random: Any = False
+    assumes_model: Any = True
+    #: Whether it uses the spreads within groups, and whether it has censored values.
     uses_spreads: Any = False
     is_censored: Any = False
+
+    @classmethod
+    def of(cls, options: FitOptions, reported: FitOptions, **numbers: Any) -> Self:
+        """Record ``numbers`` on a fit, whose interval to report is ``reported``'s."""
+        is_random, spreads = (
+            options.interval.allows_group_effects,
+            options.estimator.uses_spreads,
+        )
+        return cls(
+            fit_inverts=options.interval.inverts,
+            report_inverts=reported.interval.inverts,
+            is_random=is_random,
+            assumes_model=spreads or not (is_random or reported is ACROSS),
+            uses_spreads=spreads,
+            **numbers,
+        )
 
 
 def diagnose(fit: Fit) -> Diagnostics:
@@ -63,15 +85,17 @@ def diagnose(fit: Fit) -> Diagnostics:
         sizes = (c.per_group.min() for c in data.cells.clusters if c)
         fewest = min(sizes, default=np.nan)
     untested = problem.plainly_fits or not (fit.converged or data.observed is None)
-    return Diagnostics(
+    return Diagnostics.of(
+        options,
+        problem.reported(options),
         separation=np.array(
             [problem.separation.get(t, np.nan) for t in data.terms.slopes]
         ),
         is_flat=np.array([term in problem.flat_terms for term in data.terms.slopes]),
         lack_of_fit=np.nan if untested else problem.lack_of_fit.pvalue,
-        excess_spread=_excess_spread(problem)
-        if options.estimator.uses_spreads
-        else np.nan,
+        correlation=problem.implied_correlation[0],
+        excess_spread=problem.implied_correlation[1],
+        has_noise=fit.scale != 0,
         controls=max((int(count_controls(at)) for _, at, _ in pinned), default=0),
         control_error=max((error for *_, error in pinned if error > 0), default=np.nan),
         is_dependent=bool(sign and sign.seen and sign.inside)
@@ -81,10 +105,6 @@ def diagnose(fit: Fit) -> Diagnostics:
         ran_off=isinstance(problem, CensoredProblem) and ran_off(problem, fit),
         unsolved=unsolved / options.n_resamples,
         clusters=fewest,
-        fit_inverts=options.interval.inverts,
-        report_inverts=problem.reported(options).interval.inverts,
-        is_random=options.interval.allows_group_effects,
-        uses_spreads=options.estimator.uses_spreads,
         is_censored=data.censoring is not None,
     )
 
@@ -99,14 +119,6 @@ def takes_clusters(problem: Problem) -> bool:
     """Whether the model can be fitted with the clusters that its data seem to have."""
     alone = problem.data.dependence and problem.data.dependence.alone
     return not problem.data.censoring and (takes_random(problem) or not alone)
-
-
-def _excess_spread(problem: Problem) -> float:
-    if isinstance(problem, CensoredProblem):
-        return problem.excess_spread
-    if problem.obstacle or not isinstance(problem, LinearProblem):
-        return np.nan
-    return float(special.ndtr(-assumptions.assay_error(problem.cells, problem.weights)))
 
 
 def ran_off(problem: CensoredProblem, fit: Fit) -> bool:

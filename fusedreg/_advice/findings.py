@@ -7,20 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from .._fitting.contrasts import confidence_set, tested
-from .._fitting.options import FitOptions
-from .._fitting.problem import Fit
+from .._fitting.options import ACROSS, FitOptions
+from .._fitting.problem import Fit, Problem
 from .._statistics.inference.inversion import outer_ends
 from .._statistics.linalg import Array
+from .._statistics.linear.across import AcrossCurve
 from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from .._support.progress import progress_bar
 from .._support.text import Note
-from .checks import CHECKS, always, decide
+from .checks import CHECKS, REASONS, always, decide
 from .diagnostics import diagnose
 
 ASSOCIATION = "association test"
 #: What the summary and a paper call the set, and the test, of each ``cov_type``.
 NAMES = {
+    "across": (*["across-groups interval"] * 2, "across-groups test"),
     "score": ("score set", "score interval", "score test"),
     "profile": (*["profile likelihood interval"] * 2, "profile likelihood test"),
     "random": (*["random groups interval"] * 2, "random groups test"),
@@ -35,7 +37,8 @@ class Finding:
     Attributes
     ----------
     estimate : float
-        NaN where the slope is reportable, but its estimate lies outside the set.
+        Of a reportable slope, one inside the set: the fit's, or else the root of the
+        set's test, which ``is_corrected`` for bias; NaN if there is neither.
     found, interval : ConfidenceSet, str
         The set to report, and its ``cov_type``.
     reason : str
@@ -54,6 +57,7 @@ class Finding:
     pvalue: float
     test: str
     own: tuple[str, ConfidenceSet] | None
+    is_corrected: bool
 
     @property
     def kind(self) -> str:
@@ -75,6 +79,13 @@ class Finding:
         return self.has_pvalue and (self.pvalue < alpha) == (0 in self.found)
 
 
+def corrected(problem: Problem, row: Array) -> float:
+    """Return the bias-corrected slope, which lies in every across-groups interval."""
+    curve = problem.curve(row, ACROSS)
+    assert isinstance(curve, AcrossCurve)
+    return float(curve.root[0])
+
+
 class Advice:
     """The verdict on a ``fit``, whose interval to report is that of ``reported``."""
 
@@ -85,9 +96,8 @@ class Advice:
     @cached_property
     def objection(self) -> str:
         """Why the whole fit is withheld, whichever slope is asked for; or nothing."""
-        return str(
-            decide(replace(self.diagnostics, separation=np.nan, is_flat=False))[0]
-        )
+        whole = replace(self.diagnostics, separation=np.nan, is_flat=False)
+        return REASONS[decide(whole)[0]]
 
     def notes(self, findings: Sequence[Finding] = ()) -> list[Note]:
         """Return what a reader must be told, also of any ``findings``."""
@@ -120,7 +130,7 @@ class Advice:
                 high=high,
             )
         )
-        return found, str(reason), bool(has_pvalue)
+        return found, REASONS[reason], bool(has_pvalue)
 
     def finding(self, term: str, alpha: float) -> Finding:
         """Return what to report of one slope."""
@@ -139,10 +149,14 @@ class Advice:
             and not problem.obstacle
         ):
             own = NAMES[options.cov_type][0], confidence_set(fit, options, row, alpha)
-        if not (reason or estimate in found):
+        if is_corrected := not (reason or estimate in found):
             estimate = np.nan
+            if self.reported is ACROSS:
+                estimate = corrected(problem, row)
         pvalue = pvalue if has_pvalue else np.nan
-        return Finding(term, estimate, found, kind, reason, pvalue, test, own)
+        return Finding(
+            term, estimate, found, kind, reason, pvalue, test, own, is_corrected
+        )
 
     def findings(self, alpha: float) -> list[Finding]:
         """Return what to report of every slope, with a progress bar if that is slow."""

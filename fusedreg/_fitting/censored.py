@@ -225,11 +225,12 @@ class CensoredProblem(LinearProblem):
         return HypothesisTest(null, statistic, pvalue, (spare, df))
 
     @cached_property
-    def excess_spread(self) -> float:
-        """The one-sided p-value of X varying too much for Y: ``b'Gb > Var(Y)``."""
+    def implied_correlation(self) -> tuple[float, float]:
+        """None, since the fit keeps it within 1; and the p-value of that bound."""
         gain = self.maximum.deviance.item() - self._without_bound
         size, df = (array.item() for array in self.maximum.law)
-        return float(special.stdtr(df, -np.sqrt(df * np.expm1(min(gain / size, 500)))))
+        statistic = np.sqrt(df * np.expm1(min(gain / size, 500)))
+        return np.nan, float(special.stdtr(df, -statistic))
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:

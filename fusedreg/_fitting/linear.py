@@ -10,7 +10,7 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells
 from .._statistics.estimators import least_squares
 from .._statistics.estimators.base import Estimate, Estimator
-from .._statistics.inference import diagnostics
+from .._statistics.inference import diagnostics, within
 from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Distribution
 from .._statistics.inference.inversion import ConfidenceCurve
@@ -22,7 +22,7 @@ from .._support.hypotheses import HypothesisTest
 from .._support.progress import progress_bar
 from ..exceptions import IdentificationError
 from . import refusals
-from .options import DEFAULT, FitOptions
+from .options import ACROSS, DEFAULT, FitOptions
 from .problem import Fit, Problem
 
 
@@ -32,7 +32,7 @@ class LinearProblem(Problem):
     The user's coefficients are ``matrix @ params + offset``.
     """
 
-    is_linear = True
+    is_linear, usual_report = True, ACROSS
 
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         super().__init__(data)
@@ -94,6 +94,15 @@ class LinearProblem(Problem):
             )
             for term in self.data.terms.slopes
         }
+
+    @cached_property
+    def implied_correlation(self) -> tuple[float, float]:
+        """`within.implied_correlation` at the moment fit, and its p-value against 1."""
+        if self.obstacle:
+            return np.nan, np.nan
+        weights = self._estimate(self.estimator())[0].weights
+        correlation, pvalue = within.implied_correlation(self.cells, weights)
+        return float(correlation), float(pvalue)
 
     def bias(self, options: FitOptions) -> Array:
         """Return the bias of a fit's estimator from sampling noise in X."""

@@ -78,10 +78,10 @@ class FitOptions:
 
 #: The fits that the package makes unasked, beside the user's own.
 DEFAULT, SCORE, NAIVE = (FitOptions(cov_type=k) for k in ("delta", "score", "naive"))
-RANDOM = FitOptions(cov_type="random")
+ACROSS, RANDOM = FitOptions(cov_type="across"), FitOptions(cov_type="random")
 LIKELIHOOD = FitOptions("likelihood", "profile")
-#: The name of the score set's row in comparisons and studies.
-SCORE_ROW = "score"
+#: The names of the inverted tests' rows in comparisons and studies.
+SCORE_ROW, ACROSS_ROW = "score", "across"
 
 
 def in_either_order(method: Any, cov_type: Any) -> tuple[Any, Any]:

@@ -36,6 +36,8 @@ class Problem(ABC):
     cells: Cells
     #: Whether it is the linear model, for which the delta method serves.
     is_linear = False
+    #: The kind of fit whose interval is reported, unless there is a reason against it.
+    usual_report = SCORE
 
     def __init__(self, data: Dataset) -> None:
         self.data = data
@@ -67,7 +69,12 @@ class Problem(ABC):
     def reported(self, options: FitOptions) -> FitOptions:
         """Return the kind of fit whose interval is to be reported for that fit."""
         own = self.obstacle or options.interval.allows_group_effects
-        return options if own else SCORE
+        return options if own else self.usual_report
+
+    @property
+    def implied_correlation(self) -> tuple[float, float]:
+        """`within.implied_correlation` and its p-value; NaN where it has no meaning."""
+        return np.nan, np.nan
 
     @cached_property
     def control_levels(self) -> list[Array]:

@@ -285,8 +285,10 @@ class FusedOLS(Model):
         -------
         DataFrame
             Columns ``term``, ``fit``, ``coef``, ``std_err``, ``ci_low``, ``ci_high``
-            and ``pvalue``. The ``score`` row has the moment estimate, no standard
-            error, and the outer ends of the score set, which may be infinite.
+            and ``pvalue``. The rows ``across``, which is the one to report, and
+            ``score`` have no standard error, and the outer ends of their sets, which
+            may be infinite. Both have the moment estimate, corrected for bias in
+            ``across`` where it would lie outside.
         """
         return compare(self._problem, ols, alpha, n_resamples, rng)
 

@@ -197,8 +197,11 @@ class Results(LinearTests, ABC):
             Indexed by term. ``lower`` and ``upper`` are the outer ends of a set whose
             kind is ``interval``; they are given even where the slope is not
             ``reportable``, for that ``reason``, and may be infinite. The ``estimate``
-            of a reportable slope lies between them. It is NaN where none is to be
-            quoted, and so is ``pvalue``.
+            of a reportable slope lies between them: it is the fit's if that does, and
+            otherwise bias-corrected. It is NaN where none is to be quoted, and so is
+            ``pvalue``. ``implied_correlation`` is what the moment slopes imply of X
+            and Y within groups; above 1 they cannot hold for single animals, unless X
+            is noisy. It is NaN but for an uncensored `FusedOLS`.
         """
         found = self._advice.findings(alpha)
         rows = [
@@ -209,10 +212,13 @@ class Results(LinearTests, ABC):
                 f.interval,
                 not f.reason,
                 f.reason,
+                self._advice.diagnostics.correlation,
             )
             for f in found
         ]
-        columns = "estimate lower upper pvalue interval reportable reason"
+        columns = (
+            "estimate lower upper pvalue interval reportable reason implied_correlation"
+        )
         return pd.DataFrame(
             rows, pd.Index([f.term for f in found], name="term"), columns.split()
         )

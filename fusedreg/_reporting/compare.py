@@ -5,10 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._advice.findings import Advice
+from .._advice.findings import Advice, corrected
 from .._fitting.contrasts import interval, tested
 from .._fitting.linear import LinearProblem
-from .._fitting.options import DEFAULT, RANDOM, standard_fits, with_score
+from .._fitting.options import (
+    ACROSS,
+    ACROSS_ROW,
+    DEFAULT,
+    RANDOM,
+    SCORE,
+    SCORE_ROW,
+    standard_fits,
+    with_score,
+)
 from .._formulas.names import term_key
 from .._layouts.dataset import Dataset
 from .._statistics.inference.inversion import outer_ends
@@ -54,20 +63,28 @@ def compare(
     for reason, names in failures.items():
         warn(f"The comparison leaves out {listing(names)}. {reason}", DataWarning)
 
-    sets: dict[str, Any] = {}
+    attrs: dict[str, Any] = {f"{SCORE_ROW}_sets": {}}
     if DEFAULT.name in tables:
-        rows, sets = [], {t: s.intervals for t, s in problem.score_sets(alpha).items()}
-        for term, coef in zip(slopes, tables[DEFAULT.name][:, 0], strict=True):
-            ends = outer_ends(sets[term])
-            rows.append([coef, np.nan, *ends, problem.score_test(term, 0.0).pvalue])
-        tables = with_score(tables, np.array(rows))
+        inverted: dict[str, list[Any]] = {ACROSS_ROW: [], SCORE_ROW: []}
+        for name, kind in (ACROSS_ROW, ACROSS), (SCORE_ROW, SCORE):
+            sets = attrs[f"{name}_sets"] = {}
+            for term, coef in zip(slopes, tables[DEFAULT.name][:, 0], strict=True):
+                curve = problem.curve(problem.row(term), kind)
+                sets[term] = curve.intervals(alpha)[0]
+                low, high = outer_ends(sets[term])
+                if kind is ACROSS and not low <= coef <= high:
+                    coef = corrected(problem, problem.row(term))
+                pvalue = curve.test(np.zeros((1, 1)))[2].item()
+                inverted[name].append([coef, np.nan, low, high, pvalue])
+        tables[ACROSS_ROW] = np.array(inverted[ACROSS_ROW])
+        tables = with_score(tables, np.array(inverted[SCORE_ROW]))
     records = [
         [term, name, *values[j]]
         for j, term in enumerate(slopes)
         for name, values in (tables | from_ols).items()
     ]
     table = pd.DataFrame(records, columns=COLUMNS)
-    table.attrs["score_sets"] = sets
+    table.attrs = attrs
     return table
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from .._advice.findings import ASSOCIATION, NAMES, Advice, Finding
-from .._fitting.options import SCORE
+from .._fitting.options import ACROSS, SCORE
 from .._fitting.problem import Fit
 from .._layouts.dataset import Dataset
 from .._support.text import count, listing, number, p_equals
@@ -13,6 +13,12 @@ from .description import Description
 from .phrases import Scale, level
 
 CITATION = "Arsenteva, Benadjaoud and Cardot (arXiv:2403.00140)"
+_HOLDS = {
+    SCORE: "holds the slopes that a score test does not reject; it stays valid when "
+    "the groups differ little",
+    ACROSS: "is for the slope of these groups' true means; it allows for sampling "
+    "error in both cohorts, and does not assume that the means lie on a line",
+}
 
 
 def report(advice: Advice, description: Description, alpha: float) -> str:
@@ -84,14 +90,17 @@ def _size(
     )
     per = " for" if finding.term.endswith("]") else " per unit of"
     per = f"{f'{scale.per} units of' if scale.per else per} {data.plain(finding.term)}"
-    what = f"The {scale.ratio}{per}"
+    what = f"The {scale.ratio}{per}, between groups,"
     if not scale.ratio:
-        what = f"The difference in {description.response}{per} (the slope)"
+        what = (
+            f"The difference in {description.response}{per} (the slope between groups)"
+        )
     if not finding.has_estimate:
         return f"{what} had no reliable point estimate ({ranges})."
     if scale.ratio:
         ranges += f"; coefficient {number(finding.estimate)}"
         ranges += " per unit" * bool(scale.per)
+    ranges = "bias-corrected; " * finding.is_corrected + ranges
     return f"{what} was {scale.show(finding.estimate)} ({ranges})."
 
 
@@ -117,11 +126,9 @@ def _methods(
             f"Variances allow for dependence within clusters{by}, by the CR2 "
             "correction with Satterthwaite degrees of freedom."
         )
-    if advice.reported is SCORE and not all(each.reason for each in found):
-        sentences.append(
-            f"The {level(alpha)} score interval holds the slopes that a score test "
-            "does not reject; it stays valid when the groups differ little."
-        )
+    if advice.reported in _HOLDS and not all(each.reason for each in found):
+        name = NAMES[advice.reported.cov_type][1]
+        sentences.append(f"The {level(alpha)} {name} {_HOLDS[advice.reported]}.")
     elif options.interval.allows_group_effects:
         sentences.append("Intervals and tests allow for a random effect of each group.")
     if any(each.test is ASSOCIATION and each.has_pvalue for each in found):

@@ -75,6 +75,7 @@ def _line(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
             return f"{line} Report no p-value either."
         return f"{line} Report only the {finding.test}, {p_equals(finding.pvalue)}."
     estimate = f"{'coef' if ratio else 'slope'} {number(finding.estimate)}"
+    estimate = "bias-corrected " * finding.is_corrected + estimate
     ends = f"{level(alpha)} {finding.kind} {finding.found}"
     ends += " ({}: {})".format(*finding.own) if finding.own else ""
     parts = estimate * finding.has_estimate, ends, worded_p(finding)
@@ -199,7 +200,7 @@ def _other_tests(
 
 def _diagnostics(advice: Advice, shown: dict[str, str]) -> TextTable:
     problem, found = advice.fit.problem, advice.diagnostics
-    rows = [["diagnostics", "F", "P>F", "verdict"]]
+    rows = [["diagnostics", "statistic", "P", "verdict"]]
     for term, value in zip(problem.data.terms.slopes, found.separation, strict=True):
         verdict = f"weak (below {WEAK:.0f})" if value < WEAK else "adequate"
         verdict *= not np.isnan(value)
@@ -208,4 +209,9 @@ def _diagnostics(advice: Advice, shown: dict[str, str]) -> TextTable:
     verdict = "significant" if test.pvalue < SIGNIFICANT else "not significant"
     verdict = "not testable" if test.reason else verdict
     rows.append(["Lack of fit", *_test(test.statistic, test.pvalue), verdict])
+    if not np.isnan(r := found.correlation):
+        cells = (
+            [probability(found.excess_spread), "above 1"] if r > 1 else ["", "possible"]
+        )
+        rows.append(["Implied correlation", _statistic(r), *cells])
     return TextTable(rows, "lrrr", True)

@@ -26,8 +26,8 @@ _MOST, _DRIFT_LEVEL = 2 / 3, 0.005
 
 
 def alerts(data: ScreenData, counts: bool) -> list[Note]:
-    """Return what is wrong with the data, whichever predictor is fitted."""
-    return ([] if counts else _raw_counts(data) or _drift(data)) + _controls(data)
+    """Return what shows that the samples were not normalised."""
+    return [] if counts else _raw_counts(data) or _drift(data)
 
 
 def _raw_counts(data: ScreenData) -> list[Note]:
@@ -102,7 +102,7 @@ def _common_trend(genes: Units, course: Array) -> tuple[float, float]:
     return rising, stats.linregress(samples["along"], samples["median"]).pvalue
 
 
-def _controls(data: ScreenData) -> list[Note]:
+def controls(data: ScreenData) -> list[Note]:
     """Warn of values that were divided by the mean of a control group.
 
     Of many predictors some are looked at, and most of those must show it.

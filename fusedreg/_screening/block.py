@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._advice import about_fit
+from .._advice.checks import briefly, decide
+from .._advice.diagnostics import Diagnostics, control_error, count_controls
 from .._fitting import refusals
 from .._fitting.batch import equal_weights, estimators, fit_batch, tabulate
-from .._fitting.options import NAIVE, FitOptions
+from .._fitting.options import ACROSS, NAIVE, FitOptions
 from .._layouts.cohorts import left_out
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Units
@@ -17,6 +19,7 @@ from .._statistics.estimators import MomentEstimator
 from .._statistics.inference import assumptions, diagnostics
 from .._statistics.inference.association import association
 from .._statistics.inference.resampling import bootstrap
+from .._statistics.inference.within import implied_correlation
 from .._statistics.linalg import Array
 from .._statistics.moderation import Moderated
 from .._statistics.ties import untied
@@ -25,31 +28,31 @@ from .cohorts import Labels
 from .predictors import Matrix, dense
 from .remarks import Remarks
 
-ESTIMATES = ["coef", "std_err", "ci_low", "ci_high"]
 CLUSTERS = ["nclusters_x", "nclusters_y"]
 COUNTS = ["nobs_x", "nobs_y", "ngroups", *CLUSTERS]
+_FITTED = ["coef", "std_err", "ci_low", "ci_high", "pvalue"]
+#: The columns in the units of a slope, and all of them.
+ESTIMATES = [*_FITTED[:-1], "report_low", "report_high"]
 NUMBERS = [
-    *ESTIMATES,
-    *("pvalue", "association_pvalue", "separation", "lack_of_fit_pvalue"),
-    *COUNTS,
+    *(*_FITTED, "association_pvalue", "report_low", "report_high", "reportable"),
+    *("separation", "lack_of_fit_pvalue", "implied_correlation", *COUNTS),
 ]
-_FIT, _PVALUE, _ASSOCIATION, _SEPARATION, _LACK_OF_FIT, _COUNTS = (
-    slice(5),
-    4,
-    5,
-    6,
-    7,
-    8,
+_FIT, _REPORT = (
+    slice(len(_FITTED)),
+    slice(*map(NUMBERS.index, ["report_low", "reportable"])),
+)
+_PVALUE, _ASSOCIATION, _REPORTABLE, _SEPARATION, _LACK_OF_FIT, _CORRELATION, _COUNTS = (
+    NUMBERS.index(name)
+    for name in (
+        *("pvalue", "association_pvalue", "reportable", "separation"),
+        *("lack_of_fit_pvalue", "implied_correlation", COUNTS[0]),
+    )
 )
 
 #: What a cell holds. With `_ENOUGH`, it has a variance.
 _NOTHING, _ONE_UNIT, _ENOUGH, _ONE_CLUSTER = range(4)
 
 _UNTESTED = "The association test, and so qvalue, needs variances within the groups."
-_ASSAY_ERROR = (
-    "X varies more within groups than Y allows, which points to assay error. That "
-    'biases this estimator: use method="moments".'
-)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,9 @@ class Setting:
     fits: Sequence[FitOptions]
     alpha: float
     seed: int
+    #: Whether the screen's rows seem dependent, and whether its values seem normalised.
+    is_dependent: bool = False
+    is_normalised: bool = False
 
 
 def screen_block(
@@ -165,7 +171,7 @@ class _Block:
     def __init__(self, size: int, setting: Setting) -> None:
         self._setting = setting
         self.numbers = np.full((len(NUMBERS), size, len(setting.fits)), np.nan)
-        self.numbers[_COUNTS:] = 0
+        self.numbers[_COUNTS:] = self.numbers[_REPORTABLE] = 0
         self.remarks = Remarks((size, len(setting.fits)))
 
     def note(self, members: Array, text: str, fit: int | slice = slice(None)) -> None:
@@ -202,7 +208,8 @@ class _Block:
         elif (good := basis.identified[0]).all():
             self._estimate(members, cells, basis, refused)
             self._test(members, cells, basis, moderated)
-            self._diagnose(members, cells, basis)
+            controls = _controls(raw, x, y) if self._setting.is_normalised else {}
+            self._judge(members, cells, basis, controls)
         else:
             self.note(members[~good], refusals.flat_means("X"))
             if good.any():
@@ -269,16 +276,51 @@ class _Block:
             self.numbers[_LACK_OF_FIT, rows] = fit_pvalues[:, None]
             self.note(members[np.isnan(fit_pvalues)], refusals.NO_MISFIT)
 
-    def _diagnose(self, members: Array, cells: Cells, basis: Basis) -> None:
-        weights, fits = equal_weights(cells), self._setting.fits
+    def _judge(
+        self, members: Array, cells: Cells, basis: Basis, found: dict[str, Array]
+    ) -> None:
+        """Add to what was ``found``, and decide what to report as a single fit does."""
+        setting, weights, rows = (
+            self._setting,
+            equal_weights(cells),
+            self._rows(members),
+        )
         if ((opened := cells.opened()).x.dof > 0).all():
-            separation = diagnostics.separation(opened, weights, basis.matrix[1])
-            self.numbers[_SEPARATION, self._rows(members)] = separation[:, None]
-        biased = [i for i, fit in enumerate(fits) if fit.estimator.uses_spreads]
-        if biased and _has_variances(cells):
-            noisy = members[assumptions.assay_error(cells, weights) > 1.96]
-            for i in biased:
-                self.note(noisy, _ASSAY_ERROR, i)
+            found["separation"] = diagnostics.separation(
+                opened, weights, basis.matrix[1]
+            )
+            self.numbers[_SEPARATION, rows] = found["separation"][:, None]
+        across, varies = (
+            np.full((2, len(members)), np.nan),
+            np.zeros(len(members), bool),
+        )
+        if _has_variances(cells):
+            estimator = ACROSS.estimator(weights.ravel())
+            varies, curve = (
+                estimator.has_spread(cells),
+                ACROSS.interval.curve(cells, estimator, basis.matrix[1]),
+            )
+            across = curve.ends(setting.alpha)
+            found["correlation"], found["excess_spread"] = implied_correlation(
+                cells, weights
+            )
+            self.numbers[_CORRELATION, rows] = found["correlation"][:, None]
+        for i, fit in enumerate(setting.fits):
+            coef, _, *own, _ = self.numbers[_FIT, rows, i]
+            inverts = varies & (not fit.interval.allows_group_effects)
+            ends = np.where(np.isnan(coef), np.nan, np.where(inverts, across, own))
+            measured = Diagnostics.of(
+                fit,
+                ACROSS if inverts.any() else fit,
+                lack_of_fit=self.numbers[_LACK_OF_FIT, rows, i],
+                is_dependent=setting.is_dependent and fit.interval.needs_variances,
+                **{"estimate": coef, "low": ends[0], "high": ends[1], **found},
+            )
+            self.numbers[_REPORT, rows, i], fitted = ends, ~np.isnan(coef)
+            reasons, _ = decide(measured)
+            self.numbers[_REPORTABLE, rows, i] = reasons == 0
+            for where, text in briefly(measured, reasons):
+                self.note(members[where & fitted], text, i)
 
     def _resample(self, cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Array]:
         needed = estimators(cells, [fit for fit in fits if fit.interval.resamples])
@@ -292,3 +334,19 @@ class _Block:
 
 def _has_variances(cells: Cells) -> bool:
     return bool((cells.x.dof > 0).all() and (cells.y.dof > 0).all())
+
+
+def _controls(cells: Cells, x: Units, y: Units) -> dict[str, Array]:
+    """Measure how each predictor, and the outcome, seem normalised to controls."""
+    means = cells.x.mean[:, 0] - cells.x.mean[:, 0].mean(axis=0)
+    influence = means / (means**2).sum(axis=0)
+    slope = (influence * cells.y_mean).sum(axis=0, keepdims=True)
+    levels = [assumptions.control_levels(u.moments(1), u)[:, 0] for u in (x, y)]
+    errors = (
+        control_error(cells, at, j, slope, influence, 0)
+        for at, j in zip(levels, (0, None), strict=True)
+    )
+    return {
+        "controls": np.maximum(*map(count_controls, levels)),
+        "control_error": np.fmax(*errors),
+    }

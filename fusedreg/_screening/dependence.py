@@ -20,11 +20,14 @@ _COMPONENTS = 3
 _VARIABLES = 15
 
 
-def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> list[Note]:
-    """Look at the largest condition's unused columns, as a single fit does."""
+def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> tuple[list[Note], bool]:
+    """Look at the largest condition's unused columns, as a single fit does.
+
+    Return the notes, and whether the rows within a group seem dependent.
+    """
     cells, size = fitted_cells(data), len(data.groups)
     if not (used := cells[0][cells[0] >= 0]).size:
-        return []
+        return [], False
     condition = np.bincount(used // size).argmax()
     kept = np.bincount(used[used // size == condition] % size, minlength=size) > 0
     rows, some, components = [], [], []
@@ -46,7 +49,7 @@ def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> list[Note]:
     )
     variables |= {*by, *data.cluster}
     mixed = mixed_measurements(data.tables, rows, some, variables, _VARIABLES)
-    return mixed + _advice(sign, data, fits)
+    return mixed + _advice(sign, data, fits), bool(sign and sign.seen and sign.inside)
 
 
 def _advice(

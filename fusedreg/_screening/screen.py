@@ -15,7 +15,7 @@ from .._support.progress import run_tasks
 from .._support.text import announce, quoted
 from .._tables.frames import column_names
 from ..exceptions import DataError
-from .alerts import alerts
+from .alerts import alerts, controls
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
 from .counts import log_expression
@@ -49,11 +49,12 @@ def screen(
 ) -> pd.DataFrame:
     """Regress each outcome on each predictor, one at a time, in each condition.
 
-    Choose hits by ``qvalue``, which adjusts the association test's p-value, and report
-    their slopes' score sets, from ``cov_type="score"``. Every row equals the single
-    `FusedOLS` fit with equal weights and the same ``rng``, but for a moderated
-    ``association_pvalue``. With few groups, any predictor that follows the outcome's
-    course across them will be a hit, whether or not it acts on the outcome.
+    Choose hits by ``qvalue``, which adjusts the association test's p-value, and where a
+    hit is ``reportable``, report ``report_low`` to ``report_high``. Every row equals
+    the single `FusedOLS` fit with equal weights and the same ``rng``, and its
+    `findings`, but for a moderated ``association_pvalue``. With few groups, any
+    predictor that follows the outcome's course across them will be a hit, whether or
+    not it acts on the outcome.
 
     Parameters
     ----------
@@ -132,12 +133,14 @@ def screen(
     if counts:
         every = None if predictors is None else read_expression(None, x_df, samples)
         data = log_expression(data, every.genes if every else data.x)
-    data.notes.extend(alerts(data, counts) + dependence(data, fits))
+    normalised, (unused, is_dependent) = controls(data), dependence(data, fits)
+    data.notes.extend(alerts(data, counts) + normalised + unused)
     announce(data.notes)
 
     shared = share_variances(data, moderate)
     announce(uneven(shared))
-    tasks = list(_tasks(data, shared, fits, alpha, draw_seed(rng)))
+    troubles = is_dependent, bool(normalised)
+    tasks = list(_tasks(data, shared, fits, alpha, draw_seed(rng), *troubles))
     sizes = [task[0].shape[1] for task in tasks]
     blocks = run_tasks(screen_block, tasks, sizes, "predictors", n_jobs, progress)
 
@@ -161,8 +164,7 @@ def _tasks(
     data: ScreenData,
     shared: Sequence[Sequence[Moderated | None]],
     fits: Sequence[FitOptions],
-    alpha: float,
-    seed: int,
+    *others: Any,
 ) -> Iterator[tuple[Any, ...]]:
     """Cut the screen into blocks whose size does not depend on the workers."""
     depth = max(_depth(fit, len(data.groups)) for fit in fits)
@@ -174,7 +176,7 @@ def _tasks(
             y, yname = data.y[:, outcome], str(data.outcomes[outcome])
             labels = data.of_outcome(condition, outcome)
             setting = Setting(
-                y, yname, labels, data.groups, data.cluster, fits, alpha, seed
+                y, yname, labels, data.groups, data.cluster, fits, *others
             )
             for part, x in blocks:
                 yield x, moderated and moderated.take(part), setting

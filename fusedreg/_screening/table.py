@@ -1,4 +1,4 @@
-"""The table that a screen returns: its columns, q-values and advice."""
+"""The table that a screen returns: its columns, q-values and notes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +11,6 @@ from .._advice.about_data import pile_note
 from .._fitting.options import FitOptions
 from .._layouts.cohorts import sort_by_group
 from .._statistics.basis import RESOLUTION
-from .._statistics.inference.diagnostics import WEAK
-from .._statistics.intervals import Score
 from .._statistics.linalg import Array
 from .._support.text import count, warn
 from .._tables.limits import piles
@@ -25,17 +23,6 @@ from .remarks import Remarks
 _KEYS = ["outcome", "predictor", "method", "cov_type"]
 COLUMNS = [*_KEYS, *NUMBERS[:6], "qvalue", *NUMBERS[6:], "note"]
 
-_WEAK = f"Weak separation (below {WEAK:.0f})"
-_UNRELATED = f"{_WEAK} and no evidence of an association: report no slope."
-_USE_SCORE = (
-    f"{_WEAK}: this interval may miss the truth. Report the score set, from "
-    'cov_type="score".'
-)
-_MISFIT = (
-    "One line does not fit the group means: report no slope. If they scatter around "
-    'it, as batches and cages make them, use cov_type="random".'
-)
-_UNBOUNDED = "The data do not bound the slope: report none."
 _UNSHARED = "Too few predictors vary in this condition to share their variances."
 
 #: So few predictors are looked through for limits of detection.
@@ -90,7 +77,6 @@ class Findings:
 
         ``moderated`` is by condition and outcome. A reading fault replaces the rest.
         """
-        self._advise()
         if moderated.any():
             self._remarks.add(~moderated, _UNSHARED)
         self._remark_on_piles()
@@ -117,27 +103,10 @@ class Findings:
             table[key] = pd.Index([getattr(each, key) for each in self._fits])[fit]
         table |= {key: values.ravel() for key, values in self._numbers.items()}
         table |= {key: table[key].astype(int) for key in COUNTS}
+        table["reportable"] = table["reportable"].astype(bool)
         table["note"] = self._remarks.column()
         shown = [key for key in [*by, *COLUMNS] if data.cluster or key not in CLUSTERS]
         return pd.DataFrame({key: table[key] for key in shown}, copy=False)
-
-    def _advise(self) -> None:
-        """Follow the rule for what to report, as a single fit's summary does."""
-        numbers, add = self._numbers, self._remarks.add
-        intervals = [fit.interval for fit in self._fits]
-        random = np.array([interval.allows_group_effects for interval in intervals])
-        score = np.array([isinstance(interval, Score) for interval in intervals])
-        misfit = (numbers["lack_of_fit_pvalue"] < 0.05) & ~random
-        weak = numbers["separation"] < WEAK
-        unrelated = weak & ~(numbers["association_pvalue"] < 0.05)
-        unbounded = np.isinf(numbers["ci_low"]) & np.isinf(numbers["ci_high"]) & score
-        add(misfit, _MISFIT)
-        add(unrelated, _UNRELATED)
-        weak &= ~unrelated
-        add(weak & ~(misfit | score | random), _USE_SCORE)
-        add(weak & (misfit | score), f"{_WEAK}.")
-        add(weak & random, f"{_WEAK}: report no slope.")
-        add(unbounded & ~(misfit | unrelated), _UNBOUNDED)
 
     def _remark_on_piles(self) -> None:
         """Point out values that lie at a limit of detection, which bias a slope."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._fitting.options import SCORE_ROW, fit_name
+from .._fitting.options import ACROSS_ROW, fit_name
 from .._formulas.names import plain_name
 from .._statistics.inference.diagnostics import WEAK
 from .._statistics.linalg import Array
@@ -64,12 +64,14 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
 
     sets = [_pieces(table, row) for row in table.itertuples()]
     weak = np.asarray(table.get("separation", np.full(len(table), np.inf)) < WEAK)
-    limits = _limits(table["coef"], sets, weak | _withheld(table))
+    limits = _limits(
+        table["coef"], sets, weak | ~np.asarray(table.get("reportable", True))
+    )
     # A comparison sets off the row to report; a screen tells its fits apart.
     looks = [style(fits.index(kind)) for kind in kinds]
-    if compared and (reported := table["fit"] == SCORE_ROW).any():
+    if compared and (reported := table["fit"] == ACROSS_ROW).any():
         looks = [style(0) if r else {"color": GREY, "marker": "s"} for r in reported]
-        ax.plot([], [], ms=canvas.marker, label="score set, to report", **style(0))
+        ax.plot([], [], ms=canvas.marker, label="across groups, to report", **style(0))
     cut = False
     for key, kind, look, coef, pieces, hollow in zip(
         keys, kinds, looks, table["coef"], sets, weak, strict=True
@@ -114,12 +116,6 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     canvas.name(subject)
     canvas.legend()
     return canvas.done()
-
-
-def _withheld(table: pd.DataFrame) -> Array:
-    """Mark the rows of a screen whose note says to report no slope."""
-    notes = pd.Series(table.get("note", ""), table.index).astype(str)
-    return np.asarray(notes.str.contains("report no"))
 
 
 def _limits(
@@ -167,12 +163,12 @@ def _only(table: pd.DataFrame, column: str, wanted: list[Any]) -> pd.DataFrame:
 
 
 def _pieces(table: pd.DataFrame, row: Any) -> Sequence[Sequence[float]]:
-    """Return a row's interval, or the pieces of its score set where they are known."""
+    """Return a row's interval, or the pieces of its set where they are known."""
     ends = row.ci_low, row.ci_high
-    if getattr(row, "fit", None) == SCORE_ROW:
-        pieces = table.attrs.get("score_sets", {}).get(getattr(row, "term", None))
-        if pieces and (pieces[0][0], pieces[-1][1]) == ends:
-            return pieces
+    sets = table.attrs.get(f"{getattr(row, 'fit', None)}_sets", {})
+    pieces = sets.get(getattr(row, "term", None))
+    if pieces and (pieces[0][0], pieces[-1][1]) == ends:
+        return pieces
     return [] if np.isnan(ends).any() else [ends]
 
 

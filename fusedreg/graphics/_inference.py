@@ -67,9 +67,10 @@ def plot_bootstrap(
 def plot_score(
     res: Results, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
 ) -> Any:
-    """Draw the score test's p-value at each slope, with the set that it accepts.
+    """Draw the p-value of each slope, with the set that it accepts.
 
-    A fit with censored values has no score test, and shows its likelihood ratio's.
+    The test is the one behind the interval to report; for a fit with random groups,
+    whose interval has none, it is the score test.
 
     Parameters
     ----------

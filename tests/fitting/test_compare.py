@@ -45,6 +45,7 @@ def test_rows_equal_the_single_fits():
         "wasserstein-delta": numbers(model.fit("wasserstein"))[2],
         "wasserstein-bootstrap": numbers(model.fit("wasserstein", **resampled))[2],
         "likelihood-profile": numbers(model.fit("likelihood"))[2],
+        "across": numbers(model.fit("across"))[2] * [1, np.nan, 1, 1, 1],
         "score": [
             res.params["x2"],
             np.nan,

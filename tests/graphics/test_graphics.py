@@ -132,12 +132,12 @@ def test_the_screen_plot_names_its_top_hits(lung):
     assert_allclose(ax.texts[0].xy, top)
 
 
-def test_the_forest_picks_a_term_and_sets_off_the_score_set():
+def test_the_forest_picks_a_term_and_sets_off_the_row_to_report():
     table = model_of(*TWO.sample(0)).compare(n_resamples=50, rng=0)
     (ax,) = graphics.plot_forest(table, term="x2").axes
     assert ax.get_xlabel() == "slope of x2"
     assert len(ax.get_yticks()) == len(table) / 2
-    assert "score set, to report" in ax.get_legend_handles_labels()[1]
+    assert "across groups, to report" in ax.get_legend_handles_labels()[1]
     with pytest.raises(ValueError, match="x1"):
         graphics.plot_forest(table, term="x3")
 
@@ -182,7 +182,7 @@ def test_the_forest_shows_two_rays_with_arrows():
     "wild",
     [
         {"coef": 900, "ci_low": -5e4, "ci_high": 6e4, "separation": 0.1},
-        {"coef": -900, "ci_low": -950, "ci_high": -850, "note": "report no slope."},
+        {"coef": -900, "ci_low": -950, "ci_high": -850, "reportable": False},
         {"coef": 900, "ci_low": -np.inf, "ci_high": np.inf, "separation": 0.1},
     ],
 )

@@ -95,7 +95,10 @@ def test_a_ratio_is_per_a_readable_step(kind, response, options, unit, step):
     ).fit()
     ratio = np.exp(res.params["IL6"] * unit)
     assert f"IL6 per {step} {ratio:.3f}" in prose(res)
-    assert f"ratio per {step} units of IL6 was {ratio:.3f}" in res.report()
+    assert (
+        f"ratio per {step} units of IL6, between groups, was {ratio:.3f}"
+        in res.report()
+    )
     assert f"per {step}: {ratio:.2f}," in picture(res, None, 0.05).title[0]
 
 

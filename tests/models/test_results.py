@@ -132,9 +132,10 @@ def test_prediction_intervals_add_the_noise(model):
 
 def test_a_negative_noise_variance_is_zero_and_says_so():
     x_df, y_df = Design([0, 4, 8], 1, [1, 2], 1).sample(0)
-    res = model_of(x_df, y_df.assign(y=8 * y_df["group"] + y_df["y"] / 100)).fit()
+    with pytest.warns(match="cannot hold for single animals"):
+        res = model_of(x_df, y_df.assign(y=8 * y_df["group"] + y_df["y"] / 100)).fit()
     assert res.scale == 0
-    assert "came out negative" in prose(res)
+    assert "noise variance is reported as 0" in prose(res)
     with pytest.warns(SmallSampleWarning, match="new unit"):
         res.get_prediction().conf_int(obs=True)
 

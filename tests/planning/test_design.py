@@ -113,7 +113,7 @@ def test_a_study_equals_single_fits_of_its_experiments():
             .compare(ols, alpha=0.2, n_resamples=50, rng=0)
             .query("term == 'x2'")
         )
-    fits = pd.concat(fits).query("not fit.str.contains('boot')", engine="python")
+    fits = pd.concat(fits).query("not fit.str.contains('boot|across')", engine="python")
     expected = pd.DataFrame(
         {
             "coverage": (fits["ci_low"] <= -1) & (fits["ci_high"] >= -1),
@@ -200,7 +200,8 @@ def test_a_pilots_terms_keep_their_names():
 
 def test_a_pilot_without_noise_warns():
     x_df, y_df = Design([0, 4, 8], 1, [1, 2], 1).sample(0)
-    res = model_of(x_df, y_df.assign(y=8 * y_df["group"] + y_df["y"] / 100)).fit()
+    with pytest.warns(match="cannot hold for single animals"):
+        res = model_of(x_df, y_df.assign(y=8 * y_df["group"] + y_df["y"] / 100)).fit()
     with pytest.warns(SmallSampleWarning, match="came out as 0"):
         Design.from_results(res)
 

@@ -53,7 +53,7 @@ def test_a_logarithm_is_a_line_by_its_term_and_a_curve_by_its_column(bent):
     assert_allclose(trace.fitted, res.predict({"TGF-b1": trace.sweep.grid}))
 
 
-def test_each_condition_has_its_line_and_stands_by_its_own_score_set():
+def test_each_condition_has_its_line_and_stands_by_its_own_set():
     data, groups = datasets.simulated_lung_study(), ["condition", "time"]
     res = FusedOLS.from_formula("septum ~ IL6 * condition", *data, groups=groups).fit()
     traces = {trace.sweep.label: trace for trace in picture(res, "IL6", 0.05).traces}
@@ -61,7 +61,7 @@ def test_each_condition_has_its_line_and_stands_by_its_own_score_set():
         new = pd.DataFrame({"IL6": trace.sweep.grid, "condition": label})
         assert_allclose(trace.fitted, res.predict(new))
     assert len(traces) == 4
-    assert traces["whole thorax"].stands and not traces["control"].stands
+    assert traces["whole thorax"].stands and not traces["1 mm beam"].stands
 
 
 def test_means_are_adjusted_for_other_terms_and_keep_their_residuals():
@@ -73,12 +73,14 @@ def test_means_are_adjusted_for_other_terms_and_keep_their_residuals():
     assert drawn.means.name == "y, adjusted" and drawn.expected is None
 
 
-def test_the_title_and_the_band_follow_the_score_set():
+def test_the_title_and_the_band_follow_the_interval_to_report():
     res = model_of(*S1.sample(0)).fit()
-    ((low, high),), slope = res.conf_set(0.1)["x"].intervals, res.params["x"]
+    slope, low, high = res.findings(0.1).iloc[0, :3]
     drawn = picture(res, None, 0.1)
     said, tested = drawn.title
-    assert said == f"slope {slope:.2f}, 90% score set {low:.2f} to {high:.2f}"
+    assert (
+        said == f"slope {slope:.2f}, 90% across-groups interval {low:.2f} to {high:.2f}"
+    )
     assert tested.startswith("association test p = ")
     pvalue = res.association_test("x").pvalue
     assert float(tested.split()[-1]) == pytest.approx(pvalue, rel=0.05, abs=5e-4)
@@ -96,7 +98,7 @@ def test_the_title_and_the_band_follow_the_score_set():
     ],
 )
 def test_a_fit_that_is_not_to_be_reported_has_no_slope_and_no_band(data, reason):
-    drawn = picture(model_of(*data).fit(), None, 0.05)
+    drawn = picture(model_of(*data).fit("likelihood"), None, 0.05)
     assert drawn.title[0].startswith("No slope to report")
     assert reason in drawn.title[0]
     assert not drawn.traces[0].stands and drawn.traces[0].band is None

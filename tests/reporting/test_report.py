@@ -17,7 +17,6 @@ pytestmark = warnings_are_fine
 #: The fits that give no slope, with words of the reason.
 NO_SLOPE = {
     "flat X": "unbounded",
-    "lack of fit": "one line does not fit",
     "assay error": "assay error",
     "fold change": "divided by a control",
     "two controls": "several controls",
@@ -53,13 +52,13 @@ def test_the_numbers_are_the_results_own(case, alpha):
     elif case not in NO_SLOPE:
         expected.append(res.params["IL6"])
         if case not in OWN_INTERVAL:
-            expected += np.ravel(res.conf_set(alpha)["IL6"].intervals).tolist()
+            expected += res.model.fit("across").conf_int(alpha).loc["IL6"].tolist()
         if case in [*OWN_INTERVAL, "likelihood"]:
             expected += res.conf_int(alpha).loc["IL6"].tolist()
     results, methods, _ = res.report(alpha).split("\n\n")
     assert_quotes(results, expected)
     assert (f"{100 * (1 - alpha):g}%" in results) == (case not in NO_SLOPE)
-    assert ("score interval" in methods) == ("score interval" in results)
+    assert ("across-groups" in methods) == ("across-groups" in results)
     assert ("association test is" in methods) == ("association test" in results)
     size = "({} values," if case == "cages" else "(n = {},"
     for fact in (
@@ -105,8 +104,8 @@ def test_what_applies_is_said(case, words):
 def test_each_slope_has_its_sentence():
     res = model_of(*TWO.sample(0)).fit()
     expected = [
-        [res.association_test(t).pvalue, res.params[t], *found.intervals[0]]
-        for t, found in res.conf_set().items()
+        [res.association_test(t).pvalue, res.params[t], *ends]
+        for t, ends in res.model.fit("across").conf_int()[1:].iterrows()
     ]
     results = res.report().split("\n\n")[0]
     assert quoted_numbers(results) == approx(np.ravel(expected), rel=0.05)

@@ -10,7 +10,7 @@ from scipy import stats
 from fusedreg import DataError, DataWarning, FusedOLS, screen
 from fusedreg._statistics import moderation
 
-from ..support import warnings_are_fine
+from ..support import assert_same_verdict, warnings_are_fine
 
 #: The genes of `tables` nearly all rise.
 pytestmark = pytest.mark.filterwarnings("ignore:Most genes drift")
@@ -78,6 +78,7 @@ def assert_rows_equal_fits(x_df, y_df, cluster=None, **options):
             expected["nclusters_y"] = res.nclusters_y or res.nobs_y
         found = [getattr(row, key) for key in expected]
         assert_allclose(found, list(expected.values()), rtol=1e-5, err_msg=str(row))
+        assert_same_verdict(row, res.findings().iloc[0])
         assert ("assay error" in row.note) == ("assay error" in str(res.summary()))
     return table
 

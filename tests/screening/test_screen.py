@@ -8,7 +8,14 @@ from statsmodels.stats.multitest import multipletests
 
 from fusedreg import DataError, DataWarning, FusedOLS, datasets, screen
 
-from ..support import S1, frames, model_of, numbers, warnings_are_fine
+from ..support import (
+    S1,
+    assert_same_verdict,
+    frames,
+    model_of,
+    numbers,
+    warnings_are_fine,
+)
 
 EVERY = {
     "method": ["moments", "wasserstein"],
@@ -61,6 +68,7 @@ def test_rows_equal_single_fits(stacked):
             res.ngroups,
         )
         assert_allclose(row.lack_of_fit_pvalue, res.lack_of_fit.pvalue, rtol=1e-6)
+        assert_same_verdict(row, res.findings(0.1).iloc[0])
         if row.predictor != names[1]:
             assert_allclose(row.separation, res.separation.iloc[0])
 
@@ -82,7 +90,8 @@ def test_the_papers_table_in_one_call():
     assert list(table.columns) == [
         *("condition", "outcome", "predictor", "method", "cov_type", "coef", "std_err"),
         *("ci_low", "ci_high", "pvalue", "association_pvalue", "qvalue"),
-        *("separation", "lack_of_fit_pvalue"),
+        *("report_low", "report_high", "reportable"),
+        *("separation", "lack_of_fit_pvalue", "implied_correlation"),
         *("nobs_x", "nobs_y", "ngroups", "note"),
     ]
     wide = table.pivot(

@@ -101,7 +101,8 @@ def _title(
     finding, scale = advice.finding(term, alpha), Scale.of(ratio, data, term)
     if finding.reason:
         return [f"No slope to report: {finding.reason}", worded_p(finding)]
-    name = (ratio or "slope") + scale.per
+    name = "bias-corrected " * (finding.is_corrected and finding.has_estimate)
+    name += (ratio or "slope") + scale.per
     name += f" for {data.plain(term)}" * (data.plain(term) != predictor.name)
     name += ":" * bool(scale.per or not finding.has_estimate)
     name += f" {scale.show(finding.estimate, 2)}," * finding.has_estimate
