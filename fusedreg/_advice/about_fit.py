@@ -9,11 +9,11 @@ from .._fitting.options import ACROSS, NAIVE, RANDOM, FitOptions
 from .._fitting.outcomes.problem import OutcomeProblem
 from .._fitting.problem import Fit, Problem
 from .._fitting.refusals import SATURATED
-from .._statistics.inference import assumptions
-from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Resampled
-from .._statistics.outcomes.kinds import Mean
-from .._statistics.outcomes.links import HAZARD, LOG, LOGIT
+from .._statistics.linear import assumptions
+from .._statistics.linear.diagnostics import WEAK
+from .._statistics.nonlinear.kinds import Mean
+from .._statistics.nonlinear.links import HAZARD, LOG, LOGIT
 from .._support.text import Note, count, listing, number, p_equals
 from ..exceptions import DataError
 from .about_data import Notes, piled_values
@@ -271,7 +271,7 @@ def naive_interval(problem: LinearProblem, fit: Fit, shortfall: float) -> Notes:
     if fit.options.name != NAIVE.name:
         return
     cells, contrasts = problem.cells, problem.slope_rows @ problem.matrix
-    if cells.links is not None and cells.links.spans_groups:
+    if cells.shared is not None and cells.shared.spans_groups:
         yield Note(
             "The naive t-test takes the groups as independent, but clusters span them, "
             "so its interval may be much too narrow. Leave cov_type out."

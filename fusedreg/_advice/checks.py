@@ -11,8 +11,8 @@ from .._fitting.censored import CensoredProblem
 from .._fitting.linear import LinearProblem
 from .._fitting.outcomes.problem import OutcomeProblem
 from .._fitting.problem import Problem
-from .._statistics.inference.diagnostics import WEAK
 from .._statistics.linalg import Array
+from .._statistics.linear.diagnostics import WEAK
 from .._support.text import Note
 from ..exceptions import (
     ConvergenceWarning,

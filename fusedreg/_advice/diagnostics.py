@@ -13,9 +13,9 @@ from .._fitting.options import ACROSS, FitOptions
 from .._fitting.problem import Fit, Problem
 from .._statistics.cells import Cells
 from .._statistics.estimators import least_squares
-from .._statistics.inference import assumptions
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linalg import Array, ratio
+from .._statistics.linear import assumptions
 
 #: A slope within this share of its standard error of zero is where a search ran out.
 _VANISHED = 0.01

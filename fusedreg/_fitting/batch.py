@@ -7,10 +7,10 @@ import numpy as np
 from .._statistics.basis import Basis
 from .._statistics.cells import Cells
 from .._statistics.estimators.base import Estimator
-from .._statistics.inference import simple
 from .._statistics.inference.distributions import Margins
 from .._statistics.inference.inversion import ConfidenceCurve, InvertedMargins
 from .._statistics.linalg import Array, lift
+from .._statistics.linear import simple
 from .options import DEFAULT, SCORE, FitOptions
 
 
@@ -38,7 +38,7 @@ def fit_batch(
     ``draws`` holds the bootstrap of each method that needs one.
     """
     default = [fit.name for fit in fits] == [DEFAULT.name]
-    if row and default and simple.applies(cells, linked=True):
+    if row and default and simple.applies(cells, dependent=True):
         return [simple.delta_slope(cells, equal_weights(cells), basis.matrix[1, 1])]
     chosen = estimators(cells, fits)
     estimates = {name: each(cells, thorough=True) for name, each in chosen.items()}

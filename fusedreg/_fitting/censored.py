@@ -9,8 +9,6 @@ from scipy import special
 from .._layouts.dataset import Dataset
 from .._statistics.basis import standardize
 from .._statistics.cells import Cells, Moments, Units
-from .._statistics.inference import diagnostics
-from .._statistics.inference.association import association, weaker
 from .._statistics.inference.distributions import Analytic
 from .._statistics.inference.inversion import ConfidenceCurve
 from .._statistics.likelihood import departures
@@ -19,6 +17,8 @@ from .._statistics.likelihood.maximum import Maximum
 from .._statistics.likelihood.profile import ProfileCurve
 from .._statistics.likelihood.scores import completed
 from .._statistics.linalg import Array
+from .._statistics.linear import diagnostics
+from .._statistics.linear.association import association, weaker
 from .._statistics.ties import untied
 from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from ..exceptions import DataError, IdentificationError

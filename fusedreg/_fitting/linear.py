@@ -10,13 +10,14 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells
 from .._statistics.estimators import least_squares
 from .._statistics.estimators.base import Estimate, Estimator
-from .._statistics.inference import diagnostics, within
-from .._statistics.inference.association import association
 from .._statistics.inference.distributions import Distribution
 from .._statistics.inference.inversion import ConfidenceCurve
-from .._statistics.inference.resampling import bootstrap
-from .._statistics.intervals.score import Score
+from .._statistics.intervals import score_curve
 from .._statistics.linalg import Array
+from .._statistics.linear import diagnostics, within
+from .._statistics.linear.association import association
+from .._statistics.linear.curve import OneOf
+from .._statistics.sampling.bootstrap import bootstrap
 from .._statistics.ties import untied
 from .._support.hypotheses import HypothesisTest
 from .._support.progress import progress_bar
@@ -82,7 +83,7 @@ class LinearProblem(Problem):
 
         Where a group has a single cluster, it cannot allow for that cluster's effect.
         """
-        cells = self.cells.opened()
+        cells = self.cells.unclustered_if_single()
         if (cells.x.dof == 0).any():
             return {}
         weights, _ = self.estimator().weigh(cells)
@@ -140,15 +141,22 @@ class LinearProblem(Problem):
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the test of ``row @ params`` that the fit's interval inverts."""
         picked = np.flatnonzero((self.slope_rows == row).all(axis=1))
-        if picked.size and isinstance(options.interval, Score):
+        if picked.size and options.interval.inverted is score_curve:
             return self._score_curves[picked[0]]
         slope = row @ self.matrix, float(row @ self.offset)
         return options.interval.curve(self.cells, self.estimator(options), *slope)
 
     @cached_property
     def _score_curves(self) -> Sequence[ConfidenceCurve]:
-        slopes = self.slope_rows @ self.matrix, self.slope_rows @ self.offset
-        return Score().curves(self.cells, self.estimator(), *slopes)
+        """Each slope's test; five share a search, which is mostly calls to NumPy."""
+        together, curves = np.clip(2**14 // self.cells.design.size, 1, 5), []
+        for rows in np.array_split(
+            self.slope_rows, -(-len(self.slope_rows) // together)
+        ):
+            slopes = (rows @ self.matrix).T, rows @ self.offset
+            batch = score_curve(self.cells, self.estimator(), *slopes)
+            curves += [OneOf(batch, problem) for problem in range(len(rows))]
+        return curves
 
     def fit(self, options: FitOptions, seed: int = 0) -> Fit:
         """Check, estimate, find the distribution, and correct it if asked."""

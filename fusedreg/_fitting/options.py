@@ -1,6 +1,6 @@
 """The options of one fit: the only place where the user's strings are read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -68,7 +68,11 @@ class FitOptions:
     @cached_property
     def interval(self) -> Interval:
         """The kind of interval."""
-        return INTERVALS[self.cov_type](self.use_t)
+        return (
+            INTERVALS[self.cov_type]
+            if self.use_t
+            else replace(INTERVALS[self.cov_type], use_t=False)
+        )
 
     @cached_property
     def name(self) -> str:
@@ -134,7 +138,7 @@ def combinations(method: Any, cov_type: Any, n_resamples: int) -> list[FitOption
 
 def fit_name(method: str, cov_type: str) -> str:
     """Return the name of the fit in a row of a screen."""
-    return INTERVALS[cov_type]().label(method)
+    return INTERVALS[cov_type].label(method)
 
 
 def standard_fits(n_resamples: int) -> list[FitOptions]:

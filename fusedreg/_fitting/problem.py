@@ -9,11 +9,11 @@ import numpy as np
 
 from .._layouts.dataset import Dataset
 from .._statistics.cells import Cells
-from .._statistics.inference import assumptions
-from .._statistics.inference.diagnostics import WEAK
 from .._statistics.inference.distributions import Distribution, Margins
 from .._statistics.inference.inversion import ConfidenceCurve
 from .._statistics.linalg import Array
+from .._statistics.linear import assumptions
+from .._statistics.linear.diagnostics import WEAK
 from .._support.hypotheses import ConfidenceSet, HypothesisTest
 from .._support.progress import progress_bar
 from .._support.text import hint, quoted

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._layouts.dataset import Dataset
 from .._statistics.basis import RESOLUTION, Basis
-from .._statistics.clusters.pieces import Clusters
 from .._statistics.linalg import Array
+from .._statistics.sampling.clusters import Clusters
 from .._support.text import count, listing
 from .._tables.labels import Groups
 from ..exceptions import DataError, IdentificationError

@@ -15,11 +15,15 @@ from .._formulas.newdata import FormulaDesign
 from .._layouts.dataset import Dataset, Observed, Terms
 from .._layouts.noticing import Sign
 from .._statistics.cells import Cells, Moments, Units
-from .._statistics.clusters.links import Overlap
-from .._statistics.inference.distributions import Analytic, Distribution, Resampled
-from .._statistics.intervals.bootstrap import NormalResampled
-from .._statistics.intervals.random import Widened
-from .._statistics.likelihood.censored import Sides
+from .._statistics.inference.distributions import (
+    Analytic,
+    Distribution,
+    NormalResampled,
+    Resampled,
+)
+from .._statistics.likelihood.censored import Censoring
+from .._statistics.linear.random_groups import Widened
+from .._statistics.sampling.shared import Overlap
 from .._tables.labels import Groups
 from .._tables.limits import Pile
 from .censored import linear_problem
@@ -114,7 +118,7 @@ def restore_dataset(state: State) -> Dataset:
         tuple(state["notes"]),
         state["formula"] and FormulaDesign.from_state(state["formula"]),
         cluster=tuple(state["cluster"]),
-        censoring=state["censoring"] and Sides(**state["censoring"]),
+        censoring=state["censoring"] and Censoring(**state["censoring"]),
         piles=tuple(Pile(**pile) for pile in state["piles"]),
         dependence=Sign(**state["dependence"]) if state.get("dependence") else None,
         observed=Observed(**state["observed"]) if state.get("observed") else None,

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special
 
 from .._statistics.cells import Units
-from .._statistics.clusters.evidence import standardised
 from .._statistics.linalg import Array
+from .._statistics.sampling.evidence import standardised
 from .._support.text import Note, quoted
 from .._tables.frames import Table, tidy
 from ..exceptions import DataWarning

@@ -10,7 +10,7 @@ import patsy
 from .._formulas.matrices import read_columns
 from .._formulas.monotone import aliases, directions, values_at
 from .._formulas.parsing import Factor, Side
-from .._statistics.likelihood.censored import Sides
+from .._statistics.likelihood.censored import Censoring
 from .._statistics.linalg import Array
 from .._support.text import Note, count, hint, listing, quoted
 from .._tables.frames import Table, header_key
@@ -232,12 +232,14 @@ def censored_cohorts(
 
 def censored_sides(
     x: CensoredCohort, y: CensoredCohort, info: patsy.DesignInfo, constant: int | None
-) -> Sides | None:
+) -> Censoring | None:
     """Return the censored units of a model that has limits or a status."""
     if not (x.limits or y.limits or y.status is not None):
         return None
     (in_x, factor), (in_y, _) = x.sides(), y.sides()
     if factor is None:
-        return Sides(in_x, in_y)
+        return Censoring(in_x, in_y)
     position = int(info.term_slices[patsy.Term([factor])].start)
-    return Sides(in_x, in_y, position - (constant is not None and constant < position))
+    return Censoring(
+        in_x, in_y, position - (constant is not None and constant < position)
+    )

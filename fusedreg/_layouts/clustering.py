@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._statistics.clusters.pieces import ranked
 from .._statistics.linalg import Array
+from .._statistics.sampling.clusters import ranked
 from .._support.text import Note, count, listing, quoted
 from .._tables.clusters import Columns, cluster_codes, cluster_columns
 from .._tables.frames import Table, column_names

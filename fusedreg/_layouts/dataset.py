@@ -10,7 +10,7 @@ import pandas as pd
 from .._formulas.names import plain_name
 from .._formulas.newdata import FormulaDesign, has_names, plain_matrix
 from .._statistics.cells import Cells
-from .._statistics.likelihood.censored import Sides
+from .._statistics.likelihood.censored import Censoring
 from .._statistics.linalg import Array
 from .._support.arguments import check_choice
 from .._support.text import quoted
@@ -98,7 +98,7 @@ class Dataset:
     #: The columns that form the clusters; `cells.units` has each unit's.
     cluster: tuple[str, ...] = ()
     #: With limits or a status, the censored units; `cells` has them at their limits.
-    censoring: Sides | None = None
+    censoring: Censoring | None = None
     #: A response that is not continuous; `cells` has its first column.
     observed: Observed | None = None
     #: The formula's columns whose values look as if they had a limit of detection.

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._statistics.cells import Units
-from .._statistics.clusters.evidence import (
+from .._statistics.linalg import Array
+from .._statistics.sampling.clusters import ranked
+from .._statistics.sampling.evidence import (
     correlation,
     likeness,
-    piece_means,
     standardised,
+    subcluster_means,
 )
-from .._statistics.clusters.pieces import ranked
-from .._statistics.linalg import Array
 from .._tables.clusters import bare, match_column
 from .._tables.frames import Table
 from ..exceptions import DataError
@@ -105,7 +105,7 @@ class _Cohort:
             return self
         first = np.unique(cluster, return_index=True)[1]
         scores = (standardised(column, self.group)[0] for column in self.values.T)
-        means = np.column_stack([piece_means(z, cluster) for z in scores])
+        means = np.column_stack([subcluster_means(z, cluster) for z in scores])
         group = ranked(self.group[first])[1]
         return _Cohort(self.table, self.rows[first], group, means, members=self)
 
@@ -178,7 +178,7 @@ class _Cohort:
         # A score or a weight rises or falls with the values; an id does not.
         known = codes >= 0
         numbers = labels.to_numpy(float)[keys % len(labels)]
-        means = piece_means(self.values[known, 0], piece)
+        means = subcluster_means(self.values[known, 0], piece)
         return (correlation(numbers, means, keys // len(labels)) or 0.0) > LEVEL
 
     def _is_coarser(self, column: pd.Series) -> bool:
@@ -337,7 +337,7 @@ def _within(
         if len(keys) < len(piece):
             yield likeness(column, piece, group[piece]), inside
         if recurs and not cohort.is_sorted:
-            yield likeness(piece_means(column, piece), label, group), across
+            yield likeness(subcluster_means(column, piece), label, group), across
 
 
 def _across_clusters(
@@ -372,9 +372,9 @@ def _between(
             continue
         arguments = _arguments(name, by, len(np.unique(keys % span)) < len(keys))
         seen = f"X and Y are correlated over the values of {name!r} that both share"
-        response = piece_means(y[2][:, 0], y[1])[in_y]
+        response = subcluster_means(y[2][:, 0], y[1])[in_y]
         for values in x[2].T:
-            means = piece_means(values, x[1])[in_x]
+            means = subcluster_means(values, x[1])[in_x]
             yield (
                 correlation(means, response, keys // span),
                 Sign(name, seen, arguments, False),

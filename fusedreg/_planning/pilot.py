@@ -38,7 +38,7 @@ def read_pilot(res: FusedResults) -> Population:
             "A Design has no censored values, so it would promise more power than a "
             f"study like this pilot has. {_GUESS}, and add a margin."
         )
-    if cells.links is not None:
+    if cells.shared is not None:
         raise DataError(
             f"The pilot's clusters (by {listing(data.cluster) or 'their labels'}) span "
             "groups or cohorts, but in a Design each cage has one group and cohort. "
@@ -91,7 +91,9 @@ def _cages(cells: Cells) -> Cages:
             continue
         n, sizes, deviations = len(units.values), clusters.sizes, units.centred()[1]
         df = clusters.count - len(units.sizes)
-        explained = (clusters.by_piece(deviations) ** 2 / sizes[:, None]).sum(axis=0)
+        explained = (clusters.by_subcluster(deviations) ** 2 / sizes[:, None]).sum(
+            axis=0
+        )
         within = ((deviations**2).sum(axis=0) - explained) / (n - clusters.count)
         between = explained / df
         m = (n - (sizes**2 / units.sizes[clusters.group]).sum()) / df

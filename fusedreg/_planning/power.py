@@ -12,9 +12,9 @@ from .._fitting.batch import equal_weights, fit_batch
 from .._fitting.options import FitOptions
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells
-from .._statistics.inference.association import association
-from .._statistics.inference.diagnostics import WEAK, separation
 from .._statistics.linalg import Array
+from .._statistics.linear.association import association
+from .._statistics.linear.diagnostics import WEAK, separation
 from .._statistics.ties import untied
 from .._support.progress import progress_bar
 from .._support.text import count, warn

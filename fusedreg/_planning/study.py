@@ -10,8 +10,8 @@ from .._fitting.options import DEFAULT, NAIVE, FitOptions, standard_fits, with_s
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Moments
 from .._statistics.inference.distributions import Margins
-from .._statistics.inference.resampling import bootstrap
 from .._statistics.linalg import Array
+from .._statistics.sampling.bootstrap import bootstrap
 from .._support.arguments import draw_seed
 from .._support.hypotheses import ConfidenceSet
 from .._support.progress import run_tasks

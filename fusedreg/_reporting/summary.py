@@ -9,8 +9,8 @@ from .._advice.checks import SIGNIFICANT
 from .._advice.findings import Advice, Finding
 from .._fitting.contrasts import interval, margins, tested
 from .._fitting.problem import Fit, Problem
-from .._statistics.inference.diagnostics import WEAK
 from .._statistics.linalg import Array
+from .._statistics.linear.diagnostics import WEAK
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import number, p_equals, probability
 from .description import Description

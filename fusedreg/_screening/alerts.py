@@ -9,8 +9,8 @@ from scipy import stats
 
 from .._advice.about_data import normalised
 from .._statistics.cells import Units
-from .._statistics.inference.assumptions import control_levels
 from .._statistics.linalg import Array
+from .._statistics.linear.assumptions import control_levels
 from .._support.text import Note, listing
 from ..exceptions import DataWarning
 from .cohorts import Labels, ScreenData

@@ -14,14 +14,14 @@ from .._fitting.options import ACROSS, NAIVE, FitOptions
 from .._layouts.cohorts import left_out
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells, Units
-from .._statistics.clusters.pieces import Summation
 from .._statistics.estimators import MomentEstimator
-from .._statistics.inference import assumptions, diagnostics
-from .._statistics.inference.association import association
-from .._statistics.inference.resampling import bootstrap
-from .._statistics.inference.within import implied_correlation
 from .._statistics.linalg import Array
+from .._statistics.linear import assumptions, diagnostics
+from .._statistics.linear.association import association
+from .._statistics.linear.within import implied_correlation
 from .._statistics.moderation import Moderated
+from .._statistics.sampling.bootstrap import bootstrap
+from .._statistics.sampling.clusters import Summation
 from .._statistics.ties import untied
 from .._tables.labels import Groups
 from .cohorts import Labels
@@ -122,7 +122,7 @@ def _kinds(values: Array, labels: Labels, size: int) -> Array:
             units = each.units(values, present)
             kinds[present] = np.minimum(units.counts, _ENOUGH)
             if units.clusters:
-                pieces = units.clusters.by_group(_filled_pieces(units))
+                pieces = units.clusters.by_group(_filled_subclusters(units))
                 alone = (pieces == 1) & (units.counts > 1)
                 kinds[present] = np.where(alone, _ONE_CLUSTER, kinds[present])
         if labels.cluster is None:
@@ -130,12 +130,12 @@ def _kinds(values: Array, labels: Labels, size: int) -> Array:
     return kinds
 
 
-def _filled_pieces(units: Units) -> Array:
+def _filled_subclusters(units: Units) -> Array:
     """Return 1 for each piece ``(P, G)`` that holds a value, and else 0."""
     assert units.clusters is not None
     filled = ~np.isnan(units.values[:, 0])
     filled = filled[:, :1] if filled.all() else filled
-    return np.minimum(units.clusters.by_piece(filled.astype(float)), 1.0)
+    return np.minimum(units.clusters.by_subcluster(filled.astype(float)), 1.0)
 
 
 def _alike(kinds: Array, size: int) -> list[Array]:
@@ -185,7 +185,9 @@ class _Block:
         for row, units in enumerate((x, y), 3):
             if units.clusters:
                 cluster = units.clusters.cluster
-                filled = Summation(cluster, cluster.max() + 1)(_filled_pieces(units))
+                filled = Summation(cluster, cluster.max() + 1)(
+                    _filled_subclusters(units)
+                )
                 counts[row] = np.count_nonzero(filled, axis=0)
         for row, number in enumerate(counts, _COUNTS):
             self.numbers[row, self._rows(members)] = np.reshape(number, (-1, 1))
@@ -200,7 +202,7 @@ class _Block:
     ) -> None:
         """Fit predictors that share their groups, by each fit that has no refusal."""
         raw = Cells.from_units(x, y, intercept=True)
-        if not (raw.links or any(map(_needs_units, self._setting.fits))):
+        if not (raw.shared or any(map(_needs_units, self._setting.fits))):
             raw = replace(raw, units=None)  # Moments alone are quicker to standardize.
         cells, basis = standardize(raw, equal_weights(raw))
         if not basis.y_varies.all():
@@ -285,7 +287,7 @@ class _Block:
             equal_weights(cells),
             self._rows(members),
         )
-        if ((opened := cells.opened()).x.dof > 0).all():
+        if ((opened := cells.unclustered_if_single()).x.dof > 0).all():
             found["separation"] = diagnostics.separation(
                 opened, weights, basis.matrix[1]
             )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._fitting.options import FitOptions, combinations
 from .._fitting.refusals import not_plain_units
-from .._statistics.intervals import Score
+from .._statistics.intervals import score_curve
 from .._statistics.moderation import Moderated
 from .._support.arguments import as_list, check_choice, check_fraction, draw_seed
 from .._support.progress import run_tasks
@@ -156,7 +156,7 @@ def _depth(fit: FitOptions, groups: int) -> int:
     """Return about how many values a fit holds at a time for each predictor."""
     if fit.interval.resamples:
         return fit.n_resamples
-    knots = 100 if isinstance(fit.interval, Score) else 20
+    knots = 100 if fit.interval.inverted is score_curve else 20
     return knots * groups * fit.interval.inverts
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._statistics import moderation
 from .._statistics.cells import Cells, Units
-from .._statistics.clusters.pieces import Clusters
 from .._statistics.linalg import Array, dot, ratio
 from .._statistics.moderation import Moderated
+from .._statistics.sampling.clusters import Clusters
 from .._support.text import Note
 from ..exceptions import DataWarning
 from .cohorts import Labels, ScreenData

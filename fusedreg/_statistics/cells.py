@@ -10,9 +10,6 @@ from typing import Self
 
 import numpy as np
 
-from .clusters.links import Links, Overlap
-from .clusters.pieces import Clusters, Pieces
-from .clusters.sampling import Cohort, Sampling
 from .linalg import (
     Array,
     congruence,
@@ -23,9 +20,9 @@ from .linalg import (
     quadratic,
     ratio,
 )
-
-#: From so many values a unit, a loop over the groups is faster than whole arrays.
-WIDE = 256
+from .sampling.clusters import WIDE, Clusters, ClusterScores, run_sums
+from .sampling.shared import Overlap, SharedClusters
+from .sampling.variance import Cohort, Sampling
 
 
 @dataclass(frozen=True)
@@ -43,10 +40,10 @@ class Moments:
     ddof: int
     effective: "Moments | None" = None
 
-    def clustered(self, pieces: Pieces) -> Self:
-        """Return these moments, with the effective ones that ``pieces`` give."""
-        n = pieces.dof + 1
-        effective = Moments(n, self.mean, pieces.mean_cov * n[:, None, None], 1)
+    def clustered(self, scores: ClusterScores) -> Self:
+        """Return these moments, with the effective ones that ``scores`` give."""
+        n = scores.dof + 1
+        effective = Moments(n, self.mean, scores.mean_cov * n[:, None, None], 1)
         return replace(self, effective=effective.with_ddof(self.ddof))
 
     def with_ddof(self, ddof: int) -> Self:
@@ -80,7 +77,7 @@ class Moments:
         """Which cells ``(K, ...)`` have several units, but only one cluster."""
         return (self.n > 1) & (self.dof == 0)
 
-    def opened(self) -> Self:
+    def unclustered_if_single(self) -> Self:
         """Take the units of a cell's only cluster as independent, given their group."""
         if self.effective is None:
             return self
@@ -145,10 +142,7 @@ class Units:
 
     def sums(self, rows: Array) -> Array:
         """Sum ``rows``, one for each unit, within groups."""
-        if rows[0].size < WIDE:
-            return np.add.reduceat(rows, self.starts, axis=0)
-        runs = zip(self.starts, self.sizes, strict=True)  # reduceat is slow if wide.
-        return np.array([rows[start : start + n].sum(axis=0) for start, n in runs])
+        return run_sums(rows, self.sizes)
 
     def present(self, rows: Array) -> Array:
         """Return ``rows`` ``(N, q, ...)`` with zeros for the absent units."""
@@ -163,8 +157,8 @@ class Units:
         """Return the moments of each group."""
         return self.summarise(ddof)[0]
 
-    def summarise(self, ddof: int) -> tuple[Moments, Pieces | None]:
-        """Return the moments of each group, and the pieces of any clusters."""
+    def summarise(self, ddof: int) -> tuple[Moments, ClusterScores | None]:
+        """Return the moments of each group, and the scores of any clusters."""
         if self.values[0].size >= WIDE and self.values.shape[1] == 1 and self._plain:
             return self._by_run(ddof), None
         mean, deviations = self.centred()
@@ -173,17 +167,17 @@ class Units:
         if self.clusters is None:
             return moments, None
         absent = None if self._absent is None else self._absent[:, 0]
-        pieces = self.clusters.pieces(deviations, absent)
-        return moments.clustered(pieces), pieces
+        scores = self.clusters.scores(deviations, absent)
+        return moments.clustered(scores), scores
 
-    def mean_cov(self, influences: Array) -> tuple[Array, Pieces | None]:
+    def mean_cov(self, influences: Array) -> tuple[Array, ClusterScores | None]:
         """Return the covariance of the groups' means of ``influences`` ``(N, m, ...)``.
 
-        Those sum to zero in each group. The pieces of any clusters come with it.
+        Those sum to zero in each group. The scores of any clusters come with it.
         """
         if self.clusters is not None:
-            pieces = self.clusters.pieces(influences, None)
-            return pieces.mean_cov, pieces
+            scores = self.clusters.scores(influences, None)
+            return scores.mean_cov, scores
         pairs = lift(self.sizes * (self.sizes - 1.0), influences.ndim + 1)
         return ratio(self._products(influences), pairs), None
 
@@ -213,21 +207,21 @@ class Units:
 class Cells:
     """Both cohorts' moments and, where they are known, the units behind them.
 
-    Cells are independent unless clusters cross them, which ``links`` then describes.
+    Cells are independent unless clusters cross them, which ``shared`` then describes.
     """
 
     x: Moments
     y: Moments
     intercept: bool
     units: tuple[Units, Units] | None = None
-    links: Links | None = None
+    shared: SharedClusters | None = None
 
     @classmethod
     def from_units(cls, x: Units, y: Units, intercept: bool, ddof: int = 1) -> Self:
         """Compute the moments of both cohorts."""
-        (of_x, x_pieces), (of_y, y_pieces) = x.summarise(ddof), y.summarise(ddof)
-        links = Links.between((x_pieces, y_pieces), [len(x.sizes)] * 2)
-        return cls(of_x, of_y, intercept, (x, y), links)
+        (of_x, x_scores), (of_y, y_scores) = x.summarise(ddof), y.summarise(ddof)
+        shared = SharedClusters.between((x_scores, y_scores), [len(x.sizes)] * 2)
+        return cls(of_x, of_y, intercept, (x, y), shared)
 
     def unbiased(self) -> Self:
         """Return the cells with ``n - 1`` as the divisor of every variance."""
@@ -235,11 +229,13 @@ class Cells:
             return self
         return replace(self, x=self.x.with_ddof(1), y=self.y.with_ddof(1))
 
-    def opened(self) -> Self:
-        """Return the cells with both cohorts `Moments.opened`."""
+    def unclustered_if_single(self) -> Self:
+        """Return the cells with `Moments.unclustered_if_single` in both cohorts."""
         if not self.is_clustered:
             return self
-        return replace(self, x=self.x.opened(), y=self.y.opened())
+        return replace(
+            self, x=self.x.unclustered_if_single(), y=self.y.unclustered_if_single()
+        )
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -273,9 +269,9 @@ class Cells:
         """How the groups' means vary."""
         sides = enumerate((self.x, self.y))
         plain = Sampling([Cohort(m.mean_cov, m.dof, side) for side, m in sides])
-        if self.links is None:
+        if self.shared is None:
             return plain
-        cov, overlap = self.links.cov, self.links.overlap
+        cov, overlap = self.shared.cov, self.shared.overlap
         if self.x.ddof == 0:
             kept = np.sqrt(plain.dof / (plain.dof + 1))
             cov = cov * (kept[overlap.first] * kept[overlap.second])[:, None, None]

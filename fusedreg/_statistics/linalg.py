@@ -18,6 +18,8 @@ Array = NDArray[Any]
 #: A variance below this, in the standard basis, is rounding error.
 NEGLIGIBLE = 1e-22
 
+#: This share of a variance is rounding error, as what is left when terms cancel.
+ROUNDING = 1e-14
 #: The number of columns from which BLAS and LAPACK are the faster.
 LARGE = 6
 
@@ -148,7 +150,7 @@ def whitener(matrix: Array) -> tuple[Array, Array]:
         return _whiten_each(matrix)
     if matrix.ndim == 2 and matrix.size:
         factor, failed = lapack.dpotrf(matrix)
-        floor = np.maximum(1e-14 * matrix.diagonal(), NEGLIGIBLE)
+        floor = np.maximum(ROUNDING * matrix.diagonal(), NEGLIGIBLE)
         if not failed and (factor.diagonal() ** 2 > floor).all():
             return lapack.dtrtri(factor)[0], np.array(True)
     root = np.zeros(matrix.shape)
@@ -160,7 +162,7 @@ def whitener(matrix: Array) -> tuple[Array, Array]:
             row = vecmat(matrix[:j, j], root[:j, :j])
             pivot = pivot - dot(row, row)
             root[:j, j] = -matvec(root[:j, :j], row)
-        valid &= pivot > np.maximum(1e-14 * matrix[j, j], NEGLIGIBLE)
+        valid &= pivot > np.maximum(ROUNDING * matrix[j, j], NEGLIGIBLE)
         root[: j + 1, j] *= valid / np.sqrt(np.where(valid, pivot, 1.0))
     return root, valid
 
@@ -285,5 +287,5 @@ def _lower(size: int) -> Array:
 
 def _has_pivots(matrix: Array, factors: Array, failures: list[int]) -> Array:
     """Say where the Cholesky ``factors`` ``(B, d, d)`` are more than rounding error."""
-    floor = np.maximum(1e-14 * matrix.diagonal(), NEGLIGIBLE)
+    floor = np.maximum(ROUNDING * matrix.diagonal(), NEGLIGIBLE)
     return (factors.T.diagonal() ** 2 > floor).all(axis=1) & np.equal(failures, 0)

@@ -13,9 +13,9 @@ from scipy import optimize, special
 
 from .basis import RESOLUTION
 from .cells import Cells
-from .clusters.sampling import satterthwaite
-from .inference.association import covariance, covariance_test
 from .linalg import Array, dot, ratio
+from .linear.association import covariance, covariance_test
+from .sampling.variance import satterthwaite
 
 #: The prior's trend gains a degree for each so many predictors, up to `_MAX_DEGREE`.
 _PER_DEGREE, _MAX_DEGREE = 50, 6
@@ -77,7 +77,7 @@ class Moderated:
             from_y = from_y + np.minimum(cross, 2 * np.sqrt(from_x * from_y))
         parts, dof = np.array([from_x, from_y]), np.array([x_dof, y_dof])
         df = satterthwaite(parts, np.where(dof > 0, dof, 1.0))
-        known = cells.y.dof if cells.links is None else cells.dof
+        known = cells.y.dof if cells.shared is None else cells.dof
         return covariance_test(estimate, from_x + from_y, df, known * (x_dof > 0))
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._statistics.clusters.pieces import ranked
 from .._statistics.linalg import Array
+from .._statistics.sampling.clusters import ranked
 from .._support.text import count, hint, literal, quoted
 from ..exceptions import DataError
 from .frames import Table

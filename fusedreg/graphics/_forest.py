@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._fitting.options import ACROSS_ROW, fit_name
 from .._formulas.names import plain_name
-from .._statistics.inference.diagnostics import WEAK
 from .._statistics.linalg import Array
+from .._statistics.linear.diagnostics import WEAK
 from .._support.arguments import as_list, check_choice
 from ._canvas import Canvas
 from ._style import GREY, draw_interval, style

@@ -13,7 +13,7 @@ import pandas as pd
 from fusedreg._fitting.batch import equal_weights
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
-from fusedreg._statistics.inference.association import association
+from fusedreg._statistics.linear.association import association
 
 N_SIM = 4000
 

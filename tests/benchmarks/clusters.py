@@ -19,9 +19,9 @@ from fusedreg._formulas.namespace import capture
 from fusedreg._layouts.from_formula import from_formula
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells
-from fusedreg._statistics.inference import diagnostics
-from fusedreg._statistics.inference.association import association
-from fusedreg._statistics.inference.resampling import bootstrap
+from fusedreg._statistics.linear import diagnostics
+from fusedreg._statistics.linear.association import association
+from fusedreg._statistics.sampling.bootstrap import bootstrap
 from fusedreg._statistics.ties import untied
 
 from ..statistics.clusters.studies import (

@@ -14,8 +14,8 @@ from fusedreg import DataError, FusedOLS
 from fusedreg._fitting.batch import equal_weights, score_curve
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
-from fusedreg._statistics.inference.association import association
-from fusedreg._statistics.inference.diagnostics import lack_of_fit
+from fusedreg._statistics.linear.association import association
+from fusedreg._statistics.linear.diagnostics import lack_of_fit
 from fusedreg._statistics.ties import untied
 
 N_SIM = 2000

@@ -19,8 +19,8 @@ from fusedreg._fitting.batch import equal_weights, fit_batch
 from fusedreg._fitting.options import FitOptions
 from fusedreg._planning.study import simulate
 from fusedreg._statistics.estimators import MomentEstimator
-from fusedreg._statistics.inference.diagnostics import lack_of_fit
-from fusedreg._statistics.intervals import Delta
+from fusedreg._statistics.intervals import INTERVALS
+from fusedreg._statistics.linear.diagnostics import lack_of_fit
 
 N_SIM = 4000
 PLANE = np.array([[0, 0], [1, 3], [2, 1], [3, 4], [4, 0], [5, 2]])
@@ -122,7 +122,7 @@ def weighting(optimal, n_sim):
     """Return the slope's root mean squared error and coverage."""
     cells, basis, _ = simulate(UNBALANCED._population, [3], n_sim)
     estimator = MomentEstimator(equal_weights(cells).ravel(), optimal)
-    found, _ = Delta().distribution(cells, estimator, estimator(cells), None)
+    found, _ = INTERVALS["delta"].distribution(cells, estimator, estimator(cells), None)
     slope = found.margins(basis.matrix[[1]], np.array(-2))
     return np.mean(slope.effect**2) ** 0.5, np.mean(slope.pvalue >= 0.05)
 

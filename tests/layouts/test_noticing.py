@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from fusedreg import DataWarning, FusedGLM, IdentificationError
-from fusedreg._statistics.clusters.evidence import likeness, standardised
+from fusedreg._statistics.sampling.evidence import likeness, standardised
 
 from ..benchmarks import noticing as studies
 from ..statistics.clusters.studies import nested, paired, repeated

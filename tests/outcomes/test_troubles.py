@@ -20,7 +20,7 @@ from fusedreg import (
     WeakSeparationWarning,
     datasets,
 )
-from fusedreg._statistics.outcomes import solver
+from fusedreg._statistics.nonlinear import solver
 
 from ..support import numbers, prose, warnings_are_fine
 from .studies import SLOPES, Study, model_of, simulated

@@ -5,7 +5,7 @@ from scipy import stats
 
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
-from fusedreg._statistics.inference.association import association
+from fusedreg._statistics.linear.association import association
 
 from ..benchmarks.association import nulls, power, rejections
 

@@ -9,8 +9,8 @@ from fusedreg._fitting.batch import equal_weights, fit_batch, tabulate
 from fusedreg._fitting.options import DEFAULT
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
-from fusedreg._statistics.inference import diagnostics, simple
 from fusedreg._statistics.inference.distributions import f_pvalue, t_critical, t_pvalue
+from fusedreg._statistics.linear import diagnostics, simple
 
 
 @pytest.mark.parametrize("groups", [3, 5, 12])

@@ -6,7 +6,7 @@ from scipy import stats
 
 from fusedreg import ConvergenceWarning, SmallSampleWarning
 from fusedreg._statistics.cells import Units
-from fusedreg._statistics.inference.resampling import _Resampler, _times_drawn
+from fusedreg._statistics.sampling.bootstrap import _Resampler, _times_drawn
 from fusedreg._support import progress as _progress
 
 from ..support import S1, TWO, frames, model_of, prose, warnings_are_fine, weak_is_fine

@@ -16,7 +16,7 @@ from fusedreg import (
     WeakSeparationWarning,
     split_cohorts,
 )
-from fusedreg._statistics.inference.diagnostics import lack_of_fit
+from fusedreg._statistics.linear.diagnostics import lack_of_fit
 from fusedreg._statistics.ties import untied
 
 from ..benchmarks import troubles

@@ -10,7 +10,7 @@ from statsmodels.genmod.families import links
 
 from ..._layouts.responses import Amounts, Reader, YesOrNo
 from ..._statistics.linalg import Array
-from ..._statistics.outcomes.links import LOG, LOGIT, Link
+from ..._statistics.nonlinear.links import LOG, LOGIT, Link
 from ..._support.text import listing
 
 #: Each family's parameter, if it has one.

@@ -10,8 +10,8 @@ from ..._layouts.dataset import Dataset
 from ..._statistics.cells import Units
 from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.linalg import Array
-from ..._statistics.outcomes.kinds import Amount, Grades, Outcome, Proportion
-from ..._statistics.outcomes.survival import BASELINE_TIMES, Survival
+from ..._statistics.nonlinear.kinds import Amount, Grades, Outcome, Proportion
+from ..._statistics.nonlinear.survival import BASELINE_TIMES, Survival
 from ..._support.hypotheses import HypothesisTest
 from ...exceptions import DataError
 from ..linear import LinearProblem

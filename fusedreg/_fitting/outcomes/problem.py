@@ -9,21 +9,21 @@ import numpy as np
 from ..._layouts.dataset import Dataset, Observed, Terms
 from ..._statistics.basis import standardize
 from ..._statistics.cells import Cells, Units
-from ..._statistics.inference import diagnostics
-from ..._statistics.inference.association import association, weaker
 from ..._statistics.inference.distributions import Analytic
 from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.linalg import Array
-from ..._statistics.outcomes.curve import OutcomeCurve
-from ..._statistics.outcomes.equations import Model
-from ..._statistics.outcomes.inference import (
+from ..._statistics.linear import diagnostics
+from ..._statistics.linear.association import association, weaker
+from ..._statistics.nonlinear.curve import OutcomeCurve
+from ..._statistics.nonlinear.equations import Model
+from ..._statistics.nonlinear.inference import (
     OutcomeEquations,
     delta_method,
     lack_of_fit,
 )
-from ..._statistics.outcomes.kinds import Outcome
-from ..._statistics.outcomes.solver import Solution, estimate
-from ..._statistics.outcomes.unbounded import Unbounded, side
+from ..._statistics.nonlinear.kinds import Outcome
+from ..._statistics.nonlinear.solver import Solution, estimate
+from ..._statistics.nonlinear.unbounded import Unbounded, side
 from ..._statistics.ties import untied
 from ..._support.hypotheses import HypothesisTest
 from ..._support.text import count
@@ -112,7 +112,7 @@ class OutcomeProblem(Problem):
         """Which fits the data allow. Y needs no variance where the model gives one."""
         cells = self.scored
         found, none = self._feasibility(cells, is_linear=False), cells.y.n < 0
-        if self.outcome.moments() is None or cells.links is not None:
+        if self.outcome.moments() is None or cells.shared is not None:
             return found
         alone = none if cells.y.dof.any() else found.one_cluster[1]
         lonely, one_cluster = (found.one_unit[0], none), (found.one_cluster[0], alone)
@@ -157,7 +157,7 @@ class OutcomeProblem(Problem):
     @cached_property
     def _tested_cells(self) -> Cells:
         moments = self.outcome.moments()
-        if moments is None or self.cells.links:
+        if moments is None or self.cells.shared:
             return untied(self.cells)
         return untied(replace(self.cells, y=moments))
 

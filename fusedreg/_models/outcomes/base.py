@@ -10,7 +10,7 @@ from ..._fitting.options import outcome_options
 from ..._fitting.outcomes.problem import OutcomeProblem
 from ..._fitting.problem import Fit
 from ..._statistics.linalg import Array
-from ..._statistics.outcomes.unbounded import side
+from ..._statistics.nonlinear.unbounded import side
 from ..._support.text import warn
 from ...exceptions import SmallSampleWarning
 from ..base import Model

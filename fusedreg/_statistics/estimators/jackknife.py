@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..cells import Cells, Moments
-from ..clusters.resamples import Resamples, has_dependence
 from ..linalg import Array
+from ..sampling.resamples import Resamples, has_dependence
 
 _FOLDS = 50
 

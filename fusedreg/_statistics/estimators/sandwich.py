@@ -1,7 +1,7 @@
 """The delta method: what each cell adds to the covariance of the coefficients.
 
-Both functions return the parts ``(C, p, p, ...)`` of `Cells.covariance`. They are kept
-apart because their sum has Welch-Satterthwaite degrees of freedom.
+Both functions return the parts ``(C, p, p, ...)`` of `Sampling.covariance`. They are
+kept apart because their sum has Welch-Satterthwaite degrees of freedom.
 """
 
 from dataclasses import replace

@@ -1,4 +1,1 @@
-"""Sampling distributions, tests, confidence sets and diagnostics.
-
-They may import `estimators` and the shared modules of `_statistics`.
-"""
+"""What is the same for every model: its tests, their inversion, and distributions."""

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special, stats
 
-from ..clusters.links import Overlap
-from ..clusters.sampling import degrees_of_freedom, satterthwaite
 from ..linalg import Array, congruence, dot, lift, matvec, ratio
+from ..sampling.shared import Overlap
+from ..sampling.variance import degrees_of_freedom, satterthwaite
 
 #: Batches of this size take their p-values from `_tail_series`, up to this ``z``.
 _MANY, _REACH = 4096, 3.5
@@ -98,7 +98,7 @@ class Analytic:
 
     ``parts`` is ``(C, m, m, ...)``, and ``dof`` ``(C, ...)`` holds the degrees of
     freedom of each: infinite for normal intervals. With an ``overlap``, the parts are
-    those of `Cells.covariance`.
+    those of `Sampling.covariance`.
     """
 
     effect: Array
@@ -119,7 +119,7 @@ class Analytic:
         """Describe each entry of ``matrix @ effect + offset`` on its own."""
         half = np.einsum("cij...,mj...->cmi...", self.parts, matrix)
         parts = (half * matrix).sum(axis=2)
-        parts = self.overlap.fold(parts) if self.overlap else np.maximum(parts, 0.0)
+        parts = self.overlap.allocate(parts) if self.overlap else np.maximum(parts, 0.0)
         effect = matvec(matrix, self.effect) + offset
         df = satterthwaite(parts, self.dof[:, None], self.overlap)
         return Margins(effect, np.sqrt(parts.sum(axis=0)), df)
@@ -209,6 +209,19 @@ class Resampled:
         return statistic, np.inf, (farther + 1) / (len(distances) + 1)
 
 
+class NormalResampled(Resampled):
+    """Draws that give only a covariance, with which tests refer to the normal law."""
+
+    def margins(self, matrix: Array, offset: Array) -> "Margins":
+        """Describe each entry of ``matrix @ effect + offset`` on its own."""
+        return replace(super().margins(matrix, offset), draws=None)
+
+    def joint_test(self) -> tuple[float, float, float]:
+        """Test that one problem's effects are all zero, by Wald's chi-square."""
+        statistic, df, _ = super().joint_test()
+        return statistic, df, float(special.chdtrc(len(self.effect), statistic))
+
+
 Distribution = Analytic | Resampled
 
 
@@ -282,14 +295,14 @@ class Margins:
 
 def _joint_spread(shares: Array, dof: Array, overlap: Overlap | None) -> float:
     """Sum ``(tr(S)^2 + tr(S^2)) / dof`` over the ``shares`` of an identity matrix."""
-    linked = 0.0
+    paired = 0.0
     if overlap is not None:
-        shares = overlap.fold_matrices(shares)
-        linked = overlap.spread(np.einsum("cii->c", shares)) + np.sum(
+        shares = overlap.allocate_matrices(shares)
+        paired = overlap.spread(np.einsum("cii->c", shares)) + np.sum(
             overlap.spread(shares)
         )
     spread = np.einsum("cii->c", shares) ** 2 + (shares**2).sum(axis=(1, 2))
-    return float(np.sum(spread / dof) + linked)
+    return float(np.sum(spread / dof) + paired)
 
 
 def _deviation(draws: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..clusters.sampling import degrees_of_freedom
 from ..linalg import Array, cross, dot, matmul, matvec, ratio, vecmat
+from ..sampling.variance import degrees_of_freedom
 from .distributions import LEAST_PVALUE, f_pvalue
 from .equations import Residuals
 

@@ -36,7 +36,7 @@ Variant = Literal["model", "unbounded", "saturated"]
 
 
 @dataclass(frozen=True)
-class Sides:
+class Censoring:
     """Which units are censored: -1 below, 1 above and 0 if exact, in `Units`' order.
 
     ``x`` concerns the predictor in ``column`` of the design, not counting a constant.
@@ -68,7 +68,7 @@ class Censored(Surface):
         cells: Cells,
         raw: Units,
         slopes: Array,
-        sides: Sides,
+        sides: Censoring,
     ) -> None:
         assert cells.units is not None
         self._variant: Variant = "model"

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from ..cells import Cells
-from ..clusters.pieces import Summation
 from ..estimators import least_squares
 from ..inference.equations import Equations, Instruments, Residuals
 from ..linalg import (
@@ -29,6 +28,7 @@ from ..linalg import (
     take_unshared,
     vecmat,
 )
+from ..sampling.clusters import Summation
 from .search import best_direction, centred_residuals
 
 #: At an infinite slope the response drops out. Groups in which the remaining columns

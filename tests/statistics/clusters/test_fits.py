@@ -22,7 +22,7 @@ from fusedreg._fitting.batch import equal_weights, score_curve
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
 from fusedreg._statistics.estimators.moments import MomentEstimator
-from fusedreg._statistics.inference import diagnostics
+from fusedreg._statistics.linear import diagnostics
 
 from ...support import (
     FIXTURES,

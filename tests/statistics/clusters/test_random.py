@@ -13,8 +13,8 @@ from fusedreg._fitting.batch import equal_weights, fit_batch
 from fusedreg._fitting.options import FitOptions
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.estimators import least_squares
-from fusedreg._statistics.intervals.random import group_variance
 from fusedreg._statistics.linalg import lift
+from fusedreg._statistics.linear.random_groups import group_variance
 
 from ...support import numbers, prose, warnings_are_fine
 from .studies import SLOPE, in_both, nested, repeated

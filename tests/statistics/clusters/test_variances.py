@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 
 from fusedreg._statistics.cells import Cells, Units
 from fusedreg._statistics.estimators.sandwich import moment_parts
-from fusedreg._statistics.inference import diagnostics
-from fusedreg._statistics.inference.association import association
 from fusedreg._statistics.inference.distributions import Analytic
 from fusedreg._statistics.linalg import lift
+from fusedreg._statistics.linear import diagnostics
+from fusedreg._statistics.linear.association import association
 
 from ...support import FIXTURES
 

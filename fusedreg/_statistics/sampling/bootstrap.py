@@ -14,9 +14,9 @@ from math import prod
 import numpy as np
 
 from ..cells import Cells, Moments, Units
-from ..clusters.resamples import Resamples, has_dependence
 from ..estimators.base import Estimator
 from ..linalg import Array
+from .resamples import Resamples, has_dependence, resampled
 
 #: A function that draws the next resamples and says which have no empty cell, and the
 #: most that it should draw at a time.
@@ -47,9 +47,9 @@ def bootstrap(
     draws = [np.empty(shape) for _ in estimators]
     for start in range(0, n_resamples, chunk):
         count = min(chunk, n_resamples - start)
-        resampled, whole = draw(count)
+        drawn, whole = draw(count)
         for estimator, out in zip(estimators, draws, strict=True):
-            estimate = estimator(resampled)
+            estimate = estimator(drawn)
             out = out[..., start : start + count]
             out[...] = estimate.params
             out[:, ~(estimate.valid & estimate.converged & whole)] = np.nan
@@ -148,16 +148,10 @@ class _Resampler:
             averages[k][:, members] = sums.reshape(width, -1, count)
 
         shift = averages[:, :d].reshape(groups, d, *batch, count)
-        n, cov = source.n[..., None], source.cov[..., None]
+        squares = None
         if self._variances:
-            cov = averages[:, d:].reshape(groups, d, d, *batch, count)
-            cov = cov - shift[:, :, None] * shift[:, None]
-            diagonal = np.einsum("kii...->ki...", cov)
-            # A resample of one repeated unit has no variance, but for rounding.
-            diagonal *= diagonal > 1e-14 * shift**2
-            cov *= (n / (n - source.ddof))[:, None, None]
-        shift += source.mean[..., None]
-        return Moments(n, shift, cov, source.ddof)
+            squares = averages[:, d:].reshape(groups, d, d, *batch, count)
+        return resampled(source, source.n[..., None], shift, squares)
 
 
 def _stream(seed: int, key: int) -> np.random.PCG64:

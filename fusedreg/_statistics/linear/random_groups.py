@@ -15,40 +15,18 @@ import numpy as np
 from scipy import special
 
 from ..cells import Cells, combination
-from ..estimators.base import Estimate, Estimator
 from ..estimators.least_squares import linear_map
-from ..inference.distributions import Analytic, Distribution, Margins
+from ..inference.distributions import Analytic, Margins
 from ..linalg import Array, congruence, dot, gram, matmul, ratio
-from .base import Interval
 
 
-class RandomGroups(Interval):
-    """The wider of the delta interval and one that allows for group effects."""
-
-    name = "random"
-    title = "random groups"
-    failure = "The group means are collinear, so their scatter cannot be judged."
-    needs_t = True
-    needs_variances = False
-    needs_spare_groups = True
-    allows_group_effects = True
-
-    def distribution(
-        self,
-        cells: Cells,
-        estimator: Estimator,
-        estimate: Estimate,
-        draws: Array | None,
-    ) -> tuple[Distribution, Array]:
-        """Return the delta method's covariance, and ``tau^2 H H'`` beside it."""
-        cells = cells.opened()
-        parts, regular = estimator.covariance_parts(cells, estimate)
-        influence, _ = linear_map(cells.design, estimate.weights)
-        variance, df = group_variance(cells, estimate.weights, estimate.params)
-        between = variance * gram(influence, np.ones_like(estimate.weights))
-        dof = np.maximum(cells.dof, 1.0)  # A single unit adds no variance.
-        found = Widened(estimate.params, parts, dof, cells.overlap, between, df)
-        return found, estimate.valid & regular
+def with_group_effects(within: Analytic, cells: Cells, weights: Array) -> "Widened":
+    """Return the delta method's distribution, with ``tau^2 H H'`` beside it."""
+    influence, _ = linear_map(cells.design, weights)
+    variance, df = group_variance(cells, weights, within.effect)
+    between = variance * gram(influence, np.ones_like(weights))
+    dof = np.maximum(within.dof, 1.0)  # A single unit adds no variance.
+    return Widened(within.effect, within.parts, dof, within.overlap, between, df)
 
 
 def group_variance(cells: Cells, weights: Array, params: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..linalg import Array, ratio
-from .pieces import Summation, ranked
+from .clusters import Summation, ranked
 
 #: P-values below ``_SMALL``, from at most ``_FEW`` values, get ``_SHUFFLES``.
 _SMALL, _FEW, _SHUFFLES = 0.01, 120, 4000
@@ -27,9 +27,9 @@ def standardised(values: Array, group: Array) -> tuple[Array, Array]:
     return ratio(deviations, sd[group] * varies), varies
 
 
-def piece_means(values: Array, piece: Array) -> Array:
-    """Return the mean of the ``values`` in each piece."""
-    return np.bincount(piece, values) / np.bincount(piece)
+def subcluster_means(values: Array, subcluster: Array) -> Array:
+    """Return the mean of the ``values`` in each subcluster."""
+    return np.bincount(subcluster, values) / np.bincount(subcluster)
 
 
 def likeness(values: Array, label: Array, group: Array) -> float | None:
@@ -45,8 +45,8 @@ def likeness(values: Array, label: Array, group: Array) -> float | None:
         return None
     z, label, group = z[varies], ranked(label[varies])[1], ranked(group[varies])[1]
     n_label, n_group = np.bincount(label), np.bincount(group)
-    _, piece = ranked(group * len(n_label) + label)
-    share = np.bincount(piece)[piece] / n_group[group]
+    _, subcluster = ranked(group * len(n_label) + label)
+    share = np.bincount(subcluster)[subcluster] / n_group[group]
     between_df = float(np.sum((1 - share) / n_label[label]))
     total = len(z) - len(n_group)
     if min(between_df, total - between_df) < 1 - 1e-9:

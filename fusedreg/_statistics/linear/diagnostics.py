@@ -5,6 +5,7 @@ from scipy import special
 
 from ..cells import Cells, combination
 from ..estimators.least_squares import linear_map
+from ..inference.misfit import misfit_test
 from ..linalg import (
     NEGLIGIBLE,
     Array,
@@ -18,10 +19,9 @@ from ..linalg import (
     ratio,
     whitener,
 )
-from ..linear.equations import JointMeans, by_side
+from ..sampling.variance import satterthwaite
 from . import simple
-from .distributions import satterthwaite
-from .misfit import misfit_test
+from .equations import JointMeans, by_side
 
 #: Below this separation, the delta and bootstrap intervals lose their level.
 WEAK = 10.0

@@ -201,7 +201,7 @@ class Proportion(Mean):
         group = np.repeat(np.arange(len(sizes)), sizes)
         if (clusters := rows.clusters) is not None:
             group = clusters.group
-            trials, deviations = map(clusters.by_piece, (trials, deviations))
+            trials, deviations = map(clusters.by_subcluster, (trials, deviations))
         self.design_effect = DesignEffect.of(group, trials, deviations, self._squares)
 
     def variance_root(self, coefficients: Array, expected: Array) -> Array:

@@ -1,7 +1,7 @@
-"""One cohort's clusters, cut into pieces by the groups.
+"""One cohort's clusters, and the influence of each on its cells' means.
 
-A piece is the units that one cluster has in one cell. If it holds a share ``p`` of the
-cell's ``n`` units, and their deviations from the cell's mean sum to ``e``, its score is
+A subcluster is the units that one cluster has in one cell. If it holds a share ``p`` of
+the cell's ``n`` units, whose deviations from the mean sum to ``e``, its score is
 
     u = e / (n sqrt(1 - p)),
 
@@ -18,6 +18,9 @@ from scipy import sparse
 
 from ..linalg import Array, lift, ratio
 
+#: From so many values a row, a loop over the groups is faster than whole arrays.
+WIDE = 256
+
 
 class Summation:
     """Sums the rows of arrays by their ``bins``, which are below ``size``."""
@@ -32,24 +35,13 @@ class Summation:
         return np.asarray(sums).reshape(-1, *rows.shape[1:])
 
 
-class Runs:
-    """Sums the rows of arrays in consecutive runs of ``sizes``, none of them empty."""
-
-    def __init__(self, sizes: Array) -> None:
-        self._starts = np.cumsum(sizes) - sizes
-        self._sizes = sizes
-
-    def __call__(self, rows: Array) -> Array:
-        """Return the sums, ``(K, ...)``."""
-        if rows[0].size == 1:
-            return np.add.reduceat(rows, self._starts, axis=0, dtype=float)
-        return self._wide(rows)
-
-    @cached_property
-    def _wide(self) -> Summation:
-        """A sparse product, which is the faster for a batch."""
-        runs = len(self._sizes)
-        return Summation(np.repeat(np.arange(runs), self._sizes), runs)
+def run_sums(rows: Array, sizes: Array) -> Array:
+    """Sum ``rows`` in consecutive runs of ``sizes``, none of them empty."""
+    starts = np.cumsum(sizes) - sizes
+    if rows[0].size < WIDE:
+        return np.add.reduceat(rows, starts, axis=0)
+    runs = zip(starts, sizes, strict=True)
+    return np.array([rows[start : start + n].sum(axis=0) for start, n in runs])
 
 
 def ranked(keys: Array) -> tuple[Array, Array]:
@@ -73,64 +65,67 @@ class Clusters:
     codes : ndarray
         ``(N,)``: each unit's cluster, in a numbering that both cohorts share.
     group, cluster : ndarray
-        ``(P,)``: where each piece lies, and whose it is. Pieces are in groups' order.
-    by_piece, by_group : callable
-        Of units into pieces, and of pieces into groups.
+        ``(P,)``: where each subcluster lies, and whose it is, in the groups' order.
+    per_group : ndarray
+        ``(K,)``: the number of clusters in each group.
+    by_subcluster : callable
+        Sums units into subclusters.
     """
 
     codes: Array
     group: Array
     cluster: Array
-    by_piece: Summation
-    by_group: Runs
+    per_group: Array
+    by_subcluster: Summation
 
     @classmethod
     def of(cls, codes: Array, sizes: Array) -> Self:
         """Describe units with cluster ``codes``, in runs of ``sizes`` by group."""
         span = int(codes.max()) + 1
-        keys, piece = ranked(np.repeat(np.arange(len(sizes)) * span, sizes) + codes)
+        keys, subcluster = ranked(
+            np.repeat(np.arange(len(sizes)) * span, sizes) + codes
+        )
         counts = np.diff(np.searchsorted(keys, np.arange(len(sizes) + 1) * span))
         group = np.repeat(np.arange(len(sizes)), counts)
-        sums = Summation(piece, len(keys)), Runs(counts)
-        return cls(codes, group, keys - group * span, *sums)
+        sums = Summation(subcluster, len(keys))
+        return cls(codes, group, keys - group * span, counts, sums)
+
+    def by_group(self, rows: Array) -> Array:
+        """Sum ``rows``, one for each subcluster, within groups."""
+        return run_sums(rows, self.per_group)
 
     @cached_property
     def sizes(self) -> Array:
-        """The number of units in each piece, ``(P,)``."""
+        """The number of units in each subcluster, ``(P,)``."""
         ones = np.ones(len(self.codes))
-        return ones if len(ones) == len(self.group) else self.by_piece(ones)
-
-    @cached_property
-    def per_group(self) -> Array:
-        """The number of clusters in each group, ``(K,)``."""
-        return np.diff(np.searchsorted(self.group, np.arange(self.group[-1] + 2)))
+        return ones if len(ones) == len(self.group) else self.by_subcluster(ones)
 
     @cached_property
     def count(self) -> int:
         """The number of clusters."""
         return int(np.count_nonzero(np.bincount(self.cluster)))
 
-    def pieces(self, deviations: Array, absent: Array | None) -> "Pieces":
+    def scores(self, deviations: Array, absent: Array | None) -> "ClusterScores":
         """Score units' ``deviations`` ``(N, d, ...)``, less the ``absent`` ones."""
-        sums, ndim = self.by_piece(deviations), deviations.ndim - 1
+        sums, ndim = self.by_subcluster(deviations), deviations.ndim - 1
         if absent is not None:
-            return Pieces.of(self, piece_sizes(self, absent, ndim), sums)
+            return ClusterScores.of(self, subcluster_sizes(self, absent, ndim), sums)
         shares, factor, dof = (lift(each, ndim) for each in self._complete)
-        return Pieces(self, shares, sums * factor[:, None], dof)
+        return ClusterScores(self, shares, sums * factor[:, None], dof)
 
     @cached_property
     def _complete(self) -> tuple[Array, Array, Array]:
         """The shares, the scores of sums of 1 and the dof, with no unit absent."""
-        if self.sizes.min() == self.sizes.max():  # Equal pieces have a closed form.
+        if self.sizes.min() == self.sizes.max():  # Then there is a closed form.
             size, count = self.sizes[0], self.per_group
             factor = np.sqrt(ratio(np.ones(1), size**2 * count * (count - 1)))
             return np.repeat(1 / count, count), np.repeat(factor, count), count - 1.0
-        unit = Pieces.of(self, self.sizes, np.ones((1, 1)))
+        unit = ClusterScores.of(self, self.sizes, np.ones((1, 1)))
         return unit.shares, unit.scores[:, 0], unit.dof
 
 
 @dataclass(frozen=True)
-class Pieces:
+class ClusterScores:
     """The ``shares`` ``(P, ...)`` and ``scores`` ``(P, d, ...)`` of ``clusters``.
 
     ``dof`` ``(K, ...)`` are Bell and McCaffrey's degrees of freedom of each cell. With
@@ -147,9 +142,9 @@ class Pieces:
     def of(
         cls, clusters: Clusters, sizes: Array, sums: Array, copies: Array | float = 1.0
     ) -> Self:
-        """Score pieces of ``sizes`` units whose deviations add up to ``sums``.
+        """Score subclusters of ``sizes`` units whose deviations add up to ``sums``.
 
-        In a resample, each piece occurs ``copies`` times.
+        In a resample, each subcluster occurs ``copies`` times.
         """
         total = clusters.by_group
         n = total(sizes * copies)[clusters.group]
@@ -168,7 +163,11 @@ class Pieces:
         return np.stack([by_group(self.scores * c[:, None]) for c in columns], axis=1)
 
 
-def piece_sizes(clusters: Clusters, absent: Array | None, ndim: int) -> Array:
+def subcluster_sizes(clusters: Clusters, absent: Array | None, ndim: int) -> Array:
     """Return the sizes ``(P, ...)`` without the ``absent`` units ``(N, ...)``."""
     sizes = lift(clusters.sizes, ndim)
-    return sizes if absent is None else sizes - clusters.by_piece(absent.astype(float))
+    return (
+        sizes
+        if absent is None
+        else sizes - clusters.by_subcluster(absent.astype(float))
+    )

@@ -1,8 +1,7 @@
 """Cells that share clusters: litters dealt over groups, or one animal in both cohorts.
 
-Cells are numbered from 0 to ``2K``, the X cohort's first. A link is a pair of cells
-with a cluster in common, and a block is a set of cells that links join. Different
-blocks are independent.
+Cells are numbered through the cohorts. A pair is two cells with a cluster in common,
+and a block is a set of cells that pairs join. Different blocks are independent.
 """
 
 from collections.abc import Sequence
@@ -15,15 +14,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..linalg import Array, ratio
-from .pieces import Clusters, Pieces, Summation
+from .clusters import Clusters, ClusterScores, Summation
 
 
 @dataclass(frozen=True)
 class Overlap:
-    """How linked cells share their degrees of freedom.
+    """How paired cells share their degrees of freedom.
 
     The estimated variances of the cells ``first`` and ``second`` ``(L,)`` rise and fall
-    together. A link's ``weight`` ``(L, ...)`` is to the pair what ``1 / dof`` is to one
+    together. A pair's ``weight`` ``(L, ...)`` is to the pair what ``1 / dof`` is to one
     cell. ``block`` ``(2K,)`` numbers each cell's block.
     """
 
@@ -32,8 +31,8 @@ class Overlap:
     weight: Array
     block: Array
 
-    def fold(self, parts: Array) -> Array:
-        """Spread what each block's links add to a variance over that block's cells.
+    def allocate(self, parts: Array) -> Array:
+        """Spread what each block's pairs add to a variance over that block's cells.
 
         ``parts`` holds the cells' own variances and then the blocks' additions. The
         result ``(2K, ...)`` has the same sum, and nothing negative.
@@ -43,19 +42,21 @@ class Overlap:
         factor = 1 + ratio(added, Summation(self.block, len(added))(own))
         return own * np.where(factor > 1e-13, factor, 0.0)[self.block]
 
-    def fold_matrices(self, parts: Array) -> Array:
-        """Do as `fold` for the ``parts`` ``(C, m, m)`` of a matrix, by traces."""
+    def allocate_matrices(self, parts: Array) -> Array:
+        """Do as `allocate` for the ``parts`` ``(C, m, m)`` of a matrix, by traces."""
         traces = np.einsum("cii->c", parts)
         cells = len(self.block)
-        return parts[:cells] * ratio(self.fold(traces), traces[:cells])[:, None, None]
+        return (
+            parts[:cells] * ratio(self.allocate(traces), traces[:cells])[:, None, None]
+        )
 
     def spread(self, shares: Array) -> Array:
-        """Return what links add to ``1 / df``, given the cells' ``shares``."""
+        """Return what pairs add to ``1 / df``, given the cells' ``shares``."""
         products = shares[self.first] * shares[self.second]
         return 2 * np.einsum("l...,l...->...", products, self.weight)
 
 
-class Crossing:
+class Incidence:
     """Which cells share clusters, given each cohort's ``clusters`` or None.
 
     ``sizes`` holds each cohort's number of cells.
@@ -66,7 +67,7 @@ class Crossing:
     ) -> None:
         starts, self.size = np.cumsum([0, *sizes]), sum(sizes)
         known = [(i, c) for i, c in zip(starts, clusters, strict=False) if c]
-        #: Each piece's cell and cluster, cohort by cohort.
+        #: Each subcluster's cell and cluster, cohort by cohort.
         self.cell = np.concatenate([c.group + start for start, c in known])
         self.cluster = np.concatenate([c.cluster for _, c in known])
         self._spans = np.bincount(self.cluster)
@@ -76,7 +77,7 @@ class Crossing:
 
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
-        """The lower and the higher cell of each link, in order."""
+        """The lower and the higher cell of each pair, in order."""
         incidence = self._matrix(np.ones(len(self.cell)))
         shared = sparse.triu(sparse.coo_matrix(incidence.T @ incidence), 1)
         order = np.lexsort((shared.col, shared.row))
@@ -90,17 +91,17 @@ class Crossing:
         return np.asarray(connected_components(graph, directed=False)[1])
 
     def products(self, values: Array) -> Array:
-        """Sum ``v v'`` by link, from ``(P, d, ...)`` to ``(L, d, d, ...)``."""
+        """Sum ``v v'`` by pair, from ``(P, d, ...)`` to ``(L, d, d, ...)``."""
         if values[0, 0].size > 1:
-            low, high, by_link = self._piece_pairs
-            return by_link(values[low][:, :, None] * values[high][:, None])
+            low, high, by_pair = self._subcluster_pairs
+            return by_pair(values[low][:, :, None] * values[high][:, None])
         columns = [self._matrix(column.ravel()) for column in values.swapaxes(0, 1)]
         sums = [[np.ravel((a.T @ b)[self.pairs]) for b in columns] for a in columns]
         shape = (-1, len(columns), *values.shape[1:])
         return np.moveaxis(np.array(sums), -1, 0).reshape(shape)
 
     def _matrix(self, values: Array) -> "Array | sparse.csc_matrix":
-        """Lay out one value a piece by cluster and cell; densely, if most are there."""
+        """Lay out subclusters by cluster and cell; densely, if most are there."""
         shape = len(self._spans), self.size
         if shape[0] * shape[1] < 8 * len(values):
             dense = np.zeros(shape[0] * shape[1])
@@ -114,63 +115,63 @@ class Crossing:
         return self.cell * len(self._spans) + self.cluster
 
     @cached_property
-    def _piece_pairs(self) -> tuple[Array, Array, Summation]:
-        """Every two pieces of one cluster, and their sum by link."""
+    def _subcluster_pairs(self) -> tuple[Array, Array, Summation]:
+        """Every two subclusters of one cluster, and their sum by pair."""
         order = np.argsort(self.cluster, kind="stable")
         lagged = [(order[:-lag], order[lag:]) for lag in range(1, self._spans.max())]
         low, high = (np.concatenate(side) for side in zip(*lagged, strict=True))
         same = self.cluster[low] == self.cluster[high]
         low, high, width = low[same], high[same], self.size
         keys = self.pairs[0] * width + self.pairs[1]
-        link = np.searchsorted(keys, self.cell[low] * width + self.cell[high])
-        return low, high, Summation(link, len(keys))
+        pair = np.searchsorted(keys, self.cell[low] * width + self.cell[high])
+        return low, high, Summation(pair, len(keys))
 
 
 @dataclass(frozen=True)
-class Links:
+class SharedClusters:
     """The covariance between the means of cells that share clusters."""
 
-    crossing: Crossing
-    pieces: tuple[Pieces, ...]
+    incidence: Incidence
+    scores: tuple[ClusterScores, ...]
 
     @classmethod
     def between(
-        cls, pieces: Sequence[Pieces | None], sizes: Sequence[int]
+        cls, scores: Sequence[ClusterScores | None], sizes: Sequence[int]
     ) -> Self | None:
-        """Link cohorts of ``sizes`` cells; None if each cluster lies in one cell."""
-        if not any(pieces):
+        """Relate cohorts of ``sizes`` cells; None if each cluster lies in one cell."""
+        if not any(scores):
             return None
-        crossing = Crossing([p.clusters if p else None for p in pieces], sizes)
-        return cls(crossing, tuple(filter(None, pieces))) if crossing else None
+        incidence = Incidence([p.clusters if p else None for p in scores], sizes)
+        return cls(incidence, tuple(filter(None, scores))) if incidence else None
 
     @property
     def spans_groups(self) -> bool:
         """Whether some cluster lies in more than one group."""
         return bool(
-            (np.subtract(*self.crossing.pairs) % (self.crossing.size // 2)).any()
+            (np.subtract(*self.incidence.pairs) % (self.incidence.size // 2)).any()
         )
 
     @cached_property
     def cov(self) -> Array:
-        """Of each link's two means, ``(L, d, d, ...)``; the response is column 0."""
-        return self.crossing.products(stacked([p.scores for p in self.pieces], 1))
+        """Of each pair's two means, ``(L, d, d, ...)``; the response is column 0."""
+        return self.incidence.products(stacked([p.scores for p in self.scores], 1))
 
     @cached_property
     def overlap(self) -> Overlap:
-        """The links' part in Bell and McCaffrey's degrees of freedom.
+        """The pairs' part in Bell and McCaffrey's degrees of freedom.
 
-        With shares ``p, p'`` in its two cells and ``o = p^2 / (1 - p)``, a link's
+        With shares ``p, p'`` in its two cells and ``o = p^2 / (1 - p)``, a pair's
         weight is ``sum p p' + (sum sqrt(o o'))^2 - sum o o'``.
         """
 
         def summed(values: Array) -> Array:
-            return self.crossing.products(values[:, None])[:, 0, 0]
+            return self.incidence.products(values[:, None])[:, 0, 0]
 
-        shares = stacked([p.shares for p in self.pieces])
-        shares[shares >= 1] = 0.0  # A piece that fills its cell adds nothing.
+        shares = stacked([p.shares for p in self.scores])
+        shares[shares >= 1] = 0.0  # A subcluster that fills its cell adds nothing.
         odds = shares**2 / (1 - shares)
         weight = summed(shares) - summed(odds) + summed(np.sqrt(odds)) ** 2
-        return Overlap(*self.crossing.pairs, weight, self.crossing.block)
+        return Overlap(*self.incidence.pairs, weight, self.incidence.block)
 
 
 def stacked(arrays: Sequence[Array], widen: int | None = None) -> Array:

@@ -29,9 +29,9 @@ class DesignEffect:
 
     @classmethod
     def of(cls, group: Array, sizes: Array, sums: Array, squares: Array) -> Self:
-        """Estimate it by analysis of variance, from pieces in ``group``.
+        """Estimate it by analysis of variance, from subclusters in ``group``.
 
-        The pieces have ``sizes`` units, whose deviations from their cell's mean add up
+        They have ``sizes`` units, whose deviations from their cell's mean add up
         to ``sums``. ``squares`` ``(K,)`` are the cells' sums of squared deviations.
         """
         n, counts = np.bincount(group, sizes), np.bincount(group)
@@ -55,7 +55,7 @@ class DesignEffect:
         if (clusters := scores.clusters) is None:
             return cls(np.ones(len(scores.sizes)))
         deviations = scores.centred()[1][:, 0]
-        sums, squares = clusters.by_piece(deviations), scores.sums(deviations**2)
+        sums, squares = clusters.by_subcluster(deviations), scores.sums(deviations**2)
         return cls.of(clusters.group, clusters.sizes, sums, squares)
 
     def moments(self, n: Array, means: Array, squares: Array) -> Moments:

@@ -7,6 +7,8 @@ changing Y makes them reject zero. This null holds whenever either variable is f
 import numpy as np
 
 from ..cells import Cells, combination
+from ..inference.distributions import t_pvalue
+from ..inference.inversion import ConfidenceCurve
 from ..linalg import (
     NEGLIGIBLE,
     Array,
@@ -21,8 +23,6 @@ from ..linalg import (
     ratio,
     vecmat,
 )
-from .distributions import t_pvalue
-from .inversion import ConfidenceCurve
 
 
 def association(

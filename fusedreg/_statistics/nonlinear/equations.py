@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from ..cells import Cells
-from ..clusters.links import stacked
-from ..clusters.sampling import Cohort, Sampling
 from ..linalg import Array, congruences, dot, ratio
+from ..sampling.shared import stacked
+from ..sampling.variance import Cohort, Sampling
 from ..ties import untied
 from .kinds import Outcome
 from .links import match_levels
@@ -58,7 +58,7 @@ class Model:
         shares = outcome.effective / outcome.effective.sum(axis=1, keepdims=True)
         self.shares = shares[..., None]
         self.pooled = (shares * outcome.observed).sum(axis=1, keepdims=True)
-        self.y_clusters = outcome.scores.summarise(1)[1] if cells.links else None
+        self.y_clusters = outcome.scores.summarise(1)[1] if cells.shared else None
 
     def average(self, values: Array) -> Array:
         """Average ``(..., N, B)`` within groups."""
@@ -192,7 +192,7 @@ class Evaluated:
         over the groups if they share one estimate of it; otherwise X goes on with the
         design's columns.
         """
-        model, outcome, links = self.model, self.model.outcome, self.model.cells.links
+        model, outcome, joined = self.model, self.model.outcome, self.model.cells.shared
         influences = [self._influence(each) for each in on_curves]
         gain = (on_curves * self.mean_slopes).sum(axis=1).swapaxes(0, 1)
         by_design = gain[:, :, None] * self.params
@@ -209,7 +209,7 @@ class Evaluated:
         root = outcome.variance_root(on_curves, self.expected)
         y_cov, y_dof = np.einsum("pjkb,qjkb->kpqb", root, root), outcome.dof
         x = Cohort(x_cov, model.cells.x.dof, 0)
-        if links is None:
+        if joined is None:
             if pooled and np.isfinite(shared := outcome.design_effect.dof):
                 # Equal parts with equal shares of the df count as one with all of them.
                 y_cov = y_cov.mean(axis=0) + 0 * y_cov
@@ -225,9 +225,9 @@ class Evaluated:
             by_y = np.sqrt(np.minimum(ratio(variance, y.mean_cov[:, 0]), 1.0))
             by_y = (by_y * ratio((root * own).sum(axis=1), variance)).swapaxes(0, 1)
             scores.append(by_y[y.clusters.group] * y.scores[..., None])
-        between = links.crossing.products(stacked(scores, widen=1))
+        between = joined.incidence.products(stacked(scores, widen=1))
         return Sampling(
-            [x, Cohort(y_cov, model.cells.y.dof, 1)], between, links.overlap
+            [x, Cohort(y_cov, model.cells.y.dof, 1)], between, joined.overlap
         )
 
     def _influence(self, on_curves: Array) -> Array:

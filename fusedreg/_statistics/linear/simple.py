@@ -7,6 +7,8 @@ intercept. All but `delta_slope` need cells that share no cluster.
 import numpy as np
 
 from ..cells import Cells
+from ..inference.distributions import Margins
+from ..inference.misfit import Misfit, welch_f
 from ..linalg import (
     NEGLIGIBLE,
     Array,
@@ -18,17 +20,15 @@ from ..linalg import (
     vecmat,
     whitener,
 )
-from ..linear.equations import floored
 from ..optimize import descend, directions
-from .distributions import Margins
-from .misfit import Misfit, welch_f
+from .equations import floored
 
 
-def applies(cells: Cells, linked: bool = False, single: bool = False) -> bool:
+def applies(cells: Cells, dependent: bool = False, single: bool = False) -> bool:
     """Say whether ``cells`` are a batch of such problems, or else a ``single`` one."""
     simple = cells.x.mean.shape[1] == 1 and cells.intercept
     batch = single or bool(cells.batch)
-    return simple and batch and (linked or cells.sampling.is_independent)
+    return simple and batch and (dependent or cells.sampling.is_independent)
 
 
 def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Array]:

@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..linalg import Array, congruences, dot, each_matvec, lift, matvec, ratio
-from .links import Overlap, stacked
-from .pieces import Summation
+from .clusters import Summation
+from .shared import Overlap, stacked
 
 #: Beyond these degrees of freedom t is normal to eight digits, and the excess may be no
 #: more than the rounding error in a variance of zero.
@@ -138,7 +138,7 @@ class Sampling:
 
     def total(self, parts: Array) -> tuple[Array, Array]:
         """Add up one variance's ``parts``; a cell without one takes no df away."""
-        parts = self.overlap.fold(parts) if self.overlap else np.maximum(parts, 0.0)
+        parts = self.overlap.allocate(parts) if self.overlap else np.maximum(parts, 0.0)
         dof = lift(np.where(self.dof > 0, self.dof, 1.0), parts.ndim)
         return parts.sum(axis=0), satterthwaite(parts, dof, self.overlap)
 

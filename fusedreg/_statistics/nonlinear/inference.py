@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from ..clusters.sampling import satterthwaite
-from ..inference.diagnostics import separation
 from ..inference.distributions import Analytic
 from ..inference.equations import Equations, Instruments, Residuals
 from ..inference.misfit import Misfit, misfit_test
 from ..linalg import Array, cross, dot, matmul, matvec, pseudo_inverse, ratio, vecmat
+from ..linear.diagnostics import separation
+from ..sampling.variance import satterthwaite
 from .equations import STEEPEST, Evaluated
 from .solver import Solution, solve
 
