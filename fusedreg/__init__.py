@@ -5,9 +5,9 @@ from ._fitting.contrasts import PredictionResults
 from ._models import stargazer as _stargazer
 from ._models.ols import FusedOLS
 from ._models.ols_results import FusedResults
-from ._models.outcomes.glm import FusedGLM, FusedGLMResults
-from ._models.outcomes.hazards import FusedPHReg, FusedPHRegResults
-from ._models.outcomes.ordered import FusedOrderedModel, FusedOrderedResults
+from ._outcomes.glm.model import FusedGLM, FusedGLMResults
+from ._outcomes.hazards.model import FusedPHReg, FusedPHRegResults
+from ._outcomes.ordered import FusedOrderedModel, FusedOrderedResults
 from ._planning.design import Design
 from ._planning.split import split_cohorts
 from ._screening.screen import screen
@@ -51,4 +51,6 @@ __all__ = [
     "split_cohorts",
 ]
 
-_stargazer.register()
+_stargazer.register(
+    FusedResults, FusedGLMResults, FusedOrderedResults, FusedPHRegResults
+)

@@ -33,6 +33,7 @@ ALLOWED = {
     "_screening": TO_FITTING | {"_advice"},
     "_planning": TO_FITTING | {"_models"},
     "_models": TO_FITTING | {"_advice", "_reporting"},
+    "_outcomes": TO_FITTING | {"_advice", "_reporting", "_models"},
     "graphics": TO_FITTING | {"_advice", "_reporting", "_models", "_planning"},
     "datasets": TO_FITTING | {"_planning"},
 }
@@ -80,6 +81,11 @@ def test_folders_are_small_and_say_what_they_hold(folder):
         assert len(path.read_text(encoding="utf-8").splitlines()) <= 450, path
 
 
+def test_no_two_folders_share_a_name():
+    names = [folder.name.lstrip("_") for folder in FOLDERS]
+    assert len(set(names)) == len(names)
+
+
 def nodes(path, *kinds):
     return [node for node in ast.walk(TREES[path]) if isinstance(node, kinds)]
 
@@ -105,6 +111,7 @@ def test_no_folder_reads_anothers_private_attributes():
         for node in [*stored, *nodes(path, ast.FunctionDef)]:
             name = getattr(node, "attr", None) or getattr(node, "id", None) or node.name
             defined[parts(path)[0]].add(name)
+    defined["_outcomes"] |= defined["_models"]  # Its classes inherit from those.
     for path in FILES:
         for node in nodes(path, ast.Attribute):
             if re.match("_[^_]", node.attr) and node.attr not in (

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._fitting.censored import CensoredProblem
 from .._fitting.linear import LinearProblem
-from .._fitting.outcomes.problem import OutcomeProblem
+from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.problem import Fit, Problem
 from .._statistics.basis import RESOLUTION
 from .._statistics.likelihood import departures

@@ -5,14 +5,13 @@ import numpy as np
 from .._fitting.censored import CensoredProblem
 from .._fitting.contrasts import margins
 from .._fitting.linear import LinearProblem
+from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.options import ACROSS, NAIVE, RANDOM, FitOptions
-from .._fitting.outcomes.problem import OutcomeProblem
 from .._fitting.problem import Fit, Problem
 from .._fitting.refusals import SATURATED
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linear import assumptions
 from .._statistics.linear.diagnostics import WEAK
-from .._statistics.nonlinear.kinds import Mean
 from .._statistics.nonlinear.links import HAZARD, LOG, LOGIT
 from .._support.text import Note, count, listing, number, p_equals
 from ..exceptions import DataError
@@ -177,7 +176,7 @@ def wholly_censored(problem: CensoredProblem, fit: Fit) -> Notes:
 
 def impossible_means(problem: OutcomeProblem, fit: Fit) -> Notes:
     """Say that a link gives some units a mean that the family cannot have."""
-    if not (fit.converged and isinstance(problem.outcome, Mean)):
+    if not fit.converged:
         return
     (low, high), means = problem.outcome.bounds, problem.solution.state.curves
     if outside := int(((means < low) | (means > high)).sum()):

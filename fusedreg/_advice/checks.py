@@ -9,7 +9,7 @@ import numpy as np
 
 from .._fitting.censored import CensoredProblem
 from .._fitting.linear import LinearProblem
-from .._fitting.outcomes.problem import OutcomeProblem
+from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.problem import Problem
 from .._statistics.linalg import Array
 from .._statistics.linear.diagnostics import WEAK

@@ -1,6 +1,5 @@
 """A dataset from arrays, which are lined up by position."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from ..exceptions import DataError, DataWarning
 from .clustering import Clustering
 from .cohorts import Source, select
 from .dataset import Dataset
-from .responses import Field, Reader, Times, check_not_in_words, plainly_binary
+from .responses import Field, Reader, check_not_in_words, plainly_binary
 
 
 def from_arrays(
@@ -57,10 +56,10 @@ def from_arrays(
 
     x, y = _numbers(x_frame, "exog"), _response(y_frame, reader)
     table = Table(y_frame, "endog")
-    if status is not None and isinstance(reader, Times):
+    if status is not None and reader:
         table = _status_table(status, y_frame)
-        reader = replace(reader, status=table.frame.columns[0])
-        y["status" + "_" * ("status" in y)] = read_status(table, reader.status)
+        reader = reader.with_status(table.frame.columns[0])
+        y["status" + "_" * ("status" in y)] = read_status(table, table.frame.columns[0])
     yname = " + ".join(list(y)[: y_frame.shape[1]])
     names = _names(x_frame) or _default_names(x)
     if len(set(names)) < len(names):

@@ -1,7 +1,6 @@
-"""Reading a response that is not continuous: yes or no, counts, grades or times."""
+"""What the readers of responses that are not continuous share."""
 
 import ast
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,29 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._formulas.matrices import Evaluation, read_columns
+from .._formulas.matrices import Evaluation
 from .._formulas.parsing import Factor, Side
 from .._formulas.spellings import lost_zeros
 from .._statistics.linalg import Array
 from .._support.text import Note, count, listing, literal, quoted
-from .._tables.frames import Table, as_term, header_key
-from .._tables.status import check_no_marks, question_status, read_status
+from .._tables.frames import Table, as_term
 from .._tables.values import MOST_WORDS, Column, Role, read_column, read_named
-from .._tables.vocabulary import meaning, with_levels
-from ..exceptions import DataError, DataWarning, FormulaError, IdentificationError
-from .alike import words
+from .._tables.vocabulary import with_levels
+from ..exceptions import DataError, FormulaError, IdentificationError
 from .dataset import Observed
 
-#: The most grades that an ordered model takes.
-MOST_GRADES = 50
-#: A total varies this many times less than its sum with a part; failures seldom do.
-_STEADIER = 5
-_STATUS = "_status_"
-_LIKE_STATUS = re.compile("status|event|censor(ed)?|died|dead|death|alive|outcome|fate")
-_LIKE_TOTAL = re.compile(
-    "(n|no|num|number|group|sample)? ?(of )?(tot|total|trials|tested|size|all|at risk)?"
-    " ?(n|mice|rats|animals|cells)?"
-)
+STATUS = "_status_"
 
 
 @dataclass(frozen=True)
@@ -92,6 +80,10 @@ class Reader(ABC):
     def observed(self, fields: list[Field]) -> Observed:
         """Check the chosen rows of the response."""
 
+    def with_status(self, name: Any) -> "Reader":
+        """Return a reader that takes the column ``name`` as the times' status."""
+        raise NotImplementedError
+
     def read(self, series: pd.Series, name: str) -> Column:
         """Read a column that is given as it stands."""
         declared = isinstance(series.dtype, pd.CategoricalDtype)
@@ -133,8 +125,8 @@ class Reader(ABC):
             Field(f.text, self._value(f, side, columns, rows), rows)
             for f in side.factors
         ]
-        if _STATUS in columns:
-            fields.append(Field(side.uses[_STATUS][0], columns[_STATUS], rows))
+        if STATUS in columns:
+            fields.append(Field(side.uses[STATUS][0], columns[STATUS], rows))
         return fields
 
     def _value(
@@ -161,241 +153,7 @@ class Reader(ABC):
         return self.read(series, factor.text).take(np.arange(len(rows)))
 
 
-class YesOrNo(Reader):
-    """Two levels, of which the last is the event; or successes and failures."""
-
-    width, role = 2, "any"
-
-    def observed(self, fields: list[Field]) -> Observed:
-        """Return the successes and trials of each row."""
-        if len(fields) == 2:
-            return self._counted(*fields)
-        name, column = fields[0].name, fields[0].column
-        codes, levels = fields[0].coded()
-        if column.levels is None and not set(levels) <= {0, 1}:
-            remedy = (
-                'For shares or counts of trials, write "successes + failures ~ x"; for '
-                "grades, use FusedOrderedModel; otherwise correct them."
-            )
-            if len(levels) == 2 and not 0 < levels[0] < 1:
-                remedy = (
-                    f"It holds {quoted(levels)}: name the event, as in "
-                    f"I({name} == {levels[1]})."
-                )
-            fields[0].refuse(~np.isin(column.values, (0, 1)), "is not 0 or 1", remedy)
-        if len(levels) > 2 or len({str(v).casefold() for v in levels}) < len(levels):
-            sizes = np.bincount(codes.astype(int))
-            order = np.argsort(-sizes, kind="stable")
-            shown = (f"{literal(levels[i])} ({count(sizes[i], 'row')})" for i in order)
-            rare = fields[0].rows[np.argmax(codes == order[-1])]
-            raise DataError(
-                f"{name} must hold two different levels, but holds {listing(shown)}; "
-                f"the rarest is in row {rare}. Correct any that is misspelt, name the "
-                f"event as in I({name} == {literal(levels[order[0]])}), or use "
-                "FusedOrderedModel if they are grades."
-            )
-        if len(levels) == 1:
-            raise _no_contrast(f"Every {name} is {literal(levels[0])}", not levels[0])
-        if column.text and _comes_after(*map(str, levels)):
-            codes, levels = 1 - codes, levels[::-1]
-        return Observed(np.column_stack([codes, np.ones(len(codes))]), tuple(levels))
-
-    def doubts(self, fields: list[Field]) -> list[Note]:
-        """Question a total in place of the failures, and "no" as the event."""
-        if len(fields) == 2:
-            return _like_a_total(*fields) + _like_a_total(*fields[::-1])
-        name, levels = fields[0].name, self.observed(fields).levels
-        backwards = [*map(meaning, levels)] in (["yes", "no"], ["positive", "negative"])
-        if fields[0].column.ordered or not backwards:
-            return []
-        text = (
-            f"The event is {levels[1]!r}, the later level of {name}. To model "
-            f"{levels[0]!r}, write I({name} == {levels[0]!r}) as the response."
-        )
-        return [Note(text, DataWarning)]
-
-    def _counted(self, successes: Field, failures: Field) -> Observed:
-        for field in (successes, failures):
-            field.refuse(
-                field.require_counts() % 1 != 0,
-                "is not a whole number",
-                "Give the numbers of successes and of failures, not their shares.",
-            )
-            if not field.column.values.any():
-                raise _no_contrast(f"Every {field.name} is 0", field is successes)
-        trials = successes.column.values + failures.column.values
-        successes.refuse(
-            trials == 0,
-            f"and {failures.name} are both zero",
-            "A row needs at least one trial: leave those cells blank.",
-        )
-        rows = np.column_stack([successes.column.values, trials])
-        return Observed(rows, (failures.name, successes.name), counted=True)
-
-
-@dataclass(frozen=True)
-class Amounts(Reader):
-    """Numbers for the ``family``, which may need them not negative, or ``positive``."""
-
-    family: str
-    signed: bool = False
-    positive: bool = False
-
-    def read(self, series: pd.Series, name: str) -> Column:
-        """Read numbers, and send words to the model that takes them."""
-        check_not_in_words(series, name)
-        return super().read(series, name)
-
-    def observed(self, fields: list[Field]) -> Observed:
-        """Return the values."""
-        (field,) = fields
-        values = field.column.values
-        if self.positive:
-            field.refuse(
-                values <= 0,
-                "is zero or negative",
-                f"The {self.family} family needs positive values. Correct them or, if "
-                "zeros are real, use the Poisson family, which takes any amounts.",
-            )
-        if not self.signed and not field.require_counts().any():
-            raise _no_contrast(f"Every {field.name} is 0", True)
-        return Observed(values[:, None])
-
-
-class OrderedGrades(Reader):
-    """Whole or half grades, or the levels of an ordered categorical."""
-
-    role, has_levels = "any", True
-
-    def observed(self, fields: list[Field]) -> Observed:
-        """Return the grades' codes, from zero."""
-        (field,), column = fields, fields[0].column
-        codes, levels = field.coded()
-        if column.levels is None:
-            field.refuse(
-                column.values % 0.5 != 0,
-                "is not a whole or half grade",
-                "Use FusedOLS for a measurement, or store grades as an ordered "
-                "categorical.",
-            )
-        elif not column.ordered:
-            if any(isinstance(level, str) for level in levels):
-                term = re.sub(r"^C\((.*)\)$", r"\1", field.name)
-                raise DataError(
-                    f"{field.name} holds {quoted(levels)}, whose order is not known. "
-                    "List them from the lowest to the highest, as in "
-                    f"{with_levels(term, levels)} in the formula, or "
-                    "pd.Categorical(column, [...], ordered=True) in the table."
-                )
-            order = np.argsort(levels)
-            codes, levels = np.argsort(order)[codes.astype(int)] * 1.0, sorted(levels)
-        if len(levels) > MOST_GRADES:
-            raise DataError(
-                f"{field.name} has {len(levels):,} different values, and an ordered "
-                f"model takes at most {MOST_GRADES}. Merge grades, or use FusedOLS for "
-                "a measurement and FusedGLM for a count."
-            )
-        if len(levels) == 1:
-            raise _no_contrast(f"Every {field.name} is {literal(levels[0])}", False)
-        return Observed(codes[:, None], tuple(levels))
-
-
-@dataclass(frozen=True)
-class Times(Reader):
-    """Times, and the column ``status``, without which all of them are events."""
-
-    status: Any = None
-    has_levels = True
-
-    def columns(self, side: Side, table: Table) -> dict[str, Column]:
-        """Read the times, and make the status one of the columns that a row needs."""
-        try:
-            columns = read_columns(side, table, "number")
-        except DataError:
-            for name in side.columns:
-                check_no_marks(table.column(name), table.describe(name))
-            raise
-        if self.status is not None:
-            columns[_STATUS] = read_status(table, self.status)
-            side.uses[_STATUS] = header_key(self.status), False
-        return columns
-
-    def remarks(
-        self, columns: Mapping[str, Column], table: Table, not_y: Array | bool = False
-    ) -> list[Note]:
-        """Question the status, and blank times, which are often the survivors'."""
-        parts = list(columns.values())[: None if self.status is None else -1]
-        # A time that is computed from several columns is not known yet.
-        total = np.sum([part.values for part in parts], axis=0)
-        times = total if len(parts) == 1 else 0 * total
-        return question_status(table, self.status, times, not_y)
-
-    def unused(self, table: Table) -> list[Note]:
-        """Warn if there is no status, but a column that is named like one."""
-        names = [] if self.status is not None else list(table.headers)[:40]
-        return [
-            Note(
-                f"Every time was taken as an event, although {table.title} has a "
-                f"column {name!r}. If some units were still without one when last "
-                "seen, pass status: 1 for an event and 0 for a censored time.",
-                DataWarning,
-            )
-            for name in names
-            if _LIKE_STATUS.fullmatch(words(name))
-        ][:1]
-
-    def observed(self, fields: list[Field]) -> Observed:
-        """Return each row's time and event."""
-        time, times = fields[0], fields[0].column.values
-        time.refuse(
-            times < 0,
-            "is negative",
-            "Give times as they were measured from the start, with no logarithm.",
-        )
-        events = fields[1].column.values if fields[1:] else np.ones(len(times))
-        if not events.any():
-            raise IdentificationError(
-                f"There are no events: every {fields[1].name} is 0, which means "
-                "censored. A status is 1 for an event; if it is coded the other way "
-                "round, reverse it. Otherwise there is no hazard to explain."
-            )
-        if events[times == times.max()].all() and not events[times < times.max()].any():
-            raise IdentificationError(
-                f"Every unit that was followed to {time.name} {times.max():g} had its "
-                "event then, and none had it before, so there is nothing to explain. "
-                "Check the times, and that status is 1 for an event, not a survivor."
-            )
-        status = tuple(field.name for field in fields[1:])
-        return Observed(np.column_stack([times, events]), status, bool(status))
-
-
-def _like_a_total(part: Field, other: Field) -> list[Note]:
-    """Question a count that is never below the other, and is steadier than their sum.
-
-    The sum of successes and failures is the group's size, which varies little.
-    """
-    a, b = part.column.values, other.column.values
-    if (b < a).any() or not np.ptp(a + b) or other.name.startswith("I("):
-        return []
-    text = (
-        f"{other.name} seems to be the total, of which {part.name} is a part, but the "
-        "two columns count as successes and failures. If it is the total, write "
-        f'"{part.name} + I({other.name} - {part.name})" as the response. If not, write '
-        f"I({other.name}) in its place."
-    )
-    name = words(re.sub(r"^Q\(", "", other.name))
-    if name and _LIKE_TOTAL.fullmatch(name):
-        raise DataError(text)
-    steady = len(b) > 2 and _STEADIER * b.var() < (a + b).var()
-    return [Note(text, DataWarning)] if steady else []
-
-
-def _comes_after(first: str, second: str) -> bool:
-    """Whether only capitals put two words in this order, as in "Yes" and "no"."""
-    return first < second and first.casefold() > second.casefold()
-
-
-def _no_contrast(fact: str, no_events: bool) -> IdentificationError:
+def no_contrast(fact: str, no_events: bool) -> IdentificationError:
     lack = "there are no events" if no_events else "the outcome does not vary"
     return IdentificationError(
         f"{fact}: {lack}, so there is nothing to explain. Check that column, or "

@@ -2,23 +2,17 @@
 
 from typing import Any
 
-from .ols_results import FusedResults
-from .outcomes.glm import FusedGLMResults
-from .outcomes.hazards import FusedPHRegResults
-from .outcomes.ordered import FusedOrderedResults
 from .results import Results
 
-_CLASSES = FusedResults, FusedGLMResults, FusedOrderedResults, FusedPHRegResults
 
-
-def register() -> None:
-    """Add our results to the classes that stargazer knows."""
+def register(*classes: type[Results]) -> None:
+    """Add ``classes`` to the classes that stargazer knows."""
     try:
         import stargazer.stargazer
     except ImportError:
         return
     if hasattr(stargazer.stargazer, "register_class"):
-        for results in _CLASSES:
+        for results in classes:
             stargazer.stargazer.register_class(results, _extract)
 
 

@@ -16,8 +16,8 @@ from ..linalg import Array, congruences, dot, ratio
 from ..sampling.shared import stacked
 from ..sampling.variance import Cohort, Sampling
 from ..ties import untied
-from .kinds import Outcome
 from .links import match_levels
+from .outcome import Outcome
 
 #: Where the linear predictor's SD within groups is over this, the outcome's own noise
 #: is lost beside it, and steeper slopes cannot be told from infinite ones.

@@ -1,4 +1,4 @@
-"""What the engine needs of a statsmodels family and its link."""
+"""What the equations need of a statsmodels family and its link."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,10 +8,11 @@ import numpy as np
 from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
-from ..._layouts.responses import Amounts, Reader, YesOrNo
+from ..._layouts.responses import Reader
 from ..._statistics.linalg import Array
 from ..._statistics.nonlinear.links import LOG, LOGIT, Link
 from ..._support.text import listing
+from .reading import Amounts, YesOrNo
 
 #: Each family's parameter, if it has one.
 _FAMILIES = {
@@ -23,6 +24,8 @@ _FAMILIES = {
     "Tweedie": "var_power",
     "Gaussian": None,
 }
+
+
 #: Each link's parameter. A subclass comes before its base.
 _LINKS = {
     "Probit": None,
@@ -33,6 +36,8 @@ _LINKS = {
     "Log": None,
     "Power": "power",
 }
+
+
 #: The powers that have a class and a name of their own.
 _POWERS = {
     1: ("Identity", "identity"),
@@ -40,6 +45,8 @@ _POWERS = {
     -1: ("InversePower", "inverse"),
     -2: ("InverseSquared", "inverse squared"),
 }
+
+
 _COUNTS = "Poisson", "NegativeBinomial"
 
 

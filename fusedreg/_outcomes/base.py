@@ -5,19 +5,25 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..._fitting import storage
-from ..._fitting.options import outcome_options
-from ..._fitting.outcomes.problem import OutcomeProblem
-from ..._fitting.problem import Fit
-from ..._statistics.linalg import Array
-from ..._statistics.nonlinear.unbounded import side
-from ..._support.text import warn
-from ...exceptions import SmallSampleWarning
-from ..base import Model
-from ..results import Results
+from .._fitting import storage
+from .._fitting.nonlinear import OutcomeProblem
+from .._fitting.options import outcome_options
+from .._fitting.problem import Fit
+from .._models.base import Model
+from .._models.results import Results
+from .._reporting.pictures.predictor import Predictor
+from .._reporting.pictures.response import Means
+from .._statistics.cells import Moments
+from .._statistics.linalg import Array
+from .._statistics.nonlinear.unbounded import side
+from .._support.text import warn
+from ..exceptions import SmallSampleWarning
 
 P = TypeVar("P", bound=OutcomeProblem)
+
+
 R = TypeVar("R", bound="OutcomeResults[Any]")
+
 
 #: For a methods section, to follow the name of the model.
 MATCHING = (
@@ -109,3 +115,25 @@ class OutcomeModel(Model, Generic[P, R]):
 
     def _state(self) -> dict[str, Any]:
         return storage.dataset_state(self._problem.data)
+
+
+def mean_and_error(moments: Moments) -> tuple[Array, Array]:
+    return moments.mean[:, 0], np.sqrt(moments.mean_cov[:, 0, 0])
+
+
+def group_points(
+    name: str,
+    predictor: Predictor,
+    values: Array,
+    errors: Array,
+    caption: str,
+    bounds: tuple[float, float],
+) -> Means:
+    points = np.column_stack([predictor.means, values])
+    errors = np.column_stack([predictor.errors, errors])
+    return Means(name, points, errors, caption, bounds=bounds)
+
+
+def if_finite(problem: OutcomeProblem, fitted: Array) -> Array:
+    """Draw no curve for an estimate at infinity."""
+    return np.full(len(fitted), np.nan) if problem.signs.any() else fitted

@@ -1,28 +1,88 @@
-"""The proportional hazards model of censored times."""
+"""The public classes of the proportional hazards model, and its plot."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..._fitting import storage
-from ..._fitting.outcomes.kinds import HazardProblem
 from ..._fitting.problem import ROUNDING
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
-from ..._layouts.responses import Times
+from ..._models.base import read
 from ..._reporting.description import Description
-from ..._reporting.pictures.outcomes import HazardResponse
-from ..._statistics.linalg import Array
+from ..._reporting.pictures.predictor import Predictor
+from ..._reporting.pictures.response import Curves, Means, Response
+from ..._statistics.linalg import Array, ratio
 from ..._support.arguments import check_choice
-from ..base import read
-from .base import MATCHING, OutcomeModel, OutcomeResults
+from ..base import MATCHING, OutcomeModel, OutcomeResults, group_points, if_finite
+from .equations import HazardProblem, Times
 
 _NO_STATUS = (
     "No status was given, so every time counts as an event. If some units were still "
     "without one when last seen, pass status."
 )
+
+
+@dataclass(frozen=True)
+class HazardResponse(Response):
+    """Survival curves and, where a group must be a point, the areas under them."""
+
+    problem: HazardProblem
+
+    def curves(self) -> Curves:
+        """Return each group's Kaplan-Meier curve, and what the model gives."""
+        problem, data = self.problem, self.problem.data
+        times = np.unique([0.0, *problem.baseline[0], problem.outcome.last])
+        rows = np.split(problem.observed.rows, problem.outcome.scores.starts[1:])
+        return Curves(
+            data.plain(data.yname),
+            [(steps, alive) for steps, alive, _ in problem.outcome.curves],
+            [np.unique(group[group[:, 1] == 0, 0]) for group in rows],
+            times,
+            np.exp(-problem.group_hazard(times)),
+        )
+
+    def means(self, predictor: Predictor) -> Means:
+        """Return each group's restricted mean time, with Greenwood's error."""
+        problem, data, end = self.problem, self.problem.data, self._end
+        areas, errors = [], []
+        groups = zip(problem.outcome.curves, problem.outcome.scores.sizes, strict=True)
+        for (steps, alive, watched), size in groups:
+            pieces = np.diff(np.minimum(steps, end), append=end) * alive
+            jumps = np.diff(ratio(np.ones(1), alive), prepend=1.0) * (alive > 0)
+            followed = size * np.append(1.0, watched[:-1])
+            areas.append(min(steps[0], end) + pieces.sum())
+            errors.append(pieces[::-1].cumsum()[::-1] ** 2 @ ratio(jumps, followed))
+        errors = np.sqrt(problem.outcome.design_effect.factor * errors)
+        name = f"Mean {data.plain(data.yname)}, up to {end:g}"
+        return group_points(
+            name, predictor, np.array(areas), errors, "Means ± SE", (0, end)
+        )
+
+    def curve(self, rows: Array) -> Array:
+        """Return the restricted mean time for one unit."""
+        hazard = self.problem.cumulative_hazard(rows, self._times[:-1])
+        return if_finite(self.problem, np.exp(-hazard) @ np.diff(self._times))
+
+    def expected(self, predictor: Predictor) -> Array:
+        """Return the area under each group's fitted curve."""
+        hazard = self.problem.group_hazard(self._times[:-1])
+        return np.exp(-hazard) @ np.diff(self._times)
+
+    @property
+    def _end(self) -> float:
+        """The last time at which every group's curve is known."""
+        outcome = self.problem.outcome
+        ends = [steps[-1] for steps, alive, _ in outcome.curves if alive[-1] > 0]
+        return float(min(ends, default=outcome.last))
+
+    @property
+    def _times(self) -> Array:
+        end = self._end
+        return np.unique(np.minimum([0.0, *self.problem.baseline[0], end], end))
 
 
 class FusedPHRegResults(OutcomeResults[HazardProblem]):

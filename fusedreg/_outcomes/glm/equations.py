@@ -1,127 +1,26 @@
-"""Kinds of outcome: what each group of the Y cohort shows, and how precisely.
+"""A group's mean or proportion, its variance, and the problem of fitting them."""
 
-A group shows a curve ``O_jk`` of ``J`` points, which the model expects to be the mean
-of ``inverse(b'x + a_j)`` over the group's X cohort. Its score is ``sum_j A_jk O_jk``.
-"""
-
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ..cells import Moments, Units
-from ..linalg import Array, ratio
-from ..ties import PRIOR_DF, tied
-from .dependence import DesignEffect
-from .links import LOGIT, Link
-
-#: The least variance of a proportion, which keeps one of 0 or 1 from being exact.
-TINY = 1e-15
-
-
-class Outcome(ABC):
-    """What the engine needs of a kind of outcome.
-
-    Attributes
-    ----------
-    link : Link
-    observed, score_weights : ndarray
-        ``(J, K)``: the curves ``O`` and the weights ``A``.
-    effective : ndarray
-        ``(J, K)``: how many units stand behind each point, which weighs the groups
-        when their curves are pooled.
-    dof : ndarray
-        ``(K,)``: the degrees of freedom of each group's variance; infinite if it is
-        the model's.
-    design_effect : DesignEffect
-        What clusters add to a variance that is the model's.
-    scores : Units
-        Each unit's own score, for what needs no model: correlation within clusters,
-        and the association test.
-    has_levels : bool
-        Whether the ``a_j`` are set so that the pooled curves match. If not, they are
-        zero, and the design may have an intercept.
-    unit : float
-        A change of the linear predictor that moves the outcome by about its spread.
-    """
-
-    link: Link
-    observed: Array
-    score_weights: Array
-    effective: Array
-    dof: Array
-    design_effect: DesignEffect
-    scores: Units
-    has_levels = True
-    unit = 1.0
-
-    @abstractmethod
-    def variance_root(self, coefficients: Array, expected: Array) -> Array:
-        """Return ``R``, whose ``sum_j R_jk^2`` is the variance of ``sum_j c_jk O_jk``.
-
-        Both arguments and ``R`` are ``(..., J, K, B)``. ``R`` is linear in ``c``.
-        """
-
-    def weights(self, expected: Array, x_noise: Array) -> Array:
-        """Return the groups' weights ``(K, B)`` in the estimating equations.
-
-        ``x_noise`` ``(B,)`` is what the X cohort adds to the variance of a group's
-        linear predictor, for each unit of the Y cohort.
-        """
-        return np.broadcast_to(self.scores.sizes[:, None], expected[0].shape)
-
-    def allows(self, expected: Array) -> Array:
-        """Return which of ``B`` sets of expected curves the outcome could have."""
-        return np.asarray(np.isfinite(expected).all(axis=(0, 1)))
-
-    def moments(self) -> Moments | None:
-        """Return the moments of the units' scores, allowing for clusters."""
-        n, (means, deviations) = self.scores.counts, self.scores.centred()
-        squares = self.scores.sums(deviations[:, 0] ** 2)
-        return self.design_effect.moments(n, means[:, 0], squares)
-
-
-class Exceedance(Outcome):
-    """An outcome whose curve is the share of units beyond each of ``J`` points."""
-
-    def variance_root(self, coefficients: Array, expected: Array) -> Array:
-        """Apply Greenwood's formula to the expected curve ``S``.
-
-        The variance is ``sum_l (sum_{j>=l} c_j S_j)^2 (1/S_l - 1/S_{l-1}) / n_l``.
-        """
-        curve = np.minimum.accumulate(np.clip(expected, 1e-100, 1 - TINY))
-        tails = np.flip(np.flip(coefficients * curve, -3).cumsum(axis=-3), -3)
-        steps = np.diff(1 / curve, axis=0, prepend=1.0)
-        scale = ratio(self.design_effect.factor, self.followed)
-        return tails * np.sqrt(steps * scale[..., None])
-
-    @property
-    def followed(self) -> Array:
-        """``(J, K)``: how many units would be seen to leave between two points."""
-        return self.effective
-
-
-class Grades(Exceedance):
-    """Grades coded 0 to ``J``, with ``P(Y > j) = expit(b'x + a_j)``.
-
-    A grade's score is its pooled mid-rank, as a share of all units.
-    """
-
-    def __init__(self, grades: Units) -> None:
-        codes, sizes = grades.values[:, 0].astype(int), grades.sizes
-        n_groups, n_grades = len(sizes), int(codes.max()) + 1
-        cell = codes * n_groups + np.repeat(np.arange(n_groups), sizes)
-        counts = np.bincount(cell, minlength=n_grades * n_groups).reshape(n_grades, -1)
-        pooled = counts.sum(axis=1) / len(codes)
-        midranks = pooled.cumsum() - pooled / 2
-        self.link = LOGIT
-        self.observed = 1 - counts.cumsum(axis=0)[:-1] / sizes
-        self.score_weights = np.outer(np.diff(midranks), np.ones(n_groups))
-        self.effective = np.outer(np.ones(n_grades - 1), sizes)
-        self.dof = np.full(n_groups, np.inf)
-        self.scores = replace(grades, values=midranks[codes, None])
-        self.design_effect = DesignEffect.of_scores(self.scores)
+from ..._fitting.linear import LinearProblem
+from ..._fitting.nonlinear import OutcomeProblem
+from ..._fitting.options import FitOptions
+from ..._fitting.problem import Fit
+from ..._layouts.dataset import Dataset
+from ..._statistics.cells import Moments, Units
+from ..._statistics.inference.inversion import ConfidenceCurve
+from ..._statistics.linalg import Array, ratio
+from ..._statistics.nonlinear.dependence import DesignEffect
+from ..._statistics.nonlinear.links import Link
+from ..._statistics.nonlinear.outcome import TINY, Outcome
+from ..._statistics.ties import PRIOR_DF, tied
+from ..._support.hypotheses import HypothesisTest
+from ...exceptions import DataError
+from .families import Family
 
 
 class Mean(Outcome):
@@ -266,3 +165,79 @@ class Amount(Mean):
 
     def moments(self) -> None:
         """Return nothing, since the values' own moments serve."""
+
+
+class GLMProblem(OutcomeProblem):
+    """A response whose mean, through the link of its ``family``, is linear in X."""
+
+    has_levels = False
+
+    def __init__(self, data: Dataset, family: Family) -> None:
+        self.family = family
+        super().__init__(data)
+
+    def _outcome(self, rows: Units) -> Outcome:
+        family, values = self.family, rows.values
+        if family.is_binomial:
+            return Proportion(rows, family.link)
+        if values.mean() <= family.bounds[0]:
+            raise DataError(
+                f"The mean of {self.data.yname} is not positive, which the "
+                f"{family.link_title} link needs. Use FusedOLS."
+            )
+        counts = family.is_count and not (values % 1).any()
+        variance = family.statsmodels.variance
+        return Amount(rows, family.link, variance, family.bounds, counts)
+
+    def _sizes(self) -> Array:
+        return self.outcome.effective[0]
+
+    @property
+    def rarer(self) -> tuple[int, str] | None:
+        """The fewer of the events and the others, for yes or no."""
+        if not self.family.is_binomial:
+            return None
+        events, trials = self.observed.rows.sum(axis=0)
+        return int(min(events, trials - events)), "the rarer outcome"
+
+    def means(self, design: Array) -> Array:
+        """Return the mean at each row; NaN where the link has none."""
+        return self.through_link(self.linear_predictor(design))
+
+    def through_link(self, eta: Array) -> Array:
+        """Return the means at the linear predictors ``eta``."""
+        link = self.family.link
+        with np.errstate(all="ignore"):
+            mean = link.inverse(
+                np.where(eta > 0, eta, np.nan) if link.positive else eta
+            )
+        return mean[0]
+
+
+class GaussianProblem(GLMProblem):
+    """The linear model with weights by size, whose own tests then serve."""
+
+    is_linear = True
+
+    @cached_property
+    def _linear(self) -> LinearProblem:
+        return LinearProblem(self.data, "size", self.weights)
+
+    @cached_property
+    def lack_of_fit(self) -> HypothesisTest:
+        """The linear model's test."""
+        return self._linear.lack_of_fit
+
+    def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
+        """Return the linear model's score test."""
+        return self._linear.new_curve(row, options)
+
+    def fit(self, options: FitOptions) -> Fit:
+        """Return the linear model's fit."""
+        self.feasibility.check(options)
+        return replace(self._linear.fit(options), problem=self)
+
+
+def glm_problem(data: Dataset, family: Family) -> GLMProblem:
+    """Return the problem that suits ``family``."""
+    return (GaussianProblem if family.is_linear else GLMProblem)(data, family)

@@ -6,31 +6,31 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._layouts.dataset import Dataset, Observed, Terms
-from ..._statistics.basis import standardize
-from ..._statistics.cells import Cells, Units
-from ..._statistics.inference.distributions import Analytic
-from ..._statistics.inference.inversion import ConfidenceCurve
-from ..._statistics.linalg import Array
-from ..._statistics.linear import diagnostics
-from ..._statistics.linear.association import association, weaker
-from ..._statistics.nonlinear.curve import OutcomeCurve
-from ..._statistics.nonlinear.equations import Model
-from ..._statistics.nonlinear.inference import (
+from .._layouts.dataset import Dataset, Observed, Terms
+from .._statistics.basis import standardize
+from .._statistics.cells import Cells, Units
+from .._statistics.inference.distributions import Analytic
+from .._statistics.inference.inversion import ConfidenceCurve
+from .._statistics.linalg import Array
+from .._statistics.linear import diagnostics
+from .._statistics.linear.association import association, weaker
+from .._statistics.nonlinear.curve import OutcomeCurve
+from .._statistics.nonlinear.equations import Model
+from .._statistics.nonlinear.inference import (
     OutcomeEquations,
     delta_method,
     lack_of_fit,
 )
-from ..._statistics.nonlinear.kinds import Outcome
-from ..._statistics.nonlinear.solver import Solution, estimate
-from ..._statistics.nonlinear.unbounded import Unbounded, side
-from ..._statistics.ties import untied
-from ..._support.hypotheses import HypothesisTest
-from ..._support.text import count
-from ...exceptions import IdentificationError
-from .. import refusals
-from ..options import SCORE, FitOptions
-from ..problem import Fit, Problem
+from .._statistics.nonlinear.outcome import Outcome
+from .._statistics.nonlinear.solver import Solution, estimate
+from .._statistics.nonlinear.unbounded import Unbounded, side
+from .._statistics.ties import untied
+from .._support.hypotheses import HypothesisTest
+from .._support.text import count
+from ..exceptions import IdentificationError
+from . import refusals
+from .options import SCORE, FitOptions
+from .problem import Fit, Problem
 
 
 class OutcomeProblem(Problem):

@@ -1,22 +1,63 @@
-"""Generalized linear models: yes or no, counts, and positive amounts."""
+"""The public classes of the generalized linear model, and its plot."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ..._fitting import storage
-from ..._fitting.outcomes.families import Family
-from ..._fitting.outcomes.kinds import GLMProblem, glm_problem
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
+from ..._models.base import read
 from ..._reporting.description import Description
-from ..._reporting.pictures.outcomes import GLMResponse
+from ..._reporting.pictures.predictor import Predictor
+from ..._reporting.pictures.response import Ends, Means, Response, linear_band
+from ..._statistics.linalg import Array
 from ..._support.arguments import check_choice
 from ..._support.text import literal
-from ..base import read
-from .base import MATCHING, OutcomeModel, OutcomeResults
+from ..base import (
+    MATCHING,
+    OutcomeModel,
+    OutcomeResults,
+    group_points,
+    if_finite,
+    mean_and_error,
+)
+from .equations import GLMProblem, glm_problem
+from .families import Family
+
+
+@dataclass(frozen=True)
+class GLMResponse(Response):
+    """Proportions or means, on an axis called ``name``."""
+
+    problem: GLMProblem
+    name: str
+
+    def means(self, predictor: Predictor) -> Means:
+        """Return each group's proportion or mean."""
+        family = self.problem.family
+        moments = self.problem.outcome.moments() or self.problem.scored.y
+        caption = "Proportions ± SE" if family.is_binomial else "Means ± SE"
+        seen = mean_and_error(moments)
+        return group_points(self.name, predictor, *seen, caption, family.bounds)
+
+    def curve(self, rows: Array) -> Array:
+        """Return the mean for one unit."""
+        return if_finite(self.problem, self.problem.means(rows))
+
+    def expected(self, predictor: Predictor) -> Array:
+        """Return the mean of the curve over each group's units."""
+        return self.problem.expected[0]
+
+    def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
+        """Return the band of the linear predictor, through the link."""
+        if self.problem.signs.any():
+            return None
+        band = self.problem.through_link(linear_band(self.fit, rows, alpha, slope))
+        return np.clip(band, *self.problem.family.bounds)
 
 
 class FusedGLMResults(OutcomeResults[GLMProblem]):

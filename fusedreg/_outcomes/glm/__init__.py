@@ -1,0 +1,1 @@
+"""Generalized linear models: yes or no, counts, and positive amounts."""
