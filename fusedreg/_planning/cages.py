@@ -10,6 +10,9 @@ from .._statistics.linalg import Array, lift
 from .._support.text import warn
 from ..exceptions import DataError, FusedWarning
 
+#: With less skewness, a log-normal is Gaussian but for rounding error.
+_SYMMETRIC = 1e-6
+
 
 @dataclass(frozen=True)
 class Cages:
@@ -88,7 +91,7 @@ class Cages:
 def _standard(rng: np.random.Generator, shape: tuple[int, ...], skew: float) -> Array:
     """Draw with mean 0, variance 1 and the skewness: a shifted log-normal."""
     normal = rng.standard_normal(shape)
-    if abs(skew) < 1e-6:
+    if abs(skew) < _SYMMETRIC:
         return normal
     # The coefficient of variation c of a log-normal solves c^3 + 3c = skewness.
     variation = 2 * np.sinh(np.arcsinh(skew / 2) / 3)

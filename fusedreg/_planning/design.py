@@ -7,19 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._models.ols_results import FusedResults
-from .._support.arguments import (
-    as_list,
-    check_choice,
-    check_fraction,
-    check_whole,
-    draw_seed,
-)
+from .._support.arguments import as_list, check_fraction, check_whole
 from . import power as _power
 from . import study as _study
 from .cages import Cages
 from .guesses import read_guesses
 from .pilot import read_pilot
 from .population import Population
+from .power import Trial
 
 
 class Design:
@@ -73,7 +68,7 @@ class Design:
         icc: float = 0.0,
     ) -> None:
         cages = Cages.read(cluster_size, icc)
-        self._population = Population.read(
+        self._population = Population(
             x_means, x_var, params, noise_var, n_x, n_y, skew, cages
         )
 
@@ -235,11 +230,8 @@ class Design:
             cages there is no likelihood row, and ``ols`` fits the cages' means.
         """
         check_whole("n_sim", n_sim, 2, 1_000_000)
-        check_fraction("alpha", alpha)
-        row, seed = self._population.row(term), draw_seed(rng)
-        return _study.study(
-            self._population, row, n_sim, n_resamples, alpha, seed, n_jobs, progress
-        )
+        trial = Trial.of(self._population, term, alpha, rng)
+        return _study.study(trial, n_sim, n_resamples, n_jobs, progress)
 
     def sample_size(
         self,
@@ -278,7 +270,7 @@ class Design:
             If the power cannot be reached with 2,000 units a group.
         """
         check_fraction("power", power, 0.8)
-        trial = self._trial(alpha, rng, term, test)
+        trial = Trial.of(self._population, term, alpha, rng, test)
         if power <= alpha or power > 0.999:
             raise ValueError(
                 f"power must be above alpha and at most 0.999, not {power}."
@@ -313,8 +305,8 @@ class Design:
         sizes = as_list("sizes", sizes)
         for n in sizes:
             check_whole("A size", n, 2, _power.MAX_SIZE)
-        table = self._trial(alpha, rng, term, test).powers([(n, n) for n in sizes])
-        return table.set_axis(pd.Index(sizes, name="n"))
+        trial = Trial.of(self._population, term, alpha, rng, test)
+        return trial.powers([(n, n) for n in sizes]).set_axis(pd.Index(sizes, name="n"))
 
     def splits(
         self,
@@ -344,12 +336,4 @@ class Design:
             ``n_y``, with ``power`` and its Monte Carlo error ``power_se``.
         """
         check_whole("total", total, 1, 2 * _power.MAX_SIZE * len(self.n_x))
-        return _power.splits(self._trial(alpha, rng, term, test), total)
-
-    def _trial(
-        self, alpha: float, rng: Any, term: str | None, test: str
-    ) -> _power.Trial:
-        check_fraction("alpha", alpha)
-        check_choice("test", test, list(_power.TESTS))
-        row = self._population.row(term)
-        return _power.Trial(self._population, row, test, alpha, draw_seed(rng))
+        return _power.splits(Trial.of(self._population, term, alpha, rng, test), total)

@@ -6,7 +6,10 @@ import numpy as np
 
 from .._statistics.linalg import Array
 from ..exceptions import DataError
-from .population import by_group, finite, group_means
+from .population import by_column, by_group, finite, group_means
+
+#: Guesses that are exactly on the limit may pass it by this share, in rounding.
+_SLACK = 1e-12
 
 
 def read_guesses(
@@ -23,7 +26,13 @@ def read_guesses(
             "slope = correlation * y_sd / x_sd."
         )
     groups, d = group_means(x_means).shape
-    x_var, y_var = _x_sds(x_sd, groups, d) ** 2, by_group("y_sd", y_sd, groups) ** 2
+    sds = by_column(finite("x_sd", x_sd), groups, d)
+    if sds is None or (sds < 0).any():
+        raise DataError(
+            f"x_sd must be one number, or one for each of the {groups} groups"
+            f"{', each predictor or both' * (d > 1)}, and not negative."
+        )
+    x_var, y_var = sds**2, by_group("y_sd", y_sd, groups) ** 2
     if not y_var.all():
         raise DataError("y_sd must be positive: it is the SD of Y within a group.")
     name = "correlation" if slope is None else "slope"
@@ -38,19 +47,9 @@ def read_guesses(
             )
         slopes = guess * np.sqrt(y_var.mean() / x_var.mean(axis=0))
     explained = x_var @ slopes**2 / y_var
-    if explained.max() > 1 + 1e-12:
+    if explained.max() > 1 + _SLACK:
         raise DataError(_contradiction(name, guess, explained, y_var))
     return x_var, np.r_[0.0, slopes], y_var * (1 - explained).clip(0)
-
-
-def _x_sds(x_sd: Any, groups: int, d: int) -> Array:
-    sds = finite("x_sd", x_sd)
-    if sds.shape not in ((), (d,), (groups,), (groups, d)) or (sds < 0).any():
-        raise DataError(
-            f"x_sd must be one number, or one for each of the {groups} groups"
-            f"{', each predictor or both' * (d > 1)}, and not negative."
-        )
-    return np.broadcast_to(sds[:, None] if sds.shape == (groups,) else sds, (groups, d))
 
 
 def _contradiction(name: str, guess: Array, explained: Array, y_var: Array) -> str:
@@ -73,4 +72,4 @@ def _contradiction(name: str, guess: Array, explained: Array, y_var: Array) -> s
 def _down(bound: float) -> str:
     """Round toward zero, so that the bound as printed is itself feasible."""
     unit = 10 ** (np.floor(np.log10(bound)) - 3)
-    return f"{np.floor(bound / unit * (1 + 1e-13)) * unit:.4g}"
+    return f"{np.floor(bound / unit * (1 + _SLACK / 10)) * unit:.4g}"

@@ -1,7 +1,5 @@
 """A population from the estimates of a pilot experiment."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._models.ols_results import FusedResults
@@ -71,10 +69,11 @@ def read_pilot(res: FusedResults) -> Population:
             SmallSampleWarning,
         )
     params = np.linalg.solve(terms.arrangement, res.params.to_numpy())
-    population = Population.read(
+    population = Population(
         cells.x.mean, cells.x.cov, params, res.scale, cells.x.n, cells.y.n, 0.0, cages
     )
-    return replace(population, pilot=tuple(terms.slopes), main=terms.main_slope)
+    population.pilot, population.main = tuple(terms.slopes), terms.main_slope
+    return population
 
 
 def _cages(cells: Cells) -> Cages:

@@ -1,37 +1,30 @@
 """The population behind a planned experiment, and random samples from it."""
 
-from dataclasses import dataclass, replace
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
 
 from .._fitting.refusals import too_few_groups
 from .._statistics.cells import Cells, Moments, Units
-from .._statistics.linalg import Array, matvec, quadratic
+from .._statistics.linalg import Array, matvec, quadratic, ratio
 from .._support.arguments import check_choice
 from ..exceptions import DataError, IdentificationError
 from .cages import Cages
 
+#: A correlation matrix whose least eigenvalue is below this is not merely rounded.
+_INDEFINITE = -1e-9
 
-@dataclass(frozen=True)
+
 class Population:
     """Checked arguments of `Design`; ``means`` is ``(K, d)``, ``cov`` ``(K, d, d)``."""
 
-    means: Array
-    cov: Array
-    params: Array
-    noise_var: Array
-    n_x: Array
-    n_y: Array
-    skew: float
-    cages: Cages
     #: What a pilot experiment called the slopes, and which of them is the default.
     pilot: tuple[str, ...] = ()
     main: str | None = None
 
-    @classmethod
-    def read(
-        cls,
+    def __init__(
+        self,
         x_means: Any,
         x_var: Any,
         params: Any,
@@ -40,8 +33,7 @@ class Population:
         n_y: Any,
         skew: Any,
         cages: Cages,
-    ) -> Self:
-        """Check the arguments of `Design`, and spread them over the groups."""
+    ) -> None:
         means, params = group_means(x_means), finite("params", params)
         groups, d = means.shape
         if params.shape != (d + 1,):
@@ -63,31 +55,23 @@ class Population:
         cov = _covariances(finite("x_var", x_var), groups, d)
         if not (noise + quadratic(cov, params[1:])).any():
             raise DataError("Y would not vary within groups: make noise_var positive.")
-        n_x, n_y = (n.astype(int) for n in sizes)
-        return cls(means, cov, params, noise, n_x, n_y, float(skew), cages)
-
-    @property
-    def names(self) -> list[str]:
-        """The predictors' names."""
-        d = self.means.shape[1]
-        return ["x"] if d == 1 else [f"x{j + 1}" for j in range(d)]
+        self.means, self.cov, self.params, self.noise_var = means, cov, params, noise
+        self.n_x, self.n_y = (n.astype(int) for n in sizes)
+        self.skew, self.cages = float(skew), cages
+        self.names = ["x"] if d == 1 else [f"x{j + 1}" for j in range(d)]
 
     def row(self, term: str | None) -> int:
         """Return the position in ``params`` of a slope, by either of its names."""
-        rows = {
-            name: j
-            for names in (self.names, self.pilot)
-            for j, name in enumerate(names, 1)
-        }
-        if term is None:
-            term = self.main or self.names[0]
+        rows = {n: j for ns in (self.names, self.pilot) for j, n in enumerate(ns, 1)}
+        term = (self.main or self.names[0]) if term is None else term
         check_choice("term", term, list(rows))
         return rows[term]
 
     def sized(self, n_x: int, n_y: int) -> Self:
         """Return the population with these sizes in every group."""
-        groups = len(self.means)
-        return replace(self, n_x=np.full(groups, n_x), n_y=np.full(groups, n_y))
+        other = copy(self)
+        other.n_x, other.n_y = (np.full(len(self.means), n) for n in (n_x, n_y))
+        return other
 
     def expected(self) -> Cells:
         """Return the population's own moments as cells: those of full cages' means."""
@@ -190,11 +174,17 @@ def by_group(name: str, value: Any, groups: int) -> Array:
     return np.full(groups, array)
 
 
+def by_column(values: Array, groups: int, d: int) -> Array | None:
+    """Spread numbers to ``(K, d)``, if they fit: groups outnumber the predictors."""
+    if values.shape not in ((), (d,), (groups,), (groups, d)):
+        return None
+    column = values[:, None] if values.shape == (groups,) else values
+    return np.broadcast_to(column, (groups, d))
+
+
 def _covariances(x_var: Array, groups: int, d: int) -> Array:
-    """Expand ``x_var``, whose shape is unambiguous because groups outnumber d."""
-    if x_var.shape in ((), (d,), (groups,), (groups, d)):
-        variances = x_var[:, None] if x_var.shape == (groups,) else x_var
-        cov = np.broadcast_to(variances, (groups, d))[:, :, None] * np.eye(d)
+    if (variances := by_column(x_var, groups, d)) is not None:
+        cov = variances[:, :, None] * np.eye(d)
     elif x_var.shape in ((d, d), (groups, d, d)):
         cov = np.broadcast_to(x_var, (groups, d, d)).copy()
     else:
@@ -204,13 +194,9 @@ def _covariances(x_var: Array, groups: int, d: int) -> Array:
             "for each."
         )
     size = np.sqrt(np.abs(np.einsum("kii->ki", cov)))
-    correlation = (
-        cov
-        / np.where(size > 0, size, 1)[:, None]
-        / np.where(size > 0, size, 1)[..., None]
-    )
+    correlation = cov * ratio(np.ones(1), size[:, None] * size[..., None], 1.0)
     symmetric = np.allclose(correlation, correlation.swapaxes(1, 2))
-    if not symmetric or np.linalg.eigvalsh(correlation).min() < -1e-9:
+    if not symmetric or np.linalg.eigvalsh(correlation).min() < _INDEFINITE:
         raise DataError(
             "x_var must not be negative; as a matrix, it must be symmetric and "
             "positive semidefinite."

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from .._statistics.linalg import Array
 from .._statistics.linear.association import association
 from .._statistics.linear.diagnostics import WEAK, separation
 from .._statistics.ties import untied
+from .._support.arguments import check_choice, check_fraction, draw_seed
 from .._support.progress import progress_bar
 from .._support.text import count, warn
 from ..exceptions import (
@@ -25,11 +27,23 @@ from ..exceptions import (
     WeakSeparationWarning,
 )
 from .population import Population
-from .study import standardized
 
 N_SIM = 10_000
 MAX_SIZE = 2_000
 MAX_SPLITS = 100
+
+
+def standardized(
+    raw: Cells, problem: str = "No fit can be made"
+) -> tuple[Cells, Basis]:
+    """Return experiments in the standard basis, or refuse them for a ``problem``."""
+    cells, basis = standardize(raw, equal_weights(raw))
+    if not basis.identified.all():
+        raise IdentificationError(
+            f"{problem}: x_means do not vary across the groups, or are collinear. "
+            "Choose groups that differ in X."
+        )
+    return cells, basis
 
 
 def _delta(cells: Cells, basis: Basis, row: int) -> tuple[Array, Array]:
@@ -56,6 +70,15 @@ class Trial:
     test: str
     alpha: float
     seed: int
+
+    @classmethod
+    def of(
+        cls, of: Population, term: Any, alpha: float, rng: Any, test: str = "delta"
+    ) -> Self:
+        """Check the arguments that all of `Design`'s simulations take."""
+        check_fraction("alpha", alpha)
+        check_choice("test", test, list(TESTS))
+        return cls(of, of.row(term), test, alpha, draw_seed(rng))
 
     def powers(self, sizes: Sequence[tuple[int, int]]) -> pd.DataFrame:
         """Return the share of experiments that reject, for each ``(n_x, n_y)``."""
@@ -92,12 +115,7 @@ def sample_size(trial: Trial, target: float) -> int:
             "detecting."
         )
     expected = population.sized(2 * step, 2 * step).expected()
-    cells, basis = standardize(expected, weights := equal_weights(expected))
-    if not basis.identified.all():
-        raise IdentificationError(
-            f"{unreachable}: x_means do not vary across the groups, or are collinear. "
-            "Choose groups that differ in X."
-        )
+    cells, basis = standardized(expected, unreachable)
     statistic, _ = TESTS[trial.test](cells, basis, row)
     z = max(special.ndtri(target) - special.ndtri(trial.alpha / 2), 0.0)
     guess, most = 2 * (z / statistic) ** 2, MAX_SIZE // step
@@ -116,7 +134,8 @@ def sample_size(trial: Trial, target: float) -> int:
             "or lower the noise."
         )
     # Noise in the means adds one to the F statistic that a sample is expected to show.
-    strength = 1 + float(separation(cells, weights, basis.matrix[row])) * cages / 2
+    at_two = separation(cells, equal_weights(cells), basis.matrix[row])
+    strength = 1 + float(at_two) * cages / 2
     if strength < WEAK:
         warn(
             f"With {cages * step} units a group the test has its power, but the "

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._fitting.batch import equal_weights, estimators, fit_batch, score_curve, tabulate
+from .._fitting.batch import estimators, fit_batch, score_curve, tabulate
 from .._fitting.options import DEFAULT, NAIVE, FitOptions, standard_fits, with_score
-from .._statistics.basis import Basis, standardize
-from .._statistics.cells import Cells, Moments
+from .._statistics.basis import Basis
+from .._statistics.cells import Cells, Units
 from .._statistics.inference.distributions import Margins
 from .._statistics.linalg import Array
 from .._statistics.sampling.bootstrap import bootstrap
@@ -16,22 +16,12 @@ from .._support.arguments import draw_seed
 from .._support.hypotheses import ConfidenceSet
 from .._support.progress import run_tasks
 from .._support.text import listing, warn
-from ..exceptions import ConvergenceWarning, IdentificationError
+from ..exceptions import ConvergenceWarning
 from .population import Population
+from .power import Trial, standardized
 
 #: What one simulation gives for one fit: the rows of the arrays that tasks return.
 _ERROR, _COVERS, _WIDTH, _REJECTS = range(4)
-
-
-def standardized(raw: Cells) -> tuple[Cells, Basis]:
-    """Return simulated experiments in the standard basis."""
-    cells, basis = standardize(raw, equal_weights(raw))
-    if not basis.identified.all():
-        raise IdentificationError(
-            "The group means of X are constant or collinear and have no variance, so "
-            "no fit can be made. Change x_means or x_var."
-        )
-    return cells, basis
 
 
 def simulate(
@@ -44,45 +34,32 @@ def simulate(
     x, y, hidden = population.draw(np.random.default_rng(seed), size)
     cells, basis = standardized(population.cells(x, y))
     hidden, outcome = (population.cages.means(v, y.sizes) for v in (hidden, y.values))
-    ones = np.ones((len(hidden), 1))
-    joint = [
-        Moments(
-            ones, values, np.zeros((len(ones), values.shape[1], values.shape[1], 1)), 1
-        )
-        for values in (hidden, outcome)
-    ]
-    return cells, basis, Cells(joint[0], joint[1], intercept=True)
+    ones = np.ones(len(hidden), dtype=int)
+    return (
+        cells,
+        basis,
+        Cells.from_units(Units(hidden, ones), Units(outcome, ones), True),
+    )
 
 
 def study(
-    population: Population,
-    row: int,
-    n_sim: int,
-    n_resamples: int,
-    alpha: float,
-    seed: int,
-    n_jobs: int | None,
-    progress: bool | None,
+    trial: Trial, n_sim: int, resamples: int, n_jobs: int | None, progress: bool | None
 ) -> pd.DataFrame:
-    """Simulate, and summarise each fit of the coefficient ``row``."""
+    """Simulate, and summarise each fit of the trial's coefficient."""
+    population = trial.population
     population.cages.require_two(min(*population.n_x, *population.n_y))
-    fits = standard_fits(n_resamples)
+    fits = standard_fits(resamples)
     groups, d = population.means.shape
     if groups == d + 1:
         fits = [fit for fit in fits if not fit.interval.needs_spare_groups]
     if population.cages.shared:
         fits = [fit for fit in fits if not fit.estimator.models_the_units]
     # The score set's search and the resamples are what take memory.
-    footprint = max(
-        128 * groups * (d + 1) ** 2,
-        n_resamples,
-        population.n_x.sum() + population.n_y.sum(),
-    )
+    units = population.n_x.sum() + population.n_y.sum()
+    footprint = max(128 * groups * (d + 1) ** 2, resamples, units)
     chunk = int(np.clip(2**20 // footprint, 1, 125))
     sizes = [min(chunk, n_sim - start) for start in range(0, n_sim, chunk)]
-    tasks = [
-        (population, row, fits, alpha, [seed, i], size) for i, size in enumerate(sizes)
-    ]
+    tasks = [(trial, fits, [trial.seed, i], size) for i, size in enumerate(sizes)]
     results = run_tasks(_simulate_fits, tasks, sizes, "simulations", n_jobs, progress)
     records = {name: np.hstack([r[name] for r in results]) for name in results[0]}
     if lost := [name for name, record in records.items() if np.isnan(record).any()]:
@@ -96,15 +73,10 @@ def study(
 
 
 def _simulate_fits(
-    population: Population,
-    row: int,
-    fits: list[FitOptions],
-    alpha: float,
-    seed: list[int],
-    size: int,
+    trial: Trial, fits: list[FitOptions], seed: list[int], size: int
 ) -> dict[str, Array]:
-    cells, basis, joint = simulate(population, seed, size)
-    truth = population.params[row]
+    cells, basis, joint = simulate(trial.population, seed, size)
+    row, alpha, truth = trial.row, trial.alpha, trial.population.params[trial.row]
 
     def record(described: tuple[Margins, Array]) -> Array:
         coef, _, low, high, pvalue = tabulate(*described, alpha)
