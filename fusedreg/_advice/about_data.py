@@ -9,6 +9,7 @@ from .._fitting.censored import CensoredProblem
 from .._fitting.linear import LinearProblem
 from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.problem import Fit, Problem
+from .._layouts.noticing import Sign
 from .._statistics.basis import RESOLUTION
 from .._statistics.likelihood import departures
 from .._statistics.linalg import NEGLIGIBLE, Array
@@ -20,6 +21,24 @@ from .diagnostics import controls, takes_clusters, takes_random
 Notes = Iterator[Note]
 
 
+def cluster_remedy(sign: Sign) -> str:
+    """Say what to pass, for the dependence that was seen."""
+    verb = "Pass" if sign.inside else "If they are the same animal or litter, pass"
+    alone = ' Some groups have only one, so also use cov_type="random".'
+    return f"{verb} {sign.arguments}.{alone * sign.alone}"
+
+
+def single_label(sign: Sign, has_random: bool = True) -> Note:
+    """Say that each group has one value of a column that may mark a cage."""
+    remedy = 'use cov_type="random"' if has_random else "the intervals are too narrow"
+    return Note(
+        f"Each group has a single {sign.column!r}, whose effect cannot be told from "
+        f"the group's. If units that share one are alike, {remedy}.",
+        caveat=f"Each group had a single {sign.column}, and the intervals do not "
+        "allow for its effect.",
+    )
+
+
 def dependent_rows(problem: Problem, fit: Fit) -> Notes:
     """Say that rows seem dependent, and no cluster allows for it."""
     data, sign = problem.data, problem.data.dependence
@@ -28,8 +47,7 @@ def dependent_rows(problem: Problem, fit: Fit) -> Notes:
         sign.inside and not fit.options.interval.needs_variances
     ):
         return
-    remedy = "Pass" if sign.inside else "If they are the same animal or litter, pass"
-    remedy += f" {sign.arguments}."
+    remedy = cluster_remedy(sign)
     if data.censoring:
         remedy = (
             "A censored fit takes no clusters: to see how much this matters, fit "
@@ -37,8 +55,6 @@ def dependent_rows(problem: Problem, fit: Fit) -> Notes:
         )
     elif not takes_clusters(problem):
         remedy = f"Passing {sign.arguments} needs two or more in each group."
-    elif sign.alone:
-        remedy += ' Some groups have only one, so also fit with cov_type="random".'
     if fit.options.estimator.models_the_units and takes_clusters(problem):
         remedy += ' That needs method="moments".'
     effect = "are too narrow" if sign.inside else "may be too narrow or too wide"
@@ -55,15 +71,7 @@ def single_cluster(problem: Problem, fit: Fit) -> Notes:
     """Say that the effect of a group's only cage passes for the group's."""
     data, sign = problem.data, problem.data.dependence
     if sign and not sign.seen and fit.options.interval.needs_variances:
-        remedy = "the intervals are too narrow."
-        if takes_random(problem):
-            remedy = 'fit with cov_type="random" and report that interval.'
-        yield Note(
-            f"Each group has a single {sign.column!r}, whose effect cannot be told "
-            f"from the group's. If units that share one are alike, {remedy}",
-            caveat=f"Each group had a single {sign.column}, and the intervals do not "
-            "allow for its effect.",
-        )
+        yield single_label(sign, takes_random(problem))
     if (
         data.cluster
         and problem.separation

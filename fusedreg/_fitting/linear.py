@@ -74,7 +74,7 @@ class LinearProblem(Problem):
             has_spread=bool(self.estimator().has_spread(self.cells)),
             has_units=self.cells.units is not None,
             is_censored=self.data.censoring is not None,
-            replicates=np.minimum(*self.cells.replicates),
+            replicates=self.cells.replicates,
         )
 
     @cached_property

@@ -44,8 +44,8 @@ class Feasibility:
         For each cohort, the groups ``(K,)`` that have no variance for that reason.
     clusters, cluster : sequence
         Each cohort's clusters, and the names of their columns.
-    replicates : ndarray, optional
-        Each group's fewest independent units, if a fit may leave one out.
+    replicates : pair of ndarray
+        For each cohort, the groups' independent units, if a fit may leave one out.
     """
 
     groups: Groups
@@ -59,7 +59,7 @@ class Feasibility:
     has_spread: bool = True
     has_units: bool = True
     is_censored: bool = False
-    replicates: Array | None = None
+    replicates: Sequence[Array] = ()
 
     @cached_property
     def cause(self) -> str | None:
@@ -171,10 +171,10 @@ class Feasibility:
                 f"{what}, and summary statistics do not hold them. Use {remedy}, or "
                 "fit the raw data."
             )
-        if jackknifed and self.replicates is not None and (self.replicates < 3).any():
+        if jackknifed and (few := np.minimum(*self.replicates) < 3).any():
             raise IdentificationError(
                 f"{leaves}, so it needs 3 in each group and cohort, which "
-                f"{self.groups.describe(self.replicates < 3)} lacks. Use "
+                f"{self.groups.describe(few)} lacks. Use "
                 'method="moments".'
             )
 

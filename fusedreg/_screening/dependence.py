@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._advice.about_data import cluster_remedy, single_label
 from .._fitting.options import FitOptions
 from .._layouts.alike import mixed_measurements
 from .._layouts.cohorts import sort_by_group
@@ -62,20 +63,11 @@ def _advice(
     ):
         return []
     if not sign.seen:
-        text = (
-            f"Each group has a single {sign.column!r}, whose effect cannot be told "
-            "from the group's. If units that share one are alike, use "
-            'cov_type="random".'
-        )
-        return [Note(text)]
-    remedy = "Pass" if sign.inside else "If they are the same animal or litter, pass"
-    remedy += f" {sign.arguments}."
-    if sign.alone:
-        remedy += ' Some groups have only one, so also use cov_type="random".'
+        return [single_label(sign)]
     text = (
         f"The {'clusters' if data.cluster else 'rows'} do not look independent: "
         f"{sign.seen}. The screen takes them as independent, so more hits may be "
-        f"false than qvalue says. {remedy}"
+        f"false than qvalue says. {cluster_remedy(sign)}"
     )
     return [Note(text, DataWarning)]
 
