@@ -198,10 +198,10 @@ def implied_correlation(problem: Problem, fit: Fit, level: float) -> Notes:
             f", {p_equals(pvalue)}" if pvalue < level else ", though that may be chance"
         )
         fact = (
-            f"The slope cannot hold for single animals unless {xname} is noisy: within "
-            f"groups it implies a correlation of {r:.2f} with {data.yname} (above 1"
-            f"{sure}). Without such noise, at most {1 / r:.0%} of the effect of the "
-            f"groups can pass through {xname}."
+            f"Within groups, the slope implies a correlation of {r:.2f} between "
+            f"{xname} and {data.yname} (above 1{sure}). So the slope cannot hold "
+            f"for single animals unless {xname} is noisy; without such noise, at most "
+            f"{1 / r:.0%} of the effect of the groups can pass through {xname}."
         )
     if pvalue < level and fit.options.estimator.uses_spreads:
         fact += f" The spread of {xname} within groups points to assay error, which "

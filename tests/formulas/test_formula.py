@@ -300,6 +300,7 @@ def test_other_layouts_are_explained(lung):
         FusedOLS.from_formula("septum ~ IL6", *lung, groups=x_df["time"])
 
 
+@pytest.mark.filterwarnings("ignore:Within groups")  # X pools all conditions.
 def test_filtering_only_one_table_is_noted(study, lung):
     assert "'control' in only one table" in prose(lung_model(study[0], lung[1]).fit())
     assert "only one table" not in prose(lung_model(*study).fit())
