@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from fusedreg._fitting.batch import equal_weights, fit_batch, tabulate
-from fusedreg._fitting.options import DEFAULT
+from fusedreg._fitting.options import ACROSS, DEFAULT
 from fusedreg._statistics.basis import standardize
 from fusedreg._statistics.cells import Cells, Units
 from fusedreg._statistics.inference.distributions import f_pvalue, t_critical, t_pvalue
@@ -24,16 +24,27 @@ def test_simple_regression_is_the_general_one(groups, n, signal, monkeypatch):
     raw = Cells.from_units(Units(x, sizes), Units(y, sizes), intercept=True)
     cells, basis = standardize(raw, weights := equal_weights(raw))
     assert simple.applies(cells)
+    estimator = DEFAULT.estimator(weights.ravel())
 
     def numbers():
         ((margins, valid),) = fit_batch(cells, basis, 1, [DEFAULT], {})
         separation = diagnostics.separation(cells, weights, basis.matrix[1])
         fit = tabulate(margins, valid, 0.05)
-        return np.vstack([fit, separation, *diagnostics.lack_of_fit(cells)])
+        across = ACROSS.interval.curve(cells, estimator, -basis.matrix[1])
+        tested = across.test(np.ones((1, 1)))[0]
+        return np.vstack(
+            [
+                fit,
+                across.ends(0.05),
+                tested,
+                separation,
+                *diagnostics.lack_of_fit(cells),
+            ]
+        )
 
     quick = numbers()
     monkeypatch.setattr(simple, "applies", lambda cells, **kinds: False)
-    for name in ("delta_slope", "separation", "lack_of_fit"):
+    for name in ("delta_slope", "across", "separation", "lack_of_fit"):
         monkeypatch.delattr(simple, name)  # So that neither run can be the other.
     assert_allclose(quick, numbers(), rtol=1e-6, atol=1e-9)
 

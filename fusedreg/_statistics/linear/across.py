@@ -19,6 +19,30 @@ from ..estimators.least_squares import linear_map
 from ..inference.distributions import studentize, t_critical, t_pvalue
 from ..inference.inversion import ConfidenceCurve, Intervals
 from ..linalg import NEGLIGIBLE, Array, dot, flatten, lift, matvec, ratio, vecmat
+from . import simple
+
+
+def _expansion(cells: Cells, weights: Array, unit: Array) -> tuple[Array, ...]:
+    """Expand ``T`` and ``V`` about the moment fit's slope ``unit @ params``.
+
+    This returns that slope; ``sum w h^2``; the noise in that and in ``sum w h e``;
+    the df of ``V``; and its three coefficients.
+    """
+    influence, bread = linear_map(cells.design, weights)
+    params, a = vecmat(cells.y_mean, influence), matvec(bread, unit)
+    a = ratio(a, dot(unit, a))
+    h = matvec(cells.design, a)
+    loads, a, slopes = weights * h, cells.slopes(a), cells.slopes(params)
+    noise, bias = (
+        cells.noise_product(combination(a), other, weights, cells.design, influence)
+        for other in (combination(a), combination(-slopes, 1.0))
+    )
+    at_fit = (weights * cells.residuals(params))[:, None] * a - loads[:, None] * slopes
+    by_x = np.stack(np.broadcast_arrays(at_fit, -loads[:, None] * a), axis=1)
+    by_y = np.stack([loads, 0 * loads], axis=1)[:, :, None]
+    parts = cells.sampling.covariance(by_x, by_y)
+    (variance, df), cov = cells.sampling.total(parts[:, 0, 0]), parts.sum(axis=0)
+    return dot(unit, params), dot(loads, h), noise, bias, df, variance, *cov[1]
 
 
 class AcrossCurve(ConfidenceCurve):
@@ -37,40 +61,24 @@ class AcrossCurve(ConfidenceCurve):
     def __init__(
         self, cells: Cells, weights: Array, contrast: Array, offset: float | Array = 0.0
     ) -> None:
-        design, batch = cells.design, cells.batch
-        influence, bread = linear_map(design, weights)
-        params = vecmat(cells.y_mean, influence)
         length = np.sqrt(dot(contrast, contrast))
-        unit = lift(ratio(contrast, length), params.ndim)
-        a = matvec(bread, unit)
-        a = ratio(a, dot(unit, a))
-        h = matvec(design, a)
-        loads, a, slopes = weights * h, cells.slopes(a), cells.slopes(params)
-
-        hat, signal = (weights, design, influence), dot(loads, h)
-        noise = cells.noise_product(combination(a), combination(a), *hat)
-        bias = cells.noise_product(combination(a), combination(-slopes, 1.0), *hat)
+        unit = lift(ratio(contrast, length), cells.design.ndim - 1)
+        expand = simple.across if simple.applies(cells, single=True) else _expansion
+        slope, signal, noise, bias, *others = expand(cells, weights, unit)
         # Removing more noise than there is spread would turn the slope's sign.
-        share = np.minimum(ratio(signal, noise, 1.0), 1.0)
-        fall = np.maximum(signal - noise, 0.0)
-
-        at_fit = (weights * cells.residuals(params))[:, None] * a - loads[
-            :, None
-        ] * slopes
-        by_x = np.stack(np.broadcast_arrays(at_fit, -loads[:, None] * a), axis=1)
-        by_y = np.stack([loads, 0 * loads], axis=1)[:, :, None]
-        parts = cells.sampling.covariance(by_x, by_y)
-        variance, df = cells.sampling.total(parts[:, 0, 0])
-        cov = parts.sum(axis=0)
-
-        def flat(*arrays: Array) -> list[Array]:
-            return [flatten(np.asarray(array), 0, batch) for array in arrays]
-
+        bias = bias * np.minimum(ratio(signal, noise, 1.0), 1.0)
+        found = (
+            length * slope + offset,
+            length,
+            -bias,
+            (signal - noise).clip(0),
+            *others,
+        )
         # At a distance d from the estimate, T is t0 - t1 d, and V v0 + 2 v1 d + v2 d^2.
-        self._centre, self._unit = flat(dot(contrast, params) + offset, length)
-        self._t0, self._t1, self._df = flat(-share * bias, fall, df)
-        curvature = cov[1, 1] * (cov[1, 1] > NEGLIGIBLE)
-        self._v = flat(variance, cov[0, 1], curvature)
+        self._centre, self._unit, self._t0, self._t1, self._df, *self._v = (
+            flatten(np.asarray(each), 0, cells.batch) for each in found
+        )
+        self._v[2] = self._v[2] * (self._v[2] > NEGLIGIBLE)
         self.root = self._centre + self._unit * ratio(self._t0, self._t1, np.nan)
         self.size = len(self.root)
 

@@ -52,6 +52,19 @@ def separation(cells: Cells, weights: Array) -> Array:
     return ratio(signal, np.where(noise > NEGLIGIBLE * signal, noise, 0.0), np.inf)
 
 
+def across(cells: Cells, weights: Array, unit: Array) -> tuple[Array, ...]:
+    """Expand the test across groups, for the slope times ``unit[1]``."""
+    h, signal = _centred(cells, weights)
+    loads, of_x = weights * h, cells.x.mean_cov[:, 0, 0]
+    slope = ratio(dot(loads, cells.y_mean), signal)
+    noise = dot(weights * (1 - weights - ratio(loads * h, signal)), of_x)
+    by_x = weights * (cells.y_mean - dot(weights, cells.y_mean)) - 2 * slope * loads
+    variance, df = cells.sampling.variance(by_x[:, None], loads)
+    shift, sign = loads * of_x, unit[1]
+    others = df, variance, -sign * dot(shift, by_x), dot(shift, loads)
+    return sign * slope, signal, noise, -sign * slope * noise, *others
+
+
 def _centred(cells: Cells, weights: Array) -> tuple[Array, Array]:
     u = cells.x.mean[:, 0] - dot(weights, cells.x.mean[:, 0])
     return u, dot(weights, u**2)

@@ -4,8 +4,17 @@ import numpy as np
 from scipy import special
 
 from ..cells import Cells
-from ..estimators import least_squares, sandwich
-from ..linalg import NEGLIGIBLE, Array, dot, each_matvec, quadratic, ratio, vecmat
+from ..estimators import least_squares
+from ..linalg import (
+    NEGLIGIBLE,
+    Array,
+    dot,
+    each_matvec,
+    matvec,
+    quadratic,
+    ratio,
+    vecmat,
+)
 from .assumptions import shape
 
 
@@ -26,8 +35,9 @@ def implied_correlation(cells: Cells, weights: Array) -> tuple[Array, Array]:
     if not (excess := squared > 1).any():
         return np.sqrt(squared), np.ones(excess.shape)
     gradient = vecmat(weights, cells.padded(each_matvec(cells.x.cov, slopes)))
-    parts = sandwich.moment_parts(cells, weights, params).sum(axis=0, keepdims=True)
-    variance = quadratic(parts, ratio(2 * gradient, implied))[0]
+    influence, _ = least_squares.linear_map(cells.design, weights)
+    loads = matvec(influence, ratio(2 * gradient, implied))
+    variance, _ = cells.sampling.variance(-loads[:, None] * slopes, loads)
     for side, combination in enumerate((slopes, np.ones_like(cells.y_mean[:1]))):
         kurtosis = shape(cells.units[side], combination)[1] if cells.units else 3.0
         shares = ratio(weights * spreads[side], pooled[side])

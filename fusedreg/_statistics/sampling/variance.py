@@ -134,6 +134,16 @@ class Sampling:
 
     def variance(self, by_x: Array, by_y: Array) -> tuple[Array, Array]:
         """Return one sum's variance and df, given ``(K, D, ...)`` and ``(K, ...)``."""
+        if self.is_independent and by_x.shape[1] == 1:  # Then nothing need be stacked.
+            variance = spread = np.zeros(())
+            for cohort, by in zip(self.cohorts, (by_x[:, 0], by_y), strict=True):
+                parts = by * by * cohort.mean_cov[:, 0, 0]
+                dof = lift(np.where(cohort.dof > 0, cohort.dof, 1.0), parts.ndim)
+                variance, spread = (
+                    variance + parts.sum(0),
+                    spread + dot(parts, parts / dof),
+                )
+            return variance, degrees_of_freedom(ratio(spread, variance**2))
         return self.total(self.covariance(by_x[:, None], by_y[:, None, None])[:, 0, 0])
 
     def total(self, parts: Array) -> tuple[Array, Array]:
