@@ -43,6 +43,8 @@ _FLAT = 0.05
 _LEVEL = 0.01
 #: What is left of a unit row in the standard basis, below this, is rounding.
 _SPANNED = 1e-6
+#: The weight of a wholly censored group, which keeps the design of full rank.
+_TRACE = 1e-9
 
 
 class CensoredProblem(LinearProblem):
@@ -50,6 +52,8 @@ class CensoredProblem(LinearProblem):
 
     Its `cells` hold the censored units at their limits, and serve only as a basis.
     """
+
+    obstacle = _NO_SCORE
 
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         clustered = data.cells.is_clustered
@@ -63,11 +67,6 @@ class CensoredProblem(LinearProblem):
     def default_method(self, cov_type: str | None) -> str:
         """Return the likelihood; for another interval, one that will be refused."""
         return method_for(cov_type)
-
-    @cached_property
-    def obstacle(self) -> str:
-        """Why there is no score test."""
-        return _NO_SCORE
 
     def require_variances(self) -> None:
         """Refuse to take the censored values as exact."""
@@ -97,7 +96,7 @@ class CensoredProblem(LinearProblem):
         return Fit(
             self,
             options,
-            Analytic(found.params[:, 0], found.covariance[None, ..., 0], found.law[1]),
+            Analytic(found.params[:, 0], found.covariance[None, ..., 0], found.law.df),
             self.matrix,
             self.offset,
             self.weights,
@@ -128,9 +127,8 @@ class CensoredProblem(LinearProblem):
 
     def _separation(self, row: Array, weights: Array) -> float:
         """Return a slope's F statistic, with scores in place of censored values."""
-        cells, matrix = (
-            self._scores if self.sides.x.any() else (self.cells, self.matrix)
-        )
+        exact = self.cells, self.matrix
+        cells, matrix = self._scores if self.sides.x.any() else exact
         cells = replace(cells, x=_lent(cells.x.with_ddof(1)))
         return float(diagnostics.separation(cells, weights, row @ matrix))
 
@@ -144,7 +142,7 @@ class CensoredProblem(LinearProblem):
         if (cells.x.n < 2).all():
             return {}
         lost = np.maximum(self.counts[0] / cells.x.n, self.counts[1] / cells.y.n)
-        shares, kept = 1 - lost + 1e-9, cells.design[lost < 1]
+        shares, kept = 1 - lost + _TRACE, cells.design[lost < 1]
         return {
             term: self._separation(row, shares / shares.sum())
             if _spans(kept, row @ self.matrix)
@@ -196,7 +194,7 @@ class CensoredProblem(LinearProblem):
         least = self.maximum.deviance.item()
         if self.maximum.scale.item() > 0:
             return least
-        return min(least, self._surface.without_bound(self.maximum.point))
+        return min(least, self._surface.without_bound(self.maximum.point)[0])
 
     @cached_property
     def _saturated(self) -> tuple[float, Groupwise, Groupwise]:
@@ -205,11 +203,8 @@ class CensoredProblem(LinearProblem):
         cells, scale = self.data.cells, self.y_scale
         level = np.mean(cells.y_mean - self.cells.y_mean * scale)
         x = x._replace(means=x.means + cells.x.mean[:, self.sides.column or 0])
-        return (
-            deviance,
-            x,
-            Groupwise(y.means * scale + level, y.errors * scale, y.sd * scale),
-        )
+        y = Groupwise(y.means * scale + level, y.errors * scale, y.sd * scale)
+        return deviance, x, y
 
     @cached_property
     def lack_of_fit(self) -> HypothesisTest:
@@ -218,19 +213,17 @@ class CensoredProblem(LinearProblem):
         if spare == 0:
             reason = f"{refusals.SATURATED} to test it by."
             return HypothesisTest(null, np.nan, np.nan, (), reason)
-        size, df = (array.item() for array in self.maximum.law_with(None))
-        gain = max(self._without_bound - self._saturated[0], 0.0)
-        statistic = df / spare * float(np.expm1(min(gain / size, 500)))
+        law = self.maximum.law_with(None)
+        gain, df = self._without_bound - self._saturated[0], law.df.item()
+        statistic = law.statistic(gain).item() / spare
         pvalue = float(special.fdtrc(spare, df, statistic))
         return HypothesisTest(null, statistic, pvalue, (spare, df))
 
     @cached_property
     def implied_correlation(self) -> tuple[float, float]:
         """None, since the fit keeps it within 1; and the p-value of that bound."""
-        gain = self.maximum.deviance.item() - self._without_bound
-        size, df = (array.item() for array in self.maximum.law)
-        statistic = np.sqrt(df * np.expm1(min(gain / size, 500)))
-        return np.nan, float(special.stdtr(df, -statistic))
+        law, gain = self.maximum.law, self.maximum.deviance - self._without_bound
+        return np.nan, special.stdtr(law.df, -np.sqrt(law.statistic(gain))).item()
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:
@@ -257,13 +250,9 @@ class CensoredProblem(LinearProblem):
 
     def _estimated(self, drawn: bool) -> Cells:
         cells, cohorts = self.data.cells, []
-        for cohort, j, free, count in zip(
-            (cells.x, cells.y),
-            (self.sides.column or 0, 0),
-            self._saturated[1:],
-            self.counts,
-            strict=True,
-        ):
+        fitted = zip((cells.x, cells.y), self._saturated[1:], self.counts, strict=True)
+        for side, (cohort, free, count) in enumerate(fitted):
+            j = 0 if side else self.sides.column or 0
             mean, cov = cohort.mean.copy(), cohort.cov.copy()
             some, part = count > 0, (count > 0) & (count < cohort.n)
             cov[some, j] = cov[some, :, j] = 0.0 if drawn else np.nan
@@ -279,12 +268,8 @@ class CensoredProblem(LinearProblem):
     def filled(self) -> tuple[Units, Units]:
         """The units with Gaussian stand-ins, in which to look for other shapes."""
         (x, y), sides, (_, of_x, of_y) = self._units, self.sides, self._saturated
-        return (
-            departures.filled(
-                x, sides.x, sides.column or 0, of_x.means, of_x.sd or 1.0
-            ),
-            departures.filled(y, sides.y, 0, of_y.means, of_y.sd),
-        )
+        x = departures.filled(x, sides.x, sides.column or 0, of_x.means, of_x.sd or 1.0)
+        return x, departures.filled(y, sides.y, 0, of_y.means, of_y.sd)
 
 
 def _lent(cohort: Moments) -> Moments:

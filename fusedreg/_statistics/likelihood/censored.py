@@ -19,17 +19,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..basis import RESOLUTION
 from ..cells import Cells, Units
-from ..linalg import NEGLIGIBLE, Array, dot, gram, matmul, matvec, outer, vecmat
-from ..optimize import descend
+from ..linalg import Array, dot, gram, matmul, matvec, outer, vecmat
+from ..optimize import MAX_ITERATIONS, descend
 from .jet import Jet
 from .scores import completed
-from .surface import Surface, noise_root, starting_params
-from .tobit import Terms, Tobit
+from .surface import Surface, noise_root
+from .tobit import TIED, Terms, Tobit
+from .uncensored import Uncensored
 
 #: A group whose values are all censored may have no finite mean. This penalty on a
 #: mean's square gives it one, where the likelihood is within rounding of its limit.
 RIDGE = 1e-12
+#: With less of its SD left by the other predictors, the censored one only repeats them.
+_OWN = 1e-6
+#: Relative gains near rounding: a search ends, and its last step needs no check.
+_SETTLED, _TRUSTED = 1e-11, 1e-9
 
 #: The model; the model without its bound on ``scale``; and that with free means of Y.
 Variant = Literal["model", "unbounded", "saturated"]
@@ -64,36 +70,32 @@ class Censored(Surface):
     """
 
     def __init__(
-        self,
-        cells: Cells,
-        raw: Units,
-        slopes: Array,
-        sides: Censoring,
+        self, cells: Cells, raw: Units, slopes: Array, sides: Censoring
     ) -> None:
         assert cells.units is not None
         self._variant: Variant = "model"
-        self._n_x = cells.x.n[:, None]
-        self._design = cells.design
-        self.n_params = p = cells.design.shape[1]
-        y = cells.units[1]
-        self._guess(replace(cells, y=completed(y, sides.y).moments(1)))
+        self._n_x, self._design, y = cells.x.n[:, None], cells.design, cells.units[1]
+        # Stand-ins for the censored values give a unit, and coefficients to start from.
+        rough = Uncensored(replace(cells, y=completed(y, sides.y).moments(1)))
+        self.n_params, self.unit = rough.n_params, rough.unit
+        self._first = rough.first_params[..., 0]
+        self._penalty = self._n_x  # The weight of each u_k^2.
         self._y = Tobit(Units(y.values / self.unit, y.sizes), sides.y)
 
         deviations, column = raw.centred()[1], sides.column
+        size = np.abs(raw.values).max(axis=0)
         # Rounding leaves a column that is fixed within groups a trace of spread.
-        fixed = np.abs(deviations).max(axis=0) <= 1e-13 * np.abs(raw.values).max(axis=0)
+        fixed = np.abs(deviations).max(axis=0) <= RESOLUTION * size
         others = ~fixed & (np.arange(len(slopes)) != column)
         whitened = _whitened(deviations[:, others])
         self._loadings = whitened.T @ deviations[:, others] @ slopes[others]
         self._loadings /= len(whitened)
-        self._x, self._slope, counts = None, np.zeros(p), cells.x.n
+        self._x, self._slope, counts = None, np.zeros(self.n_params), cells.x.n
         self._rest, self._x_unit, separate = np.zeros(1), 0.0, True
         if column is not None:
             gamma = whitened.T @ deviations[:, column] / len(whitened)
             omega = np.std(deviations[:, column] - whitened @ gamma)
-            separate = not fixed[column] and omega > 1e-6 * np.std(
-                deviations[:, column]
-            )
+            separate = not fixed[column] and omega > _OWN * deviations[:, column].std()
             self._x_unit = omega = float(omega) if separate else 1.0
             values = np.column_stack([deviations[:, column] / omega, whitened])
             self._x = Tobit(Units(values, raw.sizes), sides.x)
@@ -106,43 +108,23 @@ class Censored(Surface):
         # Each search keeps its last (alpha, u) here, to start the next from.
         self.data = (np.zeros((2, len(counts), 1)),)
 
-    def _guess(self, cells: Cells) -> None:
-        """Fit the group means of rough ``cells``, for a unit and a start."""
-        n_x, n_y, design = cells.x.n, cells.y.n, cells.design
-        weights = 1 / (1 / n_y + 0.5 / n_x)
-        self._precision = gram(design, weights)
-        params = np.linalg.solve(self._precision, (weights * cells.y_mean) @ design)
-        squares = (n_y - cells.y.ddof) @ cells.y_var
-        variance = (squares + weights @ cells.residuals(params) ** 2) / n_y.sum()
-        self.unit = np.sqrt([variance if variance > NEGLIGIBLE else 1.0])
-        self._params = params / self.unit
-        self._slopes = cells.x.mean.shape[1]
-
     def starts(self) -> tuple[Array, Array]:
         """Return points ``(q, S, 1)`` to search from, all of which are wanted."""
-        p = self.n_params
-        like = np.concatenate([self._params, [1.0], self._rest])[:, None]
-        params = starting_params(
-            like[:p],
-            self._precision[..., None],
-            self.variances(like)[0],
-            np.ones(1),
-            min(self._slopes, 3),
-        )[..., 0]
+        p, params = self.n_params, self._first
         params = params[:, np.sort(np.unique(params, axis=1, return_index=True)[1])]
-        points = np.repeat(like, params.shape[1], axis=1)
-        points[:p] = params
-        points[p] = noise_root(np.ones(1), self._explained(points))
+        rest = np.tile(np.r_[1.0, self._rest][:, None], params.shape[1])
+        points = np.vstack([params, rest])
+        points[p] = noise_root(np.ones(1), self.explained(points))
         return points[..., None], np.ones((params.shape[1], 1), dtype=bool)
 
     def moved(self, point: Array, params: Array, *data: Array) -> Array:
         """Return a start like ``point``, but with the coefficients ``params``."""
         p = self.n_params
         start = np.concatenate([params, point[p:]])
-        total = self._explained(point) + point[p] ** 2
+        total = self.explained(point) + point[p] ** 2
         exact = self._y.counts / self._y.counts.sum()
         change = exact @ (self._design @ (params - point[:p])) ** 2
-        start[p] = noise_root(total + change / 2, self._explained(start))
+        start[p] = noise_root(total + change / 2, self.explained(start))
         return start
 
     def variances(self, point: Array, *data: Array) -> tuple[Array, Array]:
@@ -151,9 +133,8 @@ class Censored(Surface):
         loadings = self._jacobian(point)[:, :p]
         within = matmul(loadings.swapaxes(0, 1), loadings) * np.exp(point[p + 1])
         if self._x:
-            within += np.outer(self._slope, self._slope)[..., None] * np.exp(
-                2 * point[-1]
-            )
+            own = self._slope[:, None] * np.exp(point[-1])
+            within += outer(own, own)
         return within, point[p] ** 2
 
     def deviance(self, point: Array, *data: Array) -> tuple[Array, Array, Array]:
@@ -165,12 +146,13 @@ class Censored(Surface):
             hessian[range(p), range(p)] = 1.0
         return value, gradient, hessian
 
-    def without_bound(self, point: Array) -> float:
-        """Return the least deviance if Y may vary less than X implies.
+    def without_bound(self, point: Array) -> tuple[float, float]:
+        """Return the least deviance if Y may vary less than X implies, and that ratio.
 
         The search starts from this model's maximum, ``point``.
         """
-        return self._relaxed(point, "unbounded")[0]
+        deviance, point, _ = self._relaxed(point, "unbounded")
+        return deviance, (self.explained(point) / point[self.n_params] ** 2).item()
 
     def saturated(self, point: Array) -> tuple[float, Groupwise, Groupwise]:
         """Return the least deviance with a free mean of Y in each group, and the fit.
@@ -179,33 +161,33 @@ class Censored(Surface):
         the recorded ones. Y is in standard units.
         """
         deviance, point, (alpha, u) = self._relaxed(point, "saturated")
-        p, unit = self.n_params, self.unit.item()
-        means, sd = self._design @ point[:p] + u, np.abs(point[p])
-        curvature = self._y.by_group(means, point[:0], np.log(sd))[2]
-        errors = np.sqrt(2 / (curvature + RIDGE))
-        y = Groupwise(unit * means[:, 0], unit * errors[:, 0], unit * sd.item())
-        if not self._x:
-            return deviance, Groupwise(alpha[:, 0], alpha[:, 0], 0.0), y
-        gamma, unit = point[p + 2 : -1], self._x_unit
-        curvature, shared = (
-            self._x.by_group(alpha, gamma, point[-1])[2],
-            dot(gamma, gamma),
-        )
-        errors = np.sqrt(2 / (curvature + RIDGE) + shared / self._n_x)
-        sd = np.sqrt(shared + np.exp(2 * point[-1]))
-        x = Groupwise(unit * alpha[:, 0], unit * errors[:, 0], unit * sd.item())
+        p, x = self.n_params, Groupwise(alpha[:, 0], alpha[:, 0], 0.0)
+        means, log_sd = self._design @ point[:p] + u, np.log(np.abs(point[p]))
+        y = self._groupwise(self._y, self.unit.item(), means, point[:0], log_sd)
+        if self._x:
+            gamma = point[p + 2 : -1]
+            x = self._groupwise(self._x, self._x_unit, alpha, gamma, point[-1])
         return deviance, x, y
+
+    def _groupwise(
+        self, model: Tobit, unit: float, means: Array, gamma: Array, log_sd: Array
+    ) -> Groupwise:
+        curvature, shared = model.by_group(means, gamma, log_sd)[2], dot(gamma, gamma)
+        errors = np.sqrt(2 / (curvature + RIDGE) + shared / self._n_x)
+        sd = np.sqrt(shared + np.exp(2 * log_sd))
+        return Groupwise(unit * means[:, 0], unit * errors[:, 0], unit * sd.item())
 
     def _relaxed(self, point: Array, variant: Variant) -> tuple[float, Array, Array]:
         """Return a wider model's least deviance, its point and its ``(alpha, u)``."""
         wider, p = copy(self), self.n_params
         wider._variant = variant
+        if variant == "saturated":
+            wider._penalty = np.full((1, 1), RIDGE)
         start, local = point.copy(), self.data[0].copy()
-        start[p] = np.sqrt(self._explained(point) + point[p] ** 2)
+        start[p] = np.sqrt(self.explained(point) + point[p] ** 2)
         with np.errstate(all="ignore"):
             point = descend(wider.deviance, start, [local.copy()])[0]
-            deviance = wider.deviance(point, local)[0]
-        return deviance.item(), point, local
+            return wider.deviance(point, local)[0].item(), point, local
 
     def information(self, point: Array, *data: Array) -> Array:
         """Return what the information on the coefficients is with the rest unknown."""
@@ -213,10 +195,6 @@ class Censored(Surface):
         hessian = self._profiled(point, data[0].copy(), expected=True)[2][..., 0] / 2
         rest = np.linalg.lstsq(hessian[p:, p:], hessian[p:, :p], rcond=None)[0]
         return (hessian[:p, :p] - hessian[:p, p:] @ rest)[..., None]
-
-    def _explained(self, point: Array) -> Array:
-        params = point[: self.n_params]
-        return dot(params, matvec(self.variances(point)[0], params))
 
     def _jacobian(self, point: Array) -> Array:
         """Return the derivatives ``(r, q, L)`` of ``g``."""
@@ -247,17 +225,12 @@ class Censored(Surface):
             if self._x:
                 own = Jet.square(slope.value[None], slope.gradient[None])
                 variance = variance.plus(own.times_exp(point, -1, 2))
-        root, s = np.sqrt(t.value + 1e-24), variance.value
+        root, s = np.sqrt(t.value + RIDGE**2), variance.value
         log_sd = variance.through(np.log(s) / 2, 0.5 / s, -0.5 / s**2)
         if self._variant == "saturated":
             zero = Jet(0 * root, 0 * axes[0], flat)
             return zero, zero._replace(value=np.ones_like(root)), log_sd
         return slope, t.through(root, 0.5 / root, -0.25 / root**3), log_sd
-
-    @property
-    def _penalty(self) -> Array:
-        """The weight of each ``u_k^2``."""
-        return self._n_x if self._variant != "saturated" else np.full((1, 1), RIDGE)
 
     def _profiled(
         self, point: Array, local: Array, expected: bool
@@ -270,7 +243,9 @@ class Censored(Surface):
         alpha, u = local
         means = fitted + slope.value * alpha + root.value * u
         y = self._y.terms(means, point[:0], log_sd.value, expected)
-        x = self._x_terms(alpha, point, expected)
+        x = Terms(*np.zeros(6))
+        if self._x:
+            x = self._x.terms(alpha, point[p + 2 : -1], point[-1], expected)
 
         by_log_sd, by_root, pull = log_sd.gradient, root.gradient, y.by_mean
         if expected:  # Y's spread is a parameter of its own.
@@ -303,13 +278,6 @@ class Censored(Surface):
         hessian -= gram(with_alpha - link[:, None] * with_u, 1 / second)
         return value, gradient, hessian
 
-    def _x_terms(self, alpha: Array, point: Array, expected: bool) -> Terms:
-        if self._x:
-            gamma = point[self.n_params + 2 : -1]
-            return self._x.terms(alpha, gamma, point[-1], expected)
-        zero = np.zeros(())
-        return Terms(zero, zero, zero, zero, zero, zero)
-
     def _pivots(
         self, in_x: Array, in_y: Array, slope: Array, root: Array
     ) -> tuple[Array, Array, Array]:
@@ -318,17 +286,10 @@ class Censored(Surface):
         share = slope * in_y / first
         return first, root * share, in_x + 2 * self._penalty * slope * share
 
-    def _settle(
-        self,
-        local: Array,
-        point: Array,
-        fitted: Array,
-        slope: Array,
-        root: Array,
-        log_sd: Array,
-    ) -> None:
+    def _settle(self, local: Array, point: Array, *of_y: Array) -> None:
         """Move ``local``, which holds ``(alpha, u)``, to each group's minimum."""
         gamma, penalty = point[self.n_params + 2 : -1], self._penalty
+        fitted, slope, root, log_sd = of_y
 
         def newton(local: Array) -> tuple[Array, Array, Array]:
             alpha, u = local
@@ -348,19 +309,18 @@ class Censored(Surface):
 
         value, step, gain = newton(local)
         length = np.ones(value.shape)
-        for _ in range(100):
-            going = gain * length > 1e-11 * (1 + value)
+        for _ in range(MAX_ITERATIONS):
+            going = gain * length > _SETTLED * (1 + value)
             if not going.any():
                 break
             trial = local - length * step
             new = newton(trial)
             better = new[0] < value
-            for old, found in zip(
-                (local, value, step, gain), (trial, *new), strict=True
-            ):
+            for old, found in zip((value, step, gain), new, strict=True):
                 np.copyto(old, found, where=better)
+            np.copyto(local, trial, where=better)
             length = np.where(better, np.minimum(4 * length, 1.0), length / 4)
-        np.subtract(local, step, out=local, where=gain < 1e-9 * (1 + value))
+        np.subtract(local, step, out=local, where=gain < _TRUSTED * (1 + value))
 
 
 def _whitened(deviations: Array) -> Array:
@@ -369,4 +329,4 @@ def _whitened(deviations: Array) -> Array:
         return deviations
     scaled = deviations / np.abs(deviations).max(axis=0)
     left, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
-    return left[:, sizes > 1e-10 * sizes[0]] * np.sqrt(len(left))
+    return left[:, sizes > TIED * sizes[0]] * np.sqrt(len(left))

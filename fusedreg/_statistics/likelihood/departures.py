@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..cells import Units
-from ..linalg import Array
+from ..linalg import NEGLIGIBLE, Array
 
 #: A departure counts as clear below this p-value,
 CLEAR = 1e-3
@@ -43,7 +43,7 @@ def unequal_spreads(sizes: Array, variances: Array) -> bool:
     dof, variances = sizes[sizes > 1] - 1, variances[sizes > 1]
     if len(dof) < 2 or (pooled := dof @ variances / dof.sum()) == 0:
         return False
-    shares = np.where(variances > 1e-20 * pooled, variances / pooled, 0.01)
+    shares = np.where(variances > NEGLIGIBLE * pooled, variances / pooled, 0.01)
     correction = 1 + ((1 / dof).sum() - 1 / dof.sum()) / (3 * (len(dof) - 1))
     pvalue = special.chdtrc(len(dof) - 1, -(dof @ np.log(shares)) / correction)
     return bool(pvalue < CLEAR and shares.max() > SD_RATIO**2 * shares.min())

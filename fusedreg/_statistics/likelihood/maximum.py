@@ -1,15 +1,46 @@
 """The maximum of a likelihood, its rival peaks, and the law of its ratio test."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg import Array, dot, matmul, matvec, outer, ratio, solve, whitener
+from ..basis import RESOLUTION
+from ..linalg import (
+    NEGLIGIBLE,
+    Array,
+    dot,
+    matmul,
+    matvec,
+    outer,
+    ratio,
+    solve,
+    whitener,
+)
 from ..optimize import descend
 from .surface import Surface
 
 #: A peak whose deviance exceeds the least by more than this is in no confidence set.
 RIVAL = 60.0
+#: Searches end about this close to a peak: in deviance, in gradient, in coefficients.
+_TIE, _LEVEL, _SAME = 1e-9, 1e-6, 1e-4
+#: A noise variance below this share of ``b'Gb`` is a search's way of reaching zero.
+_AT_BOUND = 1e-8
+#: What a cell with no exact value counts as, so that it has a variance, if a vast one.
+_NO_VALUE = 1e-3
+#: The exponential of more than this would overflow once multiplied.
+_OVERFLOW = 500
+
+
+class Law(NamedTuple):
+    """``N`` and ``df``, such that ``df (exp(LR / N) - 1)`` is near ``F(1, df)``."""
+
+    size: Array
+    df: Array
+
+    def statistic(self, gain: Array | float) -> Array:
+        """Return that F for a ``gain`` in deviance; ``m`` times F for ``m`` at once."""
+        return self.df * np.expm1(np.clip(gain / self.size, 0, _OVERFLOW))
 
 
 class Maximum:
@@ -36,12 +67,12 @@ class Maximum:
         values[np.isnan(values)] = np.inf
 
         # Among searches that tie, prefer one that converged, and then the earliest.
-        bonus = 1e-9 * converged - 1e-10 * np.arange(len(values))[:, None] / len(values)
+        bonus = _TIE * (converged - np.arange(len(values))[:, None] / len(values) / 10)
         order = np.argsort(values - bonus, axis=0), np.arange(wanted.shape[1])
         peaks, values = peaks[:, order[0], order[1]], values[order]
         params = peaks[: surface.n_params]
         for i in range(1, len(values)):
-            apart = np.abs(params[:, :i] - params[:, i, None]).max(axis=0) > 1e-4
+            apart = np.abs(params[:, :i] - params[:, i, None]).max(axis=0) > _SAME
             values[i, ~apart.all(axis=0) | (values[i] > values[0] + RIVAL)] = np.inf
         used = np.isfinite(values).any(axis=1)
         used[0] = True
@@ -59,8 +90,8 @@ class Maximum:
                     self.point[:, stopped], *self.surface.of(stopped)
                 )
                 step, convex = solve(hessian, gradient)
-            level = np.abs(gradient).max(axis=0) < 1e-6
-            self.converged[stopped] = level | convex & (dot(step, gradient) < 1e-6)
+            level = np.abs(gradient).max(axis=0) < _LEVEL
+            self.converged[stopped] = level | convex & (dot(step, gradient) < _LEVEL)
 
     @property
     def params(self) -> Array:
@@ -70,19 +101,20 @@ class Maximum:
     @cached_property
     def _variances(self) -> tuple[Array, Array]:
         """``b'Gb`` and ``scale``, in the surface's units."""
-        within, scale = self.surface.variances(self.point, *self.surface.data)
-        params = self.point[: self.surface.n_params]
-        return np.maximum(dot(params, matvec(within, params)), 0.0), scale
+        scale = self.surface.variances(self.point, *self.surface.data)[1]
+        return self.surface.explained(self.point), scale
 
     @property
     def scale(self) -> Array:
         """The noise variance, which is exactly zero where it is at its bound."""
         explained, scale = self._variances
-        return np.where(scale > 1e-8 * explained, scale, 0.0) * self.surface.unit**2
+        return (
+            np.where(scale > _AT_BOUND * explained, scale, 0.0) * self.surface.unit**2
+        )
 
     @cached_property
-    def law(self) -> tuple[Array, Array]:
-        """``N`` and ``df``, such that ``df (exp(LR / N) - 1)`` is near ``F(1, df)``.
+    def law(self) -> Law:
+        """The law of the likelihood ratio.
 
         In a regression with ``N`` units, ``df = N - p`` makes that exact. Here a share
         ``f`` of a residual's variance comes from X, so ``N`` follows Satterthwaite's
@@ -92,7 +124,7 @@ class Maximum:
         """
         return self.law_with(self.surface.n_params)
 
-    def law_with(self, n_means: int | None) -> tuple[Array, Array]:
+    def law_with(self, n_means: int | None) -> Law:
         """Return `law` for a fit of ``n_means`` coefficients; None is one a group."""
         explained, scale = self._variances
         n_x, n_y = (np.maximum(n, 0.5) for n in self.surface.counts)
@@ -105,7 +137,7 @@ class Maximum:
             dof = size - groups + part * spare
             inverse_size = inverse_size + part**2 / size
             kept = kept + part * dof / size
-        return 1 / inverse_size, np.maximum(kept / inverse_size, 0.5)
+        return Law(1 / inverse_size, np.maximum(kept / inverse_size, 0.5))
 
     @cached_property
     def covariance(self) -> Array:
@@ -139,7 +171,7 @@ class Maximum:
         surface, (size, df) = self.surface, self.law
         within, _ = surface.variances(self.point, *surface.data)
         explained, scale = self._variances
-        n_x, n_y = (np.maximum(n, 1e-3) for n in surface.counts)
+        n_x, n_y = (np.maximum(n, _NO_VALUE) for n in surface.counts)
         precision = ratio(np.ones(1), explained + (explained + scale) * n_x / n_y)
         cross = matvec(within, self.point[: surface.n_params])
         noise = within * precision.sum(axis=0)
@@ -148,7 +180,7 @@ class Maximum:
         noise *= spare / len(n_x) * size / df
 
         information = surface.information(self.point, *surface.data)
-        ridge = 1e-13 * np.einsum("ii...->...", information) + 1e-20
+        ridge = RESOLUTION * np.einsum("ii...->...", information) + 100 * NEGLIGIBLE
         root, _ = whitener(information + ridge * np.eye(len(noise))[..., None])
         noise = np.nan_to_num(matmul(root.swapaxes(0, 1), matmul(noise, root)))
         lost, vectors = np.linalg.eigh(noise.T)

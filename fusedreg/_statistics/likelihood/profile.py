@@ -9,10 +9,12 @@ from ..inference.distributions import t_pvalue
 from ..inference.inversion import Knots, SearchedCurve
 from ..linalg import Array, dot, flatten, matvec, outer, ratio, vecmat
 from ..optimize import descend, zoom
-from .maximum import Maximum
+from .maximum import Law, Maximum
 
 #: A set that reaches this many units of `Surface.unit` past its peak is unbounded.
 FAR = 1e5
+#: The least first step away from a peak: searches resolve no shorter one.
+_LEAST_STEP = 1e-6
 
 
 class ProfileCurve(SearchedCurve):
@@ -46,7 +48,7 @@ class ProfileCurve(SearchedCurve):
         if where[1].size:
             statistic[where] = self._size(positions[where], where[1])
         statistic = np.copysign(statistic, self._peaks[0] - positions)
-        df = np.broadcast_to(self._maximum.law[1], statistic.shape)
+        df = np.broadcast_to(self._maximum.law.df, statistic.shape)
         return statistic, df, t_pvalue(statistic, df)
 
     def knots(self, alpha: float) -> Knots:
@@ -55,7 +57,7 @@ class ProfileCurve(SearchedCurve):
         Each piece of a set holds a peak. So the outer ends lie beyond the outermost
         accepted peaks, and any gap lies between two that are neighbours.
         """
-        critical = -special.stdtrit(self._maximum.law[1], alpha / 2)
+        critical = self._critical(alpha)
         with np.errstate(invalid="ignore"):
             heights = self._statistic(self._maximum.deviances, np.arange(self.size))
         rank, owner = np.nonzero(self._usable & (heights < critical))
@@ -70,18 +72,15 @@ class ProfileCurve(SearchedCurve):
                 return -self.excess(grid.ravel(), each, alpha).reshape(grid.shape)
 
             troughs = zoom(depth, peaks[left], peaks[left + 1])
-            found.append(
-                (owner[left], troughs, self.excess(troughs, owner[left], alpha))
-            )
+            heights = self.excess(troughs, owner[left], alpha)
+            found.append((owner[left], troughs, heights))
 
         # Step outward from the outermost peaks, until rejected or `FAR` away.
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         outer = np.r_[first, np.flatnonzero(np.diff(owner, append=-1))]
         owner, position, below = owner[outer], peaks[outer], below[outer]
-        step, least = (
-            np.repeat([-1, 1], len(first)) * (critical * self._error)[owner],
-            0.1,
-        )
+        step = np.repeat([-1, 1], len(first)) * (critical * self._error)[owner]
+        least = 0.1
         while owner.size:
             position = position + step
             excess = self.excess(position, owner, alpha)
@@ -89,9 +88,7 @@ class ProfileCurve(SearchedCurve):
             on = (excess < 0) & (np.abs(step) < FAR)
             # Aim past where a straight line would cross; after that, at least double.
             step *= np.clip(1.5 * ratio(-excess, excess - below, 10.0), least, 10.0)
-            owner, position, step, below = (
-                a[on] for a in (owner, position, step, excess)
-            )
+            owner, position, step, below = owner[on], position[on], step[on], excess[on]
             least = 2.0
         owner, position, excess = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((position, owner))
@@ -99,18 +96,20 @@ class ProfileCurve(SearchedCurve):
 
     def excess(self, positions: Array, problems: Array, alpha: float) -> Array:
         """Return the size of t less its critical value."""
-        critical = -special.stdtrit(self._maximum.law[1][problems], alpha / 2)
+        critical = self._critical(alpha)[problems]
         return np.nan_to_num(self._size(positions, problems) - critical, nan=1.0)
 
     def value(self, positions: Array, problems: Array) -> Array:
         """Return the combination's values, in the user's units."""
         return positions * self._unit[problems] + self._offset
 
+    def _critical(self, alpha: float) -> Array:
+        return -special.stdtrit(self._maximum.law.df, alpha / 2)
+
     def _statistic(self, deviance: Array, problems: Array) -> Array:
-        size, df = (array[problems] for array in self._maximum.law)
-        excess = np.maximum(deviance - self._maximum.deviance[problems], 0.0)
-        excess *= self._reliability[problems]
-        return np.sqrt(df * np.expm1(np.minimum(excess / size, 500)))
+        law = Law(*(array[problems] for array in self._maximum.law))
+        gain = deviance - self._maximum.deviance[problems]
+        return np.sqrt(law.statistic(gain * self._reliability[problems]))
 
     def _size(self, positions: Array, problems: Array) -> Array:
         """Return the absolute t statistic at ``positions``.
@@ -124,6 +123,7 @@ class ProfileCurve(SearchedCurve):
         owner = problems[case]
         data, point = surface.of(owner), maximum.peaks[:, peak, owner]
         shift = positions[case] - self._peaks[peak, owner]
+        params = point[:p] + shift * self._path[:, owner]
         row = np.zeros(point.shape)
         row[:p] = self._row[:, owner]
         held = outer(row, row)
@@ -136,9 +136,7 @@ class ProfileCurve(SearchedCurve):
 
         found = np.full(present.shape, np.inf)
         with np.errstate(all="ignore"):
-            start = surface.moved(
-                point, point[:p] + shift * self._path[:, owner], *data
-            )
+            start = surface.moved(point, params, *data)
             found[peak, case] = descend(restricted, start, [row, held, *data])[1]
         return self._statistic(np.fmin.reduce(found, axis=0), problems)
 
@@ -154,4 +152,4 @@ class ProfileCurve(SearchedCurve):
         """The standard error of a position, kept to a size that is safe as a step."""
         variance = dot(self._row, matvec(self._maximum.covariance, self._row))
         error = np.sqrt(np.maximum(variance, 0.0)) / self._maximum.surface.unit
-        return np.clip(np.nan_to_num(error), 1e-6, 1.0)
+        return np.clip(np.nan_to_num(error), _LEAST_STEP, 1.0)

@@ -9,6 +9,10 @@ from ..linalg import Array, dot, matmul, matvec, ratio, whitener
 #: The least share of the response's variance that a search starts with as noise. At
 #: none, the deviance is stationary in the noise whether or not that is a minimum.
 LEAST_NOISE = 0.02
+#: Starts are tried along at most this many directions; each costs two searches.
+DIRECTIONS = 3
+#: A variance below this, where the response's is near one, is none to start from.
+_NONE = 1e-12
 
 
 class Surface(ABC):
@@ -61,6 +65,11 @@ class Surface(ABC):
         It takes the fitted means as true, and no credit for the bound on ``scale``.
         """
 
+    def explained(self, point: Array) -> Array:
+        """Return ``b'Gb``."""
+        params, within = point[: self.n_params], self.variances(point, *self.data)[0]
+        return np.maximum(dot(params, matvec(within, params)), 0.0)
+
     def of(self, problems: Array) -> list[Array]:
         """Return the data of some ``problems``, which may repeat."""
         return [array.take(problems, axis=-1) for array in self.data]
@@ -68,32 +77,28 @@ class Surface(ABC):
 
 def noise_root(total: Array, explained: Array) -> Array:
     """Return the root of what ``explained`` leaves of ``total``, to start from."""
-    return np.sqrt(np.maximum(total - explained, LEAST_NOISE * explained) + 1e-12)
+    return np.sqrt(np.maximum(total - explained, LEAST_NOISE * explained) + _NONE)
 
 
-def starting_params(
-    params: Array, precision: Array, within: Array, variance: Array, directions: int
-) -> Array:
+def starting_params(params: Array, precision: Array, within: Array, d: int) -> Array:
     """Return coefficients ``(p, S, B)`` near which the deviance can have a minimum.
 
     The first are ``params``, which fit the group means with the Gram matrix
     ``precision``. Where the means say little along some direction, the spreads decide
-    the slope's size but not its sign. So for each of the ``directions`` in which
-    ``within`` (``G``) is largest against ``precision``, two more starts put ``b'Gb``
-    at the response's ``variance``, one with each sign.
+    the slope's size but not its sign. So along the few of the ``d`` slopes' directions
+    in which ``within`` (``G``) is largest against ``precision``, two more starts put
+    ``b'Gb`` at the response's variance of one, with each sign.
     """
     root, _ = whitener(precision)
     whitened = matmul(root.swapaxes(0, 1), matmul(within, root))
     spreads, vectors = np.linalg.eigh(np.moveaxis(whitened, -1, 0))
     axes = matmul(root, np.moveaxis(vectors, 0, -1)).swapaxes(0, 1)
     explained = dot(params, matvec(within, params))
-    starts = [params]
-    for axis, spread in zip(
-        axes[: -directions - 1 : -1], spreads.T[::-1], strict=False
-    ):
+    starts, count = [params], min(d, DIRECTIONS)
+    for axis, spread in zip(axes[::-1], spreads.T[::-1][:count], strict=False):
         along = dot(axis, matvec(precision, params))
-        room = np.maximum(variance - explained + spread * along**2, variance / 4)
-        length = np.sqrt(ratio(room, spread * (spread > 1e-12)))
+        room = np.maximum(1 - explained + spread * along**2, 1 / 4)
+        length = np.sqrt(ratio(room, spread * (spread > _NONE)))
         for sign in (1, -1):
             starts.append(params + axis * (sign * length - along) * (length > 0))
     return np.stack(starts, axis=1)

@@ -8,6 +8,9 @@ from scipy import special
 from ..cells import Units
 from ..linalg import Array, matmul, ratio
 
+#: Values this close, in standard deviations, differ only by rounding.
+TIED = 1e-10
+
 
 def mills(z: Array) -> Array:
     """Return ``phi(z) / Phi(z)``, without overflow in either tail."""
@@ -50,21 +53,14 @@ class Tobit:
         past = side * (units.values - means[group])[:, 0] * (self.counts[group] > 0)
         #: Whether the likelihood is bounded as the spread shrinks to nothing: some
         #: value must be off the mean of its group's exact values.
-        self.is_bounded = bool(max(deviations[:, 0].max(), past.max()) > 1e-10)
+        self.is_bounded = bool(max(deviations[:, 0].max(), past.max()) > TIED)
         spreads, axes = np.linalg.eigh(deviations.T @ deviations)
         scatter = (axes * np.sqrt(np.maximum(spreads, 0.0))).T
-        censored, repeats = np.unique(
-            np.column_stack([group, side, units.values])[~exact],
-            axis=0,
-            return_counts=True,
-        )
-        table = np.concatenate(
-            [
-                np.column_stack([np.zeros((len(scatter), 2)), scatter]),
-                np.column_stack([groups, 0 * groups, means]),
-                censored,
-            ]
-        )
+        rows = np.column_stack([group, side, units.values])[~exact]
+        censored, repeats = np.unique(rows, axis=0, return_counts=True)
+        of_scatter = np.column_stack([np.zeros((len(scatter), 2)), scatter])
+        of_means = np.column_stack([groups, 0 * groups, means])
+        table = np.concatenate([of_scatter, of_means, censored])
         weight = np.concatenate([np.ones(len(scatter)), self.counts, repeats])
         order = np.argsort(table[:, 0], kind="stable")
         table, self._weight = table[order], weight[order, None]
@@ -81,11 +77,8 @@ class Tobit:
         """Return each group's deviance, less ``log_sd``'s, and its two derivatives."""
         _, value, first, second = self._rows(means, slopes, log_sd)
         level = self._has_mean * np.exp(-log_sd)
-        return (
-            self._sums(value),
-            -self._sums(first * level),
-            self._sums(second * level**2),
-        )
+        by_mean, by_mean2 = -self._sums(first * level), self._sums(second * level**2)
+        return self._sums(value), by_mean, by_mean2
 
     def terms(
         self, means: Array, slopes: Array, log_sd: Array, expected: bool = False
@@ -98,13 +91,9 @@ class Tobit:
         z, value, first, second = self._rows(means, slopes, log_sd)
         precision, size = np.exp(-log_sd), self.counts.sum()
         level = self._has_mean * precision
-        shared = np.concatenate(
-            [self._covariates[..., None] * precision, z[:, None]], 1
-        )
-        by_mean, gradient = (
-            -self._sums(first * level),
-            -(first[:, None] * shared).sum(0),
-        )
+        shared = np.hstack([self._covariates[..., None] * precision, z[:, None]])
+        by_mean = -self._sums(first * level)
+        gradient = -(first[:, None] * shared).sum(0)
         weighted = second[:, None] * shared
         cross = self._sums(weighted * level[:, None])
         hessian = matmul(weighted.swapaxes(0, 1), shared)

@@ -26,8 +26,9 @@ from ..linalg import (
 )
 from .surface import Surface, noise_root, starting_params
 
-#: Starts are tried along at most this many directions.
-DIRECTIONS = 3
+#: A start whose deviance is behind the best by this, and a quarter more for each unit,
+#: is beyond any set that will be asked for.
+_BEHIND = 20
 
 
 class Uncensored(Surface):
@@ -44,16 +45,18 @@ class Uncensored(Surface):
         y_squares = flatten(dot(y.n - y.ddof, cells.y_var), 0, batch)
 
         weights = 1 / (1 / n_y + 0.5 / n_x)
-        self._precision = gram(design, weights)
-        params, full_rank = solve(self._precision, vecmat(weights * means, design))
+        precision = gram(design, weights)
+        params, full_rank = solve(precision, vecmat(weights * means, design))
         misfit = dot(weights, (means - matvec(design, params)) ** 2)
         variance = (y_squares + misfit) / n_y.sum(axis=0)
         self.valid = full_rank & (y_squares > NEGLIGIBLE * n_y.sum(axis=0))
         self.valid &= (n_x > 1).any(axis=0)
         self.unit = np.sqrt(np.where(self.valid, variance, 1.0))
-        self._params = params / self.unit
+        #: The coefficients ``(p, S, B)`` to search from.
+        self.first_params = starting_params(
+            params / self.unit, precision, within, self.n_params - first
+        )
         y_squares = np.where(self.valid, y_squares / self.unit**2, 1.0)
-        self._slopes = self.n_params - first
         self.data = design, means / self.unit, within, y_squares, n_x, n_y
 
     def deviance(self, point: Array, *data: Array) -> tuple[Array, Array, Array]:
@@ -95,23 +98,15 @@ class Uncensored(Surface):
 
     def starts(self) -> tuple[Array, Array]:
         """Return points ``(q, S, B)`` to search from, and which ``(S, B)`` to use."""
-        directions = min(self._slopes, DIRECTIONS)
-        params = starting_params(
-            self._params,
-            self._precision,
-            self.data[2],
-            np.ones(len(self.unit)),
-            directions,
-        )
+        params = self.first_params
         data = [array[..., None, :] for array in self.data]
         explained, variance = self._spreads(params, *data)
         points = np.concatenate([params, noise_root(variance, explained)[None]])
-        # A start this far behind the best is beyond any set that will be asked for.
         size_x, size_y = (n.sum(axis=0) for n in self.counts)
         u = explained + points[-1] ** 2
         total = size_x * u + size_y * variance
         values = (size_x + size_y) * np.log(total) - size_x * np.log(u)
-        return points, values < values.min(axis=0) + 20 + (size_x + size_y) / 4
+        return points, values < values.min(axis=0) + _BEHIND + (size_x + size_y) / 4
 
     def moved(self, point: Array, params: Array, *data: Array) -> Array:
         """Return a start like ``point``, but with the coefficients ``params``."""
