@@ -225,7 +225,8 @@ class Design:
             Indexed by fit: ``coverage``, mean ``width``, ``median_width``, ``power``
             and ``bias``; Monte Carlo errors in ``*_se``; the share of sets that are
             ``bounded``; quantiles in ``width_q*``; and ``n_sim``. The ``ols`` row
-            sees the X of the Y cohort. The ``score`` row's bias is the moment fit's.
+            sees the X of the Y cohort. The ``across`` row is the interval to report;
+            its bias, and the ``score`` row's, is the moment fit's.
             There is no ``naive`` row if groups are as few as coefficients. With
             cages there is no likelihood row, and ``ols`` fits the cages' means.
         """
@@ -254,9 +255,10 @@ class Design:
             The level of the two-sided test.
         rng, term
             As for `study`.
-        test : {"delta", "association"}
-            The default fit's test of a zero slope, or the association test, whose
-            p-value is the one to report.
+        test : {"delta", "across", "association"}
+            The table of coefficients' test of a zero slope; that the interval to
+            report is bounded and excludes zero; or the association test, whose p-value
+            is the one to report. Plan by one of the last two.
 
         Returns
         -------

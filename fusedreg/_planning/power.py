@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import special
 
 from .._fitting.batch import equal_weights, fit_batch
-from .._fitting.options import FitOptions
+from .._fitting.options import DEFAULT
 from .._statistics.basis import Basis, standardize
 from .._statistics.cells import Cells
 from .._statistics.linalg import Array
+from .._statistics.linear.across import AcrossCurve
 from .._statistics.linear.association import association
 from .._statistics.linear.diagnostics import WEAK, separation
 from .._statistics.ties import untied
@@ -46,19 +47,28 @@ def standardized(
     return cells, basis
 
 
-def _delta(cells: Cells, basis: Basis, row: int) -> tuple[Array, Array]:
-    ((described, valid),) = fit_batch(cells, basis, row, [FitOptions()], {})
-    return described.statistic[0], np.where(valid, described.pvalue[0], np.nan)
+def _across(cells: Cells, basis: Basis, row: int, alpha: float) -> tuple[Array, Array]:
+    """An unbounded set is not reported, so it has no power even if it leaves out 0."""
+    curve = AcrossCurve(untied(cells), equal_weights(cells), basis.matrix[row])
+    low, high = curve.ends(alpha)
+    return _delta(cells, basis, row, alpha)[0], (low > 0) | (high < 0)
 
 
-def _association(cells: Cells, basis: Basis, row: int) -> tuple[Array, Array]:
+def _delta(cells: Cells, basis: Basis, row: int, alpha: float) -> tuple[Array, Array]:
+    ((described, valid),) = fit_batch(cells, basis, row, [DEFAULT], {})
+    return described.statistic[0], valid & (described.pvalue[0] < alpha)
+
+
+def _association(
+    cells: Cells, basis: Basis, row: int, alpha: float
+) -> tuple[Array, Array]:
     weights = equal_weights(cells)
     statistic, _, pvalue = association(untied(cells), weights, basis.matrix[row])
-    return statistic, pvalue
+    return statistic, pvalue < alpha
 
 
-#: Each test's statistic and p-value, for one coefficient of a batch of experiments.
-TESTS = {"delta": _delta, "association": _association}
+#: Each test's large-sample statistic and where it rejects, in a batch of experiments.
+TESTS = {"across": _across, "delta": _delta, "association": _association}
 
 
 @dataclass(frozen=True)
@@ -98,8 +108,8 @@ class Trial:
             size = min(chunk, N_SIM - start)
             rng = np.random.default_rng([self.seed, n, start])
             cells, basis = standardized(population.draw_cells(rng, size))
-            _, pvalue = TESTS[self.test](cells, basis, self.row)
-            rejected += int(np.count_nonzero(pvalue < self.alpha))
+            _, rejects = TESTS[self.test](cells, basis, self.row, self.alpha)
+            rejected += int(np.count_nonzero(rejects))
             advance(size)
         return rejected
 
@@ -116,7 +126,7 @@ def sample_size(trial: Trial, target: float) -> int:
         )
     expected = population.sized(2 * step, 2 * step).expected()
     cells, basis = standardized(expected, unreachable)
-    statistic, _ = TESTS[trial.test](cells, basis, row)
+    statistic, _ = TESTS[trial.test](cells, basis, row, trial.alpha)
     z = max(special.ndtri(target) - special.ndtri(trial.alpha / 2), 0.0)
     guess, most = 2 * (z / statistic) ** 2, MAX_SIZE // step
 

@@ -5,8 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._fitting.batch import estimators, fit_batch, score_curve, tabulate
-from .._fitting.options import DEFAULT, NAIVE, FitOptions, standard_fits, with_score
+from .._fitting.batch import equal_weights, estimators, fit_batch, tabulate
+from .._fitting.options import (
+    ACROSS,
+    ACROSS_ROW,
+    DEFAULT,
+    NAIVE,
+    SCORE,
+    FitOptions,
+    standard_fits,
+    with_score,
+)
 from .._statistics.basis import Basis
 from .._statistics.cells import Cells, Units
 from .._statistics.inference.distributions import Margins
@@ -88,12 +97,18 @@ def _simulate_fits(
     results = fit_batch(cells, basis, row, fits, draws)
     records = {fit.name: record(r) for fit, r in zip(fits, results, strict=True)}
 
-    sets = list(map(ConfidenceSet, score_curve(cells, basis, row).intervals(alpha)))
-    score = [
-        (truth in s, sum(b - a for a, b in s.intervals), 0.0 not in s) for s in sets
-    ]
-    errors = records[DEFAULT.name][_ERROR]
-    records = with_score(records, np.vstack([errors, np.transpose(score)]))
+    def inverted(kind: FitOptions) -> Array:
+        estimator = kind.estimator(equal_weights(cells).ravel())
+        curve = kind.interval.curve(cells, estimator, basis.matrix[row])
+        found = [
+            (truth in s, sum(b - a for a, b in s.intervals), 0.0 not in s)
+            for s in map(ConfidenceSet, curve.intervals(alpha))
+        ]
+        return np.vstack([records[DEFAULT.name][_ERROR], np.transpose(found)])
+
+    across = records[ACROSS_ROW] = inverted(ACROSS)
+    across[_REJECTS] *= np.isfinite(across[_WIDTH])  # Else it is not reported.
+    records = with_score(records, inverted(SCORE))
     # With each unit as a group, the naive t-test is OLS.
     joint, basis = standardized(joint)
     records["ols"] = record(fit_batch(joint, basis, row, [NAIVE], {})[0])

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from fusedreg import DataError, Design, FusedWarning
+from fusedreg import DataError, Design, FusedOLS, FusedWarning
 
 from ..benchmarks.planning import fitted_power
 from ..support import S1, warnings_are_fine
@@ -31,6 +31,29 @@ def test_the_size_for_the_association_test_is_the_smallest_with_its_power():
     n = S1.sample_size(0.9, rng=0, test="association")
     power = S1.power_curve([n - 1, n], rng=0, test="association")["power"]
     assert power[n - 1] < 0.9 <= power[n]
+
+
+@warnings_are_fine
+def test_the_power_across_groups_is_that_of_the_interval_to_report():
+    design = Design([0, 1, 2, 3], 4, [0, 1], 0.4, 7, 7)
+    power = design.power_curve([7], rng=0, test="across")["power"][7]
+    models = (
+        FusedOLS.from_formula("y ~ x", *design.sample(i), groups="group")
+        for i in range(300)
+    )
+    found = [model.fit().findings().loc["x"] for model in models]
+    excludes = [f["lower"] > 0 or f["upper"] < 0 for f in found]
+    assert sum(excludes) / 300 == approx(power, abs=0.08)
+    n = S1.sample_size(0.9, rng=0, test="across")
+    power = S1.power_curve([n - 1, n], rng=0, test="across")["power"]
+    assert power[n - 1] < 0.9 <= power[n]
+
+
+def test_a_study_has_the_interval_to_report():
+    row = S1.study(200, 2, rng=0).loc["across"]
+    assert 0.91 < row["coverage"] < 0.99
+    power = S1.power_curve([10], rng=0, test="across")["power"][10]
+    assert row["power"] == approx(power, abs=3 * row["power_se"])
 
 
 def test_the_association_test_has_no_power_where_x_is_flat():
