@@ -34,8 +34,8 @@ def weak_separation(problem: Problem, fit: Fit) -> Notes:
         harm = "The likelihood then leans on the spreads, and may miss the truth."
     yield Note(
         f"{groups} differ too little in {listing(weak)}, given the spread within them "
-        f"(weak separation: {values}, below {WEAK:.0f}). {harm} The Report line of "
-        "summary() says what can be quoted.",
+        f"(weak separation: {values}, below {WEAK:.0f}). {harm} Go by the "
+        "Report line of summary().",
         caveat=f"{groups} differed little in {listing(weak)} (separation F = {values}),"
         " so the slope is poorly determined.",
     )

@@ -158,9 +158,9 @@ class Advice:
             term, estimate, found, kind, reason, pvalue, test, own, is_corrected
         )
 
-    def findings(self, alpha: float) -> list[Finding]:
-        """Return what to report of every slope, with a progress bar if that is slow."""
-        found, slopes = [], self.fit.problem.data.terms.slopes
+    def findings(self, alpha: float, terms: Sequence[str] = ()) -> list[Finding]:
+        """Return what to report of ``terms``, or all, with a progress bar if slow."""
+        found, slopes = [], terms or self.fit.problem.data.terms.slopes
         with progress_bar(len(slopes), "slopes") as advance:
             for term in slopes:
                 found.append(self.finding(term, alpha))

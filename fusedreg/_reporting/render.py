@@ -45,20 +45,29 @@ class TextTable(SimpleTable):
     header : bool
         Whether the first row names the columns.
     title : str
+    above : TextTable, optional
+        A table with the same columns, which this one continues in plain text.
     """
 
     def __init__(
-        self, rows: Sequence[Sequence[str]], aligns: str, header: bool, title: str = ""
+        self,
+        rows: Sequence[Sequence[str]],
+        aligns: str,
+        header: bool,
+        title: str = "",
+        above: "TextTable | None" = None,
     ) -> None:
         super().__init__(
             [list(map(_one_line, row)) for row in rows], title=_one_line(title)
         )
-        self._aligns, self._header = aligns, header
+        self._aligns, self._header, self._above = aligns, header, above
+        self._aligned = self.data
+        if above:
+            self._aligned = above._aligned = above.data + self.data
 
     def as_text(self, **fmt_dict: Any) -> str:
         """Return the table in `WIDTH` columns, wrapping cells where needed."""
-        rows = self.data
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        widths = [max(map(len, column)) for column in zip(*self._aligned, strict=True)]
         spare = WIDTH - sum(widths) - 2 * (len(widths) - 1)
         gap = 2 if spare >= 0 else 1
         while sum(widths) + gap * (len(widths) - 1) > WIDTH:
@@ -70,7 +79,12 @@ class TextTable(SimpleTable):
         lines = [
             line.center(WIDTH).rstrip() for line in textwrap.wrap(self.title, WIDTH)
         ]
-        lines.append("=" * WIDTH)
+        lines.append("=-"[bool(self._above)] * WIDTH)
+        rows = self.data
+        if self._above:  # Its headings stand above; only its name is left of them.
+            rows = [[rows[0][0]] + [""] * (len(widths) - 1)] * bool(rows[0][0]) + rows[
+                1:
+            ]
         for position, row in enumerate(rows):
             cells = [
                 [cell] if len(cell) <= width else textwrap.wrap(cell, width)
@@ -84,7 +98,7 @@ class TextTable(SimpleTable):
                     )
                 ]
                 lines.append((" " * gap).join(padded).rstrip())
-            if self._header and position == 0:
+            if self._header and position == 0 and not self._above:
                 lines.append("-" * WIDTH)
         return "\n".join([*lines, "=" * WIDTH])
 
@@ -122,7 +136,10 @@ class TextTable(SimpleTable):
 
 
 class NotedSummary(Summary):
-    """A statsmodels Summary of `TextTable`, with what to report and numbered notes."""
+    """A statsmodels Summary of `TextTable`, with what to report and numbered notes.
+
+    The ``advice`` on what to report stands before the last table.
+    """
 
     def __init__(
         self, tables: Iterable[TextTable], advice: Iterable[str], notes: Iterable[str]
@@ -142,40 +159,42 @@ class NotedSummary(Summary):
 
     def as_text(self) -> str:
         """Return the summary as plain text, at most 80 columns wide."""
-        tables = [table.as_text() for table in self.tables]
+        *tables, last = (table.as_text() for table in self.tables)
         tables[:-1] = [text.rsplit("\n", 1)[0] for text in tables[:-1]]
-        lines = map(_wrapped, (*self._advice, "", *self._notes))
-        return "\n".join([*tables, *lines])
+        advice, notes = map(_wrapped, self._advice), map(_wrapped, self._notes)
+        return "\n".join([*tables, *advice, last, *notes])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        notes = "<br/>\n".join(map(_html, self._notes))
-        tables = [table.as_html() for table in self.tables]
-        advice = "<br/>\n".join(map(_html, self._advice))
+        *tables, last = (table.as_html() for table in self.tables)
+        advice, notes = (
+            "<br/>\n".join(map(_html, lines)) for lines in (self._advice, self._notes)
+        )
+        box = "padding: 0.5em 0.8em; border: 2px solid; font-weight: bold"
+        advice = f'<p style="max-width: 48em; {box}">{advice}</p>'
         return "\n".join(
-            [
-                *tables,
-                f'<p style="max-width: 50em; font-weight: bold">{advice}</p>',
-                f'<p style="max-width: 50em">{notes}</p>',
-            ]
+            [*tables, advice, last, f'<p style="max-width: 50em">{notes}</p>']
         )
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX."""
-        tables = [table.as_latex_tabular() for table in self.tables]
-        notes = [rf"\noindent {_latex(note)}\par" for note in self._notes]
-        advice = [rf"\noindent {_latex(line)}\par" for line in self._advice]
-        return "\n".join([*tables, *advice, r"{\footnotesize", *notes, "}"])
+        *tables, last = (table.as_latex_tabular() for table in self.tables)
+        advice, notes = (
+            [rf"\noindent {_latex(line)}\par" for line in lines]
+            for lines in (self._advice, self._notes)
+        )
+        return "\n".join([*tables, *advice, last, r"{\footnotesize", *notes, "}"])
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        notes = _csv([line] for line in (*self._advice, *self._notes))
-        return "\n\n".join([*(table.as_csv() for table in self.tables), notes])
+        *tables, last = (table.as_csv() for table in self.tables)
+        advice, notes = (_csv(zip(lines)) for lines in (self._advice, self._notes))
+        return "\n\n".join([*tables, advice, last, notes])
 
 
 def _wrapped(text: str) -> str:
-    """Wrap a remark, keeping each p-value on one line."""
-    text = text.replace(" p = ", " p\0=\0")
+    """Wrap a remark, keeping each p-value and interval on one line."""
+    text = re.sub(r"(\[-?\d[\d.e+-]*,) ", "\\1\0", text.replace(" p = ", " p\0=\0"))
     text = textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
     return text.replace("\0", " ")
 

@@ -8,18 +8,18 @@ import numpy as np
 from .._advice.checks import SIGNIFICANT
 from .._advice.findings import Advice, Finding
 from .._fitting.contrasts import interval, margins, tested
-from .._fitting.problem import Fit, Problem
+from .._fitting.problem import Fit
+from .._layouts.dataset import Dataset
 from .._statistics.linalg import Array
 from .._statistics.linear.diagnostics import WEAK
-from .._support.hypotheses import ConfidenceSet
 from .._support.text import number, p_equals, probability
 from .description import Description
 from .phrases import Scale, level, worded_p
 from .render import NotedSummary, TextTable
 
 _ASSUMPTION = (
-    "The slope is estimated across groups. It is the slope within a group only if the "
-    "groups affect Y through X alone, and {} are independent."
+    "The slope is between groups. It holds for single animals only if the groups "
+    "affect Y through X alone. {} count as independent."
 )
 _UNBOUNDED = (
     "The {} of {} is unbounded: these data cannot rule out a very large slope. "
@@ -30,6 +30,8 @@ _CUT_OFF = (
     "would make them, so the association test finds no evidence at all (p = 1). That "
     "does not show that the slope is zero: see its interval."
 )
+#: With more levels of factors than this, only the table of coefficients lists them.
+_MOST_LEVELS = 2
 
 
 def summarize(
@@ -40,31 +42,41 @@ def summarize(
     alpha: float,
 ) -> NotedSummary:
     """Lay out a fit, under the names ``yname`` and ``xnames``."""
-    fit, data, findings = advice.fit, advice.fit.problem.data, advice.findings(alpha)
+    fit, data = advice.fit, advice.fit.problem.data
     shown = dict(zip(data.terms.names, xnames, strict=True))
+    levels = [term for term in data.terms.slopes if _is_level(data, term)]
+    if not _MOST_LEVELS < len(levels) < len(data.terms.slopes):
+        levels = []
+    slopes = {term: shown[term] for term in data.terms.slopes if term not in levels}
+    findings = advice.findings(alpha, list(slopes))
     tables = [
         TextTable(_facts(fit, description, yname), "lrlr", False, description.title),
-        _coefficients(fit, xnames, alpha),
-        _other_tests(fit.problem, description.naive, shown, alpha),
-        _diagnostics(advice, shown),
+        _coefficients(fit, shown, alpha),
     ]
+    if description.naive and fit.options.name != description.naive.options.name:
+        tables.append(_coefficients(description.naive, slopes, alpha, tables[1]))
     if description.ratio:
-        tables.insert(2, _ratios(fit, description.ratio, shown, alpha))
-    notes = [
-        *data.notes,
-        *description.notes,
-        *(note.text for note in advice.notes(findings)),
-    ]
+        tables.append(_ratios(fit, description.ratio, shown, alpha))
+    tables.append(_diagnostics(advice, slopes))
+    lines = [_line(f, shown[f.term], description.ratio, alpha) for f in findings]
+    lines += [f"For the {len(levels)} other levels, see findings()."] * bool(levels)
+
+    checked = advice.notes(findings)
+    notes = [note.text for note in checked if note.category] + list(data.notes)
     for finding in findings:
         if not finding.found.is_bounded:
             notes.append(_UNBOUNDED.format(finding.kind, shown[finding.term]))
         if finding.pvalue == 1:
             notes.append(_CUT_OFF.format(shown[finding.term]))
-    notes.append(
-        _ASSUMPTION.format("the clusters" if data.cells.is_clustered else "all units")
-    )
-    lines = [_line(f, shown[f.term], description.ratio, alpha) for f in findings]
-    return NotedSummary(tables, lines, notes)
+    notes += [note.text for note in checked if not note.category]
+    assumption = _ASSUMPTION.format("Clusters" if data.cells.is_clustered else "Units")
+    return NotedSummary(tables, lines, [*notes, *description.notes, assumption])
+
+
+def _is_level(data: Dataset, term: str) -> bool:
+    """Whether a column codes a category that is fixed within groups."""
+    spread = data.cells.x.variance[:, data.terms.slopes.index(term)]
+    return term.endswith("]") and not spread.any()
 
 
 def _line(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
@@ -144,7 +156,11 @@ def coefficients(fit: Fit, alpha: float) -> dict[str, Array]:
     }
 
 
-def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
+def _coefficients(
+    fit: Fit, shown: dict[str, str], alpha: float, above: TextTable | None = None
+) -> TextTable:
+    """Tabulate the terms that are ``shown``; below another table, for comparison."""
+
     def resampled(p: float) -> str:
         """Mark a p-value that the resamples cannot resolve."""
         floor = margins(fit, fit.problem.slope_rows).least_pvalue[0]
@@ -158,9 +174,18 @@ def _coefficients(fit: Fit, xnames: Sequence[str], alpha: float) -> TextTable:
         **dict.fromkeys(["P>|t|", "P>|z|"], probability),
     }
     columns = coefficients(fit, alpha)
-    cells = [map(styles.get(head, number), values) for head, values in columns.items()]
-    rows = [["", *columns], *zip(xnames, *cells, strict=True)]
-    return TextTable(rows, "l" + "r" * len(columns), True)
+    heads = above.data[0][1:] if above else list(columns)
+    if above:  # Its own tests are t-tests, under the other's headings.
+        given = list(columns.values())
+        given = given if "df" in heads else given[:3] + given[4:]
+        columns = dict(zip([*heads[:-3], "P>|t|", *heads[-2:]], given, strict=True))
+    at = [fit.problem.data.terms.names.index(term) for term in shown]
+    cells = [map(styles.get(head, number), v[at]) for head, v in columns.items()]
+    name, labels = "naive t-test" * bool(above), list(shown.values())
+    if above and len(labels) == 1:
+        name, labels = "", [name]
+    rows = [[name, *columns], *map(list, zip(labels, *cells, strict=True))]
+    return TextTable(rows, "l" + "r" * len(columns), True, above=above)
 
 
 def _statistic(value: float) -> str:
@@ -169,49 +194,22 @@ def _statistic(value: float) -> str:
     return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
 
 
-def _test(statistic: float, pvalue: float) -> list[str]:
-    return [_statistic(statistic), probability(pvalue)]
-
-
-def _other_tests(
-    problem: Problem, naive: Fit | None, shown: dict[str, str], alpha: float
-) -> TextTable:
-    """Set the association, score and naive tests of each slope side by side."""
-    rows = [["", "other tests", "t", "P>|t|", f"{level(alpha)} confidence set"]]
-    for term, row in zip(problem.data.terms.slopes, problem.slope_rows, strict=True):
-        test = problem.association_test(term)
-        cells = [*_test(test.statistic, test.pvalue), ""]
-        if test.pvalue == 1:
-            cells = ["none", "1", "no evidence"]
-        rows.append([shown[term], "association test", *cells])
-        if not problem.obstacle:
-            test, found = problem.score_test(term, 0.0), problem.score_set(term, alpha)
-            rows.append(
-                ["", "score test", *_test(test.statistic, test.pvalue), str(found)]
-            )
-        if naive is not None:
-            one = margins(naive, row[None])
-            found = ConfidenceSet((tuple(interval(one, alpha)[0]),))
-            rows.append(
-                ["", "naive t-test", *_test(*one.statistic, *one.pvalue), str(found)]
-            )
-    return TextTable(rows, "llrrr", True)
-
-
 def _diagnostics(advice: Advice, shown: dict[str, str]) -> TextTable:
     problem, found = advice.fit.problem, advice.diagnostics
     rows = [["diagnostics", "statistic", "P", "verdict"]]
-    for term, value in zip(problem.data.terms.slopes, found.separation, strict=True):
+    for term, name in shown.items():
+        value = problem.separation.get(term, np.nan)
         verdict = f"weak (below {WEAK:.0f})" if value < WEAK else "adequate"
         verdict *= not np.isnan(value)
-        rows.append([f"Separation of {shown[term]}", _statistic(value), "", verdict])
+        rows.append([f"Separation of {name}", _statistic(value), "", verdict])
     test = problem.lack_of_fit
     verdict = "significant" if test.pvalue < SIGNIFICANT else "not significant"
     verdict = "not testable" if test.reason else verdict
-    rows.append(["Lack of fit", *_test(test.statistic, test.pvalue), verdict])
+    cells = [_statistic(test.statistic), probability(test.pvalue), verdict]
+    rows.append(["Lack of fit", *cells])
     if not np.isnan(r := found.correlation):
-        cells = (
-            [probability(found.excess_spread), "above 1"] if r > 1 else ["", "possible"]
-        )
+        cells = ["", "possible in single animals"]
+        if r > 1:
+            cells = [probability(found.excess_spread), "above 1: between groups only"]
         rows.append(["Implied correlation", _statistic(r), *cells])
     return TextTable(rows, "lrrr", True)

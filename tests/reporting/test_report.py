@@ -73,7 +73,7 @@ def test_the_numbers_are_the_results_own(case, alpha):
 @pytest.mark.parametrize("case", troubled.FITS)
 def test_the_summary_advises_what_the_report_quotes(case):
     res = fitted(case)
-    advice = re.search("Report .*? Notes:", prose(res))[0]
+    advice = re.search("Report .*? diagnostics", prose(res))[0]
     results = res.report().split("\n\n")[0]
     assert set(quoted_numbers(advice)) <= set(quoted_numbers(results))
     assert advice.startswith("Report no slope") == (case in NO_SLOPE)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from statsmodels.iolib.summary import Summary
 
-from fusedreg import Design, FusedOLS
+from fusedreg import Design, FusedOLS, datasets
 
 from ..support import TWO, every_kind, lung_model, model_of, prose, warnings_are_fine
 
@@ -37,9 +37,9 @@ def test_the_summary_shows_the_fit(lung):
         f"Noise variance: {res.scale:.3f}",
         f"IL6 {res.params['IL6']:.4f} {res.bse['IL6']:.3f}",
         "<0.001",
-        f"score test {res.score_test('IL6').statistic:.3f}",
-        str(res.conf_set()["IL6"]),
-        f"naive t-test {res.naive.tvalues['IL6']:.3f} {res.naive.pvalues['IL6']:.3f}",
+        f"naive t-test {res.naive.params['IL6']:.4f} {res.naive.bse['IL6']:.3f} "
+        f"{res.naive.tvalues['IL6']:.3f} {res.naive.pvalues['IL6']:.3f}",
+        "[{lower:.3f}, {upper:.3f}]".format(**res.findings().loc["IL6"]),
         f"Separation of IL6 {res.separation['IL6']:.3f}",
         f"Lack of fit {res.lack_of_fit.statistic:.3f} {res.lack_of_fit.pvalue:.3f}",
         "[1] With as few as 7 units in a group",
@@ -47,11 +47,24 @@ def test_the_summary_shows_the_fit(lung):
         assert expected in text
 
 
+def test_the_summary_reads_at_a_glance(lung):
+    lines = str(lung_model(*lung).fit().summary()).splitlines()
+    parts = "Dep. Variable", "IL6", "naive t-test", "Report", "diagnostics", "Notes"
+    starts = [[line.startswith(part) for line in lines].index(True) for part in parts]
+    assert starts == sorted(starts) and len(lines) <= 28
+
+
+def test_the_levels_of_a_factor_leave_the_slope_to_stand_out():
+    tables, groups = datasets.simulated_lung_study(), ["condition", "time"]
+    res = FusedOLS.from_formula("septum ~ IL6 + C(time)", *tables, groups=groups).fit()
+    text = prose(res)
+    assert text.count("Report for") == text.count("C(time)[T.12]") == 1
+    assert "For the 3 other levels, see findings()" in text and len(res.findings()) == 4
+
+
 def test_names_title_and_level_can_be_set(lung):
     text = str(lung_model(*lung).fit().summary("Y", ["a", "b"], "Mine", alpha=0.1))
-    assert all(
-        part in text for part in ["Mine", "Separation of b", "[0.05", "90% conf"]
-    )
+    assert all(part in text for part in ["Mine", "Separation of b", "[0.05", "90% acr"])
 
 
 @warnings_are_fine

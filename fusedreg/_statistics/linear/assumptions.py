@@ -3,37 +3,11 @@
 import numpy as np
 
 from ..cells import Cells, Moments, Units
-from ..estimators import least_squares, sandwich
-from ..linalg import Array, dot, each_matvec, matvec, quadratic, ratio, vecmat
+from ..estimators import least_squares
+from ..linalg import Array, dot, matvec, ratio
 
 #: What a control group's mean becomes: a fold change, a percentage, a difference.
 CONTROL_LEVELS = (1.0, 100.0, 0.0)
-
-
-def assay_error(cells: Cells, weights: Array) -> Array:
-    """Return a z statistic for ``log(b'Gb / s^2) > 0``, at the moment slope ``b``.
-
-    The model implies ``b'G_k b <= s_k^2`` in every group, and error in measuring X
-    inflates the left side. Both sides are pooled with the ``weights``. The variance
-    counts the error of the slope and of both spreads, with their kurtosis.
-    """
-    cells = cells.unbiased()
-    params, _ = least_squares.estimate(cells, weights)
-    slopes = cells.slopes(params)
-    spreads = quadratic(cells.x.cov, slopes), cells.y_var
-    implied, seen = pooled = [dot(weights, spread) for spread in spreads]
-    if not (excess := (implied > seen) & (seen > 0)).any():
-        return np.zeros(excess.shape)
-    gradient = vecmat(weights, cells.padded(each_matvec(cells.x.cov, slopes)))
-    parts = sandwich.moment_parts(cells, weights, params).sum(axis=0, keepdims=True)
-    variance = quadratic(parts, ratio(2 * gradient, implied))[0]
-    for side, combination in enumerate((slopes, np.ones_like(cells.y_mean[:1]))):
-        kurtosis = shape(cells.units[side], combination)[1] if cells.units else 3.0
-        shares = ratio(weights * spreads[side], pooled[side])
-        spread = ratio(shares**2, (cells.x, cells.y)[side].dof).sum(axis=0)
-        variance = variance + np.maximum(2.0, kurtosis - 1) * spread
-    logs = np.log(np.where(excess, ratio(implied, seen), 1.0))
-    return ratio(logs, np.sqrt(variance))
 
 
 def shape(units: Units, combination: Array) -> tuple[Array, Array]:
@@ -119,20 +93,3 @@ def rounding(values: Array) -> Array:
     scaled = sample / steps
     fits = (np.abs(scaled - np.round(scaled)) < 1e-4).all(axis=1)
     return (fits * steps[:, 0]).max(axis=0)
-
-
-def division_inflation(
-    cells: Cells, slopes: Array, influence: Array, group: int, j: int, of_y: bool
-) -> float:
-    """Return how much slope ``j``'s standard error grows with its divisor's error.
-
-    The response, or else column ``j``, was divided by its mean in ``group``.
-    ``influence`` ``(K,)`` is the slope's derivative in each group's mean response.
-    """
-    by_x, by_y = -influence[:, None] * slopes, influence.copy()
-    shown, _ = cells.sampling.variance(by_x, by_y)
-    if of_y:
-        by_y[group] -= slopes[j] / cells.y_mean[group]
-    else:
-        by_x[group, j] += slopes[j] / cells.x.mean[group, j]
-    return float(np.sqrt(ratio(cells.sampling.variance(by_x, by_y)[0], shown)))
