@@ -3,9 +3,6 @@
 Run ``python tests/benchmarks/speed.py [WORD ...]`` for the rows whose names hold one of
 the words, or for all. Each time is the least CPU time of several runs that alternate
 between the two sides. The exit status says whether every target was met.
-
-The script also runs on release 0.1.0. To compare two releases' score sets, run it under
-each with the word ``--sets``, which prints them.
 """
 
 import os
@@ -13,7 +10,6 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import itertools
 import multiprocessing
 import resource
 import sys
@@ -137,9 +133,31 @@ def with_predictors(predictors, groups, spread=1.0, seed=0):
     return FusedOLS.from_formula("y ~ " + "+".join(x_df), *tables, groups="group")
 
 
+def whole_analysis():
+    x_df, y_df = simulated()
+    joint = x_df.join(y_df["y"])
+    return race(
+        lambda: str(model_of(x_df, y_df).fit().summary()),
+        lambda: str(smf.ols("y ~ x", joint).fit().summary()),
+        100,
+    )
+
+
+def factor_summary(levels=30):
+    """Time a slope beside a factor, with three groups in each of its levels."""
+    x_df, y_df = simulated(8, 3 * levels)
+    x_df["batch"] = x_df["group"] % levels
+    models = (
+        FusedOLS.from_formula("y ~ x + C(batch)", x_df, y_df, groups="group")
+        for _ in range(5)
+    )
+    single = [model_of(*simulated()).fit() for _ in range(10)]
+    return least([model.fit() for model in models]), least(single)
+
+
 def wide_summary(predictors, spread=1.0):
     """Average over three data sets, since the time depends on them."""
-    repeats, times = (3 if predictors < 10 else 1), []
+    repeats, times = 3, []
     single = [model_of(*simulated()).fit() for _ in range(30)]
     for seed in range(3):
         design = predictors, 6 * predictors, spread, seed
@@ -155,19 +173,6 @@ def least(fits):
         fit.summary()
         times.append(time.process_time() - start)
     return min(times)
-
-
-#: Numbers of predictors, the spreads of their means, and the data sets of each.
-SETS = (3, (3.0, 1.0, 0.3), 10), (10, (3.0, 1.0, 0.3), 1), (20, (1.0,), 1)
-
-
-def print_sets():
-    for predictors, spreads, seeds in SETS:
-        for spread, seed in itertools.product(spreads, range(seeds)):
-            res = with_predictors(predictors, 6 * predictors, spread, seed).fit()
-            for term, found in res.conf_set().items():
-                ends = np.round(np.ravel(found.intervals), 6)
-                print(predictors, spread, seed, term, *ends, flush=True)
 
 
 def gene_screen(cov_type):
@@ -217,7 +222,7 @@ def bootstrapper(n=10, groups=4, n_resamples=2000):
 
 
 FASTER = [
-    ("Moments bootstrap / scipy.stats.bootstrap", moments_bootstrap, 2),
+    ("Moments bootstrap / scipy.stats.bootstrap", moments_bootstrap, 3),
     ("Moments bootstrap, as a first fit", partial(moments_bootstrap, True), 0),
     ("Wasserstein bootstrap / scipy.optimize.minimize", wasserstein_bootstrap, 300),
     ("20,000 genes, delta / loop of smf.ols", lambda: gene_screen("delta"), 200),
@@ -227,17 +232,12 @@ AT_MOST = [
     ("Formula fit / smf.ols, 40 rows", lambda: formula_fit(40), 1.5),
     ("Formula fit / smf.ols, a million rows", lambda: formula_fit(10**6), 1.5),
     ("summary() / OLS summary()", summary, 3),
+    ("From the formula to the summary / smf.ols", whole_analysis, 1),
+    ("A factor of 30 levels / 1 predictor, in summary()", factor_summary, 20),
     *(
-        (f"{d} predictors / 1, in summary()", partial(wide_summary, d), target)
-        for d, target in ((3, 20), (10, 150), (20, 600))
-    ),
-    *(
-        (
-            f"{d} weak predictors / 1, in summary()",
-            partial(wide_summary, d, 0.3),
-            np.inf,
-        )
-        for d in (3, 10, 20)
+        (f"{d} {kind} predictors / 1, in summary()", partial(wide_summary, d, sd), most)
+        for kind, sd in (("strong", 1.0), ("weak", 0.3))
+        for d, most in ((3, 10), (10, 10), (20, 40))
     ),
     ("Rows, 10^5 to 10^6", lambda: growth(lambda n: fitter(simulated(n)), 25_000), 12),
     (
@@ -289,4 +289,4 @@ def main(words):
 
 
 if __name__ == "__main__":
-    sys.exit(print_sets() if "--sets" in sys.argv else main(sys.argv[1:]))
+    sys.exit(main(sys.argv[1:]))

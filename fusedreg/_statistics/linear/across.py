@@ -63,7 +63,7 @@ class AcrossCurve(ConfidenceCurve):
     ) -> None:
         length = np.sqrt(dot(contrast, contrast))
         unit = lift(ratio(contrast, length), cells.design.ndim - 1)
-        expand = simple.across if simple.applies(cells, single=True) else _expansion
+        expand = simple.across if simple.applies(cells) else _expansion
         slope, signal, noise, bias, *others = expand(cells, weights, unit)
         # Removing more noise than there is spread would turn the slope's sign.
         bias = bias * np.minimum(ratio(signal, noise, 1.0), 1.0)

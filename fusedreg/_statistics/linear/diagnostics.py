@@ -81,7 +81,7 @@ def lack_of_fit(cells: Cells) -> tuple[Array, ...]:
     It needs more groups than coefficients, and is NaN unless `misfit_is_defined`.
     """
     independent = cells.sampling.is_independent
-    if simple.applies(cells, single=True):
+    if simple.applies(cells):
         test = simple.lack_of_fit(cells)
     else:
         test = misfit_test(JointMeans(cells).best_line())

@@ -22,13 +22,13 @@ from ..linalg import (
 )
 from ..optimize import descend, directions
 from .equations import floored
+from .search import BLOCK
 
 
-def applies(cells: Cells, dependent: bool = False, single: bool = False) -> bool:
-    """Say whether ``cells`` are a batch of such problems, or else a ``single`` one."""
+def applies(cells: Cells, dependent: bool = False) -> bool:
+    """Say whether ``cells`` are such problems, which may be ``dependent`` or not."""
     simple = cells.x.mean.shape[1] == 1 and cells.intercept
-    batch = single or bool(cells.batch)
-    return simple and batch and (dependent or cells.sampling.is_independent)
+    return simple and (dependent or cells.sampling.is_independent)
 
 
 def delta_slope(cells: Cells, weights: Array, scale: Array) -> tuple[Margins, Array]:
@@ -112,16 +112,18 @@ def _start(means: Array, variances: Array) -> tuple[Array, Array]:
     best /= np.sqrt(dot(best, best))
 
     # Single precision is enough to choose a start, and twice as fast.
-    rough_root, *rough = (a.astype(np.float32) for a in (root, means, variances))
-
-    def criterion(unit: Array) -> Array:
-        direction = matvec(rough_root, unit.astype(np.float32))
+    rough_root, *rough = (
+        a.astype(np.float32)[:, :, None] for a in (root, means, variances)
+    )
+    units = np.hstack([best[:, None], directions(2, 12)[..., None] + 0 * best[0]])
+    criteria, step = [], 1 + BLOCK // (16 * means[0].size)
+    for start in range(0, units.shape[1], step):
+        direction = matvec(
+            rough_root, units[:, start : start + step].astype(np.float32)
+        )
         residuals, precisions, _ = _residuals(direction, *rough)
-        return dot(residuals, residuals * precisions)
-
-    grid = directions(2, 12)
-    which = np.argmin([criterion(unit) for unit in (best, *grid.T[..., None])], axis=0)
-    best = np.where(which == 0, best, grid[:, which - 1])
+        criteria.append(dot(residuals, residuals * precisions))
+    best = units[:, np.concatenate(criteria).argmin(axis=0), np.arange(best.shape[1])]
     axes = matmul(root, np.array([[best[0], -best[1]], [best[1], best[0]]]))
     return axes[:, 0], axes[:, 1]
 
