@@ -52,7 +52,7 @@ def test_separation_partials_out_the_other_columns():
 
 def test_weak_separation_warns_and_says_what_to_report():
     model = model_of(*Design([0, 0.1, 0.2, 0.3], 2, [1, 2], 2).sample(0))
-    with pytest.warns(WeakSeparationWarning, match="what can be quoted") as caught:
+    with pytest.warns(WeakSeparationWarning, match="Report line") as caught:
         res = model.fit()
     assert caught[0].filename == __file__
     assert "weak (below 10)" in prose(res)
