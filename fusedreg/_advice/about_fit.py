@@ -54,13 +54,15 @@ def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
     is_moment_fit = (
         problem.reported(options) is ACROSS and not options.estimator.uses_spreads
     )
-    if problem.data.observed:
-        remedy += "; if groups have several cages each, pass cluster="
-    elif any(piled_values(problem, fit)):
+    if problem.is_linear and any(piled_values(problem, fit)):
         remedy = "Values at a limit of detection bend the line: try limits first"
     elif takes_random(problem):
-        remedy += '; if each group was one batch or cage, fit with cov_type="random"'
-        remedy += '. That needs method="moments"' * (not is_moment_fit)
+        remedy += (
+            '. Use cov_type="random" if each group was one batch or cage by design, '
+            "and not because of this test: that gives too many false positives"
+        )
+        moments = is_moment_fit or problem.data.observed
+        remedy += '. That needs method="moments"' * (not moments)
     scope = (
         "Any p-value describes these groups only, and overstates the evidence if the "
         "scatter comes from batches or cages."
@@ -135,9 +137,8 @@ def infinite(problem: OutcomeProblem, fit: Fit) -> Notes:
         yield Note(
             f"There is {fact}: {problem.data.yname} differs between the groups more "
             "sharply than any finite slope would make it. That is common in small "
-            "studies. There is no standard error, so the intervals are the score "
-            "test's, whatever cov_type was asked for. Report the finite end of an "
-            "interval as a bound.",
+            "studies. There is no standard error, so the intervals invert a score "
+            "test, whatever cov_type is. Report the finite end of one as a bound.",
             caveat=f"There was {fact}.",
         )
 

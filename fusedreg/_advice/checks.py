@@ -128,8 +128,7 @@ CHECKS = {
         warns=lambda d: not d.is_random,
         withholds=lambda d: d.assumes_model,
         because="one line does not fit the group means",
-        brief="The groups scatter about the line. For a claim about other such groups, "
-        'use cov_type="random".',
+        brief="The groups scatter about the line: the p-value is for these groups.",
     ),
     "empty_set": Check(
         fails=lambda d: np.isnan(d.low), because="the test rejects every value"

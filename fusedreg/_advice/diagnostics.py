@@ -112,7 +112,7 @@ def diagnose(fit: Fit) -> Diagnostics:
 def takes_random(problem: Problem) -> bool:
     """Whether the model can be fitted with a random effect of each group."""
     data = problem.data
-    return data.observed is None and not data.censoring and data.cells.df_resid > 0
+    return not data.censoring and data.cells.df_resid > 0
 
 
 def takes_clusters(problem: Problem) -> bool:

@@ -1,6 +1,7 @@
 """What the problems of all outcomes that are not continuous share."""
 
 from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,9 +12,11 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells, Units
 from .._statistics.inference.distributions import Analytic
 from .._statistics.inference.inversion import ConfidenceCurve
+from .._statistics.intervals import Interval
 from .._statistics.linalg import Array
 from .._statistics.linear import diagnostics
 from .._statistics.linear.association import association, weaker
+from .._statistics.linear.random_groups import Widened
 from .._statistics.nonlinear.curve import OutcomeCurve
 from .._statistics.nonlinear.equations import Model
 from .._statistics.nonlinear.inference import (
@@ -29,8 +32,17 @@ from .._support.hypotheses import HypothesisTest
 from .._support.text import count
 from ..exceptions import IdentificationError
 from . import refusals
-from .options import SCORE, FitOptions
+from .options import RANDOM, SCORE, FitOptions
 from .problem import Fit, Problem
+
+
+class _RandomScore(FitOptions):
+    """Random groups by a score test, for events, whose standard errors cost power."""
+
+    @cached_property
+    def interval(self) -> Interval:
+        """The interval for random groups, as one that inverts a test."""
+        return replace(RANDOM.interval, inverted=SCORE.interval.inverted)
 
 
 class OutcomeProblem(Problem):
@@ -77,8 +89,15 @@ class OutcomeProblem(Problem):
 
     @cached_property
     def equations(self) -> Model:
-        """The estimating equations."""
-        return Model(self.outcome, self.cells)
+        """The estimating equations; a group's only cluster is left to its effect."""
+        if not np.any(self.feasibility.one_cluster):
+            return Model(self.outcome, self.cells)
+        assert self.scored.units is not None
+        x, y = _unclustered_if_single(self.scored.units)
+        with np.errstate(all="ignore"):
+            outcome = self._outcome(replace(y, values=self.observed.rows))
+        cells = Cells.from_units(x, outcome.scores, self.cells.intercept)
+        return Model(outcome, standardize(cells, self.weights)[0])
 
     @cached_property
     def solution(self) -> Solution:
@@ -132,9 +151,9 @@ class OutcomeProblem(Problem):
     @cached_property
     def separation(self) -> dict[str, float]:
         """Each slope's F statistic; nothing where a group has a single X."""
-        if (self.cells.x.dof == 0).any():
+        cells, weights = self.cells.unclustered_if_single(), self.weights
+        if (cells.x.dof == 0).any():
             return {}
-        cells, weights = self.cells, self.weights
         return {
             term: float(diagnostics.separation(cells, weights, self._contrast(term)))
             for term in self.data.terms.slopes
@@ -176,9 +195,9 @@ class OutcomeProblem(Problem):
         direction = contrast / scale
         error = float(self._delta.margins(direction[None], np.zeros(1)).se[0])
         heading = float(side(direction, self.solution.heading[:, 0]))
-        return OutcomeCurve(
-            OutcomeEquations(self.solution, direction), scale, error, heading
-        )
+        random = options.interval.allows_group_effects
+        equations = OutcomeEquations(self.solution, direction, random)
+        return OutcomeCurve(equations, scale, error, heading)
 
     def fit(self, options: FitOptions) -> Fit:
         """Solve the equations. Only a score interval can bound an infinite estimate."""
@@ -190,11 +209,12 @@ class OutcomeProblem(Problem):
                 "every unit a possible mean. Use the log link, or for Binomial the "
                 "logit."
             )
+        random = options.interval.allows_group_effects
         return self.limited(
             Fit(
                 self,
-                SCORE if solution.heading.any() else options,
-                self._delta,
+                SCORE if solution.heading.any() and not random else options,
+                delta_method(solution.state, random) if random else self._delta,
                 self.matrix,
                 np.zeros(len(self.matrix)),
                 self.weights,
@@ -204,10 +224,26 @@ class OutcomeProblem(Problem):
         )
 
     def limited(self, fit: Fit) -> Fit:
-        """Return a ``fit`` whose estimate goes to infinity, if the root is there."""
+        """Give a new or restored ``fit`` its kind of test, and any infinite root."""
         found, heading = fit.distribution, self.solution.heading[:, 0]
+        if fit.options.interval.allows_group_effects and (self.rarer or heading.any()):
+            fit = replace(fit, options=_RandomScore(cov_type=RANDOM.cov_type))
         if not heading.any():
             return fit
         assert isinstance(found, Analytic)
+        if isinstance(found, Widened):
+            found = Analytic(found.effect, found.cov[None], found.between_df[None])
         parts = found.effect, np.nan_to_num(found.parts), found.dof, found.overlap
         return replace(fit, distribution=Unbounded(*parts, heading=heading))
+
+
+def _unclustered_if_single(cohorts: Sequence[Units]) -> Iterator[Units]:
+    """Give each unit of a group that has only one cluster a cluster of its own."""
+    unused = 1 + max(units.clusters.codes.max() for units in cohorts if units.clusters)
+    for units in cohorts:
+        if (clusters := units.clusters) is None:
+            yield units
+            continue
+        alone = np.repeat(clusters.per_group == 1, units.sizes)
+        yield units.clustered(np.where(alone, unused + alone.cumsum(), clusters.codes))
+        unused += alone.sum() + 1

@@ -103,12 +103,6 @@ class Feasibility:
                 "For a predictor that is fixed by design, give two equal rows a group."
             )
             return FROM_SUMMARY if self.is_linear else fixed
-        if not self.is_linear:
-            return (
-                "Leave such groups out with subset. If most groups have one cluster, "
-                "leave cluster out instead: differences between clusters then show as "
-                "lack of fit."
-            )
         if not self.spare:
             return (
                 "Measure two or more clusters in each group. Leaving cluster out gives "

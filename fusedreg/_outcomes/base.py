@@ -93,9 +93,11 @@ class OutcomeModel(Model, Generic[P, R]):
 
         Parameters
         ----------
-        cov_type : {"score", "delta"}
-            For slopes, the score test and the outer ends of its set; or the estimate
-            plus or minus a multiple of its standard error, which needs a large study.
+        cov_type : {"score", "delta", "random"}
+            For slopes, the score test and the outer ends of its set; the estimate
+            plus or minus a multiple of its standard error, which needs a large study;
+            or the interval for groups with a random effect of their own (a batch, a
+            day, their only cage) on the scale of the link.
 
         Returns
         -------

@@ -69,8 +69,8 @@ def plot_score(
 ) -> Any:
     """Draw the p-value of each slope, with the set that it accepts.
 
-    The test is the one behind the interval to report; for a fit with random groups,
-    whose interval has none, it is the score test.
+    The test is the one behind the interval to report; where that has none, as for a
+    linear fit with random groups, it is the score test.
 
     Parameters
     ----------

@@ -31,6 +31,10 @@ _LAWS = {
     "uniform": lambda rng, size: rng.uniform(-1, 1, size) * 3**0.5,
     # Skewed, with a tail light enough for exp(b x) to have a variance.
     "skewed": lambda rng, size: rng.gamma(4, 0.5, size) - 2,
+    # Responders and others: two modes, which hold 0.9 of the variance.
+    "bimodal": lambda rng, size: rng.normal(
+        rng.choice([-1, 1], size) * 0.9**0.5, 0.1**0.5
+    ),
 }
 
 
@@ -59,6 +63,10 @@ class Study:
     litters: bool = False
     #: The outcome follows the groups by this much a group, whatever X does.
     direct: float = 0.0
+    #: The SD of a batch effect on each group's linear predictor, in the Y cohort.
+    batch: float = 0.0
+    #: The size of the X cohort's groups, if that is not ``n``.
+    n_x: int | None = None
 
     def draw(self, rng):
         group = np.arange(self.groups).repeat(self.n)
@@ -69,11 +77,14 @@ class Study:
         if not self.paired:
             eta = self._predictors(rng, group, cage)[1]
         eta = eta + self.direct * (group - group.mean())
+        if self.batch:
+            eta = eta + rng.normal(0, self.batch, self.groups)[group]
         chance = ndtr(self._shared(rng, cage, _LAWS["gaussian"]))
         y = self._outcome(rng, eta, chance, group)
         y_cage = cage if self.paired else cage + len(cage)
+        x_df = pd.DataFrame({"g": group, "cage": cage, **x})
         return (
-            pd.DataFrame({"g": group, "cage": cage, **x}),
+            x_df.groupby("g").head(self.n_x) if self.n_x else x_df,
             pd.DataFrame({"g": group, "cage": y_cage, **y}),
         )
 

@@ -172,7 +172,7 @@ def test_one_cage_in_a_group_needs_a_pooled_correlation():
     assert "one correlation within clusters" in res.report()
     with pytest.raises(IdentificationError, match="dose 0"):
         simulated("poisson", y_df=y_df, cluster="cage").fit()
-    with pytest.raises(IdentificationError, match="leave cluster out"):
+    with pytest.raises(IdentificationError, match='cov_type="random"'):
         simulated("grades", y_df=Y.assign(cage=Y.dose), cluster="cage").fit()
 
 

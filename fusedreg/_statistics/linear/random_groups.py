@@ -9,44 +9,89 @@ and the wider one stands.
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from ..cells import Cells, combination
 from ..estimators.least_squares import linear_map
-from ..inference.distributions import Analytic, Margins
-from ..linalg import Array, congruence, dot, gram, matmul, ratio
+from ..inference.distributions import Analytic, Margins, studentize, t_pvalue
+from ..linalg import Array, congruence, dot, gram, matmul, matvec, ratio, vecmat
+from ..sampling.variance import GroupCovariance
+
+
+class GroupEffects(NamedTuple):
+    """The unbiased estimate ``variance`` of ``tau^2``, on ``df`` degrees of freedom."""
+
+    variance: Array
+    df: Array
+
+    @classmethod
+    def of(
+        cls,
+        residuals: Array,
+        design: Array,
+        weights: Array,
+        groups: GroupCovariance,
+        noise: Array,
+    ) -> Self:
+        """Estimate it from any model, linearised so that an effect adds to a residual.
+
+        ``noise`` holds, for each term of ``groups``, the residuals' covariance ``V``
+        without group effects. With ``A = W (I - P)``, for the hat matrix ``P`` of the
+        ``design``, ``E r'Ar = tr(AV) + tau^2 tr(A)``. The degrees of freedom
+        ``tr(A)^2 / tr(A^2)`` are ``K - p`` for equal weights, and otherwise fewer.
+        """
+        influence, bread = linear_map(design, weights)
+        leverage = (influence * design).sum(axis=1)
+        left = residuals - matvec(design, vecmat(residuals, influence))
+        expected = dot(groups.after_regression(weights, design, influence), noise)
+        total, twice = (
+            dot(weights, 1 - leverage),
+            matmul(bread, gram(design, weights**2)),
+        )
+        squares = dot(weights**2, 1 - 2 * leverage)
+        squares = squares + np.einsum("ij...,ji...->...", twice, twice)
+        df = np.round(ratio(total**2, squares), 9).clip(
+            1, len(design) - design.shape[1]
+        )
+        return cls(ratio(dot(weights, left**2) - expected, total), df)
+
+    def widened(self, within: Analytic, influence: Array) -> "Widened":
+        """Set ``tau^2 H'H`` beside ``within``, for the effects' ``influence`` ``H``."""
+        between = self.variance * gram(influence, np.ones_like(influence[:, 0]))
+        dof = np.maximum(within.dof, 1.0)  # A single unit adds no variance.
+        return Widened(
+            within.effect, within.parts, dof, within.overlap, between, self.df
+        )
+
+    def less_certain(
+        self, score: Array, influence: Array, variance: Array, df: Array
+    ) -> tuple[Array, Array]:
+        """Return a ``score``'s variance and df, with effects if that tests it less."""
+        total = np.maximum(variance + self.variance * dot(influence, influence), 0.0)
+        without, with_effects = (
+            t_pvalue(studentize(score, np.sqrt(v)), f)
+            for v, f in ((variance, df), (total, self.df))
+        )
+        wider = with_effects > without
+        return np.where(wider, total, variance), np.where(wider, self.df, df)
+
+
+def group_variance(cells: Cells, weights: Array, params: Array) -> GroupEffects:
+    """Return the linear model's group effects, around its fit ``params``."""
+    groups, residual = cells.sampling.groups, combination(-cells.slopes(params), 1.0)
+    noise = groups.along(residual, residual)
+    return GroupEffects.of(
+        cells.residuals(params), cells.design, weights, groups, noise
+    )
 
 
 def with_group_effects(within: Analytic, cells: Cells, weights: Array) -> "Widened":
-    """Return the delta method's distribution, with ``tau^2 H H'`` beside it."""
+    """Return the linear model's distribution ``within`` groups, with their effects."""
     influence, _ = linear_map(cells.design, weights)
-    variance, df = group_variance(cells, weights, within.effect)
-    between = variance * gram(influence, np.ones_like(weights))
-    dof = np.maximum(within.dof, 1.0)  # A single unit adds no variance.
-    return Widened(within.effect, within.parts, dof, within.overlap, between, df)
-
-
-def group_variance(cells: Cells, weights: Array, params: Array) -> tuple[Array, Array]:
-    """Return the unbiased estimate of ``tau^2``, and its degrees of freedom.
-
-    With ``A = W (I - P)`` and ``V`` the residuals' covariance without group effects,
-    ``E r'Wr = tr(AV) + tau^2 tr(A)``. The degrees of freedom ``tr(A)^2 / tr(A^2)`` are
-    ``K - p`` for equal weights, and otherwise fewer.
-    """
-    influence, bread = linear_map(cells.design, weights)
-    leverage = (influence * cells.design).sum(axis=1)
-    residual = combination(-cells.slopes(params), 1.0)
-    expected = cells.noise_product(residual, residual, weights, cells.design, influence)
-    total = dot(weights, 1 - leverage)
-    variance = (dot(weights, cells.residuals(params) ** 2) - expected) / total
-    twice = matmul(bread, gram(cells.design, weights**2))
-    squares = dot(weights**2, 1 - 2 * leverage) + np.einsum(
-        "ij...,ji...->...", twice, twice
-    )
-    return variance, np.clip(np.round(total**2 / squares, 9), 1, cells.df_resid)
+    return group_variance(cells, weights, within.effect).widened(within, influence)
 
 
 @dataclass(frozen=True)

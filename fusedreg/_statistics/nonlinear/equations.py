@@ -172,17 +172,32 @@ class Evaluated:
             derivatives = derivatives - self.drift[:, :, None] * self.mean_slopes
         return (self.score_weights * derivatives).sum(axis=1).swapaxes(0, 1)
 
-    def covariance(self, loads: Array) -> tuple[Array, Sampling]:
-        """Split the covariance of ``sum_k loads[k] r_k``, given ``(K, m, B)``.
+    def on_curves(self, loads: Array) -> Array:
+        """Write ``m`` sums ``sum_k loads[k] r_k`` as coefficients ``(m, J, K, B)``.
 
-        It allows for levels that were estimated from the same curves.
+        These allow for levels that were estimated from the same curves.
         """
         on_curves = loads.swapaxes(0, 1)[:, None] * self.score_weights
         if self.model.outcome.has_levels:
             pull = self._per_level((on_curves * self.mean_slopes).sum(axis=2))
             on_curves = on_curves - pull[:, :, None] * self.model.shares
+        return on_curves
+
+    def of_levels(self, of_params: Array) -> Array:
+        """Return the levels' `on_curves`, given those of the coefficients."""
+        own = self._per_level(np.eye(len(self.levels))[..., None])[:, :, None]
+        return own * self.model.shares - np.einsum(
+            "pmb,pjkb->mjkb", self.drift, of_params
+        )
+
+    def by_shift(self, on_curves: Array) -> Array:
+        """Return the sums' derivatives ``(K, m, B)`` in a shift of a group's units."""
+        return (on_curves * self.mean_slopes).sum(axis=1).swapaxes(0, 1)
+
+    def covariance(self, on_curves: Array) -> tuple[Array, Sampling]:
+        """Split the covariance of the sums that are written `on_curves`."""
         sampling = self.sampling(on_curves, pooled=True)
-        each = np.eye(len(on_curves))[..., None] * np.ones((len(loads), 1, 1, 1))
+        each = np.eye(len(on_curves))[..., None] * np.ones((len(self.values), 1, 1, 1))
         return sampling.covariance(-each, each), sampling
 
     def sampling(self, on_curves: Array, pooled: bool = False) -> Sampling:
@@ -194,8 +209,7 @@ class Evaluated:
         """
         model, outcome, joined = self.model, self.model.outcome, self.model.cells.shared
         influences = [self._influence(each) for each in on_curves]
-        gain = (on_curves * self.mean_slopes).sum(axis=1).swapaxes(0, 1)
-        by_design = gain[:, :, None] * self.params
+        by_design = self.by_shift(on_curves)[:, :, None] * self.params
         if not pooled:
             influences += [
                 c[:, None] for c in model.deviations.T[int(model.intercept) :]

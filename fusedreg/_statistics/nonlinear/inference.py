@@ -10,31 +10,65 @@ from ..inference.equations import Equations, Instruments, Residuals
 from ..inference.misfit import Misfit, misfit_test
 from ..linalg import Array, cross, dot, matmul, matvec, pseudo_inverse, ratio, vecmat
 from ..linear.diagnostics import separation
-from ..sampling.variance import satterthwaite
+from ..linear.random_groups import GroupEffects
+from ..sampling.variance import Sampling, satterthwaite
 from .equations import STEEPEST, Evaluated
 from .solver import Solution, solve
 
 #: The most numbers that one array of a batch may hold.
 BATCH = 200_000
+#: A group counts as moving with its effect by at least this share of what others do.
+SATURATED = 1e-6
 
 
-def delta_method(state: Evaluated) -> Analytic:
-    """Return the distribution of one root's coefficients."""
+def delta_method(
+    state: Evaluated, random: bool = False, with_levels: bool = False
+) -> Analytic:
+    """Return the distribution of one root's coefficients, and then of its levels."""
     with np.errstate(all="ignore"):
         rows = state.weights[:, None] * state.model.means[..., None]
         loads = matmul(rows, pseudo_inverse(cross(state.jacobian, rows)))
-        parts, sampling = state.covariance(loads)
-    return Analytic(state.params[:, 0], parts[..., 0], sampling.dof, sampling.overlap)
+        effect, on_curves = state.params[:, 0], state.on_curves(loads)
+        if with_levels:
+            effect = np.append(effect, state.levels)
+            on_curves = np.vstack([on_curves, state.of_levels(on_curves)])
+        parts, sampling = state.covariance(on_curves)
+        within = Analytic(effect, parts[..., 0], sampling.dof, sampling.overlap)
+        if not random:
+            return within
+        effects = group_effects(state, state.sampling(state.score_weights[None]))
+        one = GroupEffects(effects.variance[0], effects.df[0])
+        return one.widened(within, state.by_shift(on_curves)[..., 0])
+
+
+def group_effects(state: Evaluated, sampling: Sampling) -> GroupEffects:
+    """Estimate effects that shift the linear predictor of each group's units in Y."""
+    gain, groups = state.gain, sampling.groups
+    least = SATURATED * np.abs(gain).max(axis=0)
+    gain = np.copysign(np.maximum(np.abs(gain), least), gain)
+    design = state.jacobian / gain[:, None]
+    if state.model.outcome.has_levels:
+        design = np.hstack([design, np.ones_like(design[:, :1])])
+    cov, weights = groups.cov, np.abs(state.weights * gain)
+    noise = cov[:, 0, 0] + cov[:, 1, 1] - cov[:, 0, 1] - cov[:, 1, 0]
+    noise = noise / (gain[groups.row] * gain[groups.column])
+    weights = weights / weights.sum(axis=0)
+    return GroupEffects.of(state.values / gain, design, weights, groups, noise)
 
 
 class OutcomeResiduals(Residuals):
     """The residuals of ``state``, which was fitted along ``free`` ``(p, f)``.
 
-    The direction that is ``tested``, if any, was held.
+    The direction that is ``tested``, if any, was held. If the groups are ``random``,
+    their effects are estimated anew at each value, as the other variances are.
     """
 
     def __init__(
-        self, state: Evaluated, free: Array, tested: Array | None = None
+        self,
+        state: Evaluated,
+        free: Array,
+        tested: Array | None = None,
+        random: bool = False,
     ) -> None:
         self._state, self._free, self._tested = state, free[..., None], tested
         self.values, groups = state.values, len(state.values)
@@ -46,7 +80,11 @@ class OutcomeResiduals(Residuals):
         self.variances = np.maximum(own - 2 * cov[:, 0, 1], 1e-9 * own)
         shift = cov[:, 2:, 1] - cov[:, 2:, 0]
         shift = np.hstack([0 * shift[:, : int(state.model.intercept)], shift])
-        self._shift = shift * ratio(self.values, self.variances)[:, None]
+        total, self._effects = self.variances, None
+        if random:
+            self._effects = group_effects(state, self._sampling)
+            total = total + np.maximum(self._effects.variance, 0.0) * state.gain**2
+        self._shift = shift * ratio(self.values, total)[:, None]
 
     @cached_property
     def _jacobian(self) -> Array:
@@ -67,9 +105,14 @@ class OutcomeResiduals(Residuals):
 
     def variance(self, loads: Array) -> tuple[Array, Array]:
         """Return the variance of ``sum loads[k] r_k``, and its degrees of freedom."""
-        parts, sampling = self._state.covariance(loads[:, None])
+        on_curves = self._state.on_curves(loads[:, None])
+        parts, sampling = self._state.covariance(on_curves)
         variance, df = sampling.total(parts[:, 0, 0])
-        return variance, np.where(df > 1e6, np.inf, df)
+        df = np.where(df > 1e6, np.inf, df)
+        if self._effects is None:
+            return variance, df
+        score, influence = dot(loads, self.values), self._state.by_shift(on_curves)
+        return self._effects.less_certain(score, influence[:, 0], variance, df)
 
     def tangent(self) -> Array:
         """Return the weighted Jacobian of the free coefficients and the levels."""
@@ -110,11 +153,11 @@ class OutcomeEquations(Equations):
     With it held at a value, the other coefficients solve their own equations.
     """
 
-    def __init__(self, fit: Solution, direction: Array) -> None:
+    def __init__(self, fit: Solution, direction: Array, random: bool) -> None:
         self.fit, self.direction, self.model = fit, direction, fit.state.model
         self.estimate = float(dot(fit.state.params[:, 0], direction))
         self.chunk = max(BATCH // fit.state.curves.size, 1)
-        self._free = linalg.null_space(direction[None])
+        self._free, self._random = linalg.null_space(direction[None]), random
 
     @cached_property
     def flat_pvalue(self) -> float:
@@ -134,4 +177,6 @@ class OutcomeEquations(Equations):
         found = solve(
             self.model, self.model.levelled(start), self._free, 3 * STEEPEST, 1e-7
         )
-        return OutcomeResiduals(found.state, self._free, direction[:, None])
+        return OutcomeResiduals(
+            found.state, self._free, direction[:, None], self._random
+        )
