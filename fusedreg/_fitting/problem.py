@@ -11,7 +11,7 @@ from .._layouts.dataset import Dataset
 from .._statistics.cells import Cells
 from .._statistics.inference.distributions import Distribution, Margins
 from .._statistics.inference.inversion import ConfidenceCurve
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.linear import assumptions
 from .._statistics.linear.diagnostics import WEAK
 from .._support.hypotheses import ConfidenceSet, HypothesisTest
@@ -21,8 +21,6 @@ from ..exceptions import IdentificationError
 from .options import SCORE, FitOptions
 from .refusals import Feasibility
 
-#: Relative differences below this come from rounding: the root of machine precision.
-ROUNDING = 1.5e-8
 _NO_ASSOCIATION = (
     "This term's group means are a constant plus those of the other terms, so it has "
     "no association of its own. Fit the model with an intercept."
@@ -160,9 +158,9 @@ class Problem(ABC):
             return rows
         values = cells.units[0].values / cells.x.magnitude
         shares = np.linalg.lstsq(values, np.ones(len(values)), rcond=None)[0]
-        if np.abs(values @ shares - 1).max() > ROUNDING:
+        if np.abs(values @ shares - 1).max() > AGREEMENT:
             return rows
-        level = np.where(np.abs(shares) > ROUNDING, shares, 0.0) / cells.x.magnitude
+        level = np.where(np.abs(shares) > AGREEMENT, shares, 0.0) / cells.x.magnitude
         pivot = np.abs(shares).argmax()
         return np.delete(rows - np.outer(level / level[pivot], rows[pivot]), pivot, 0)
 

@@ -17,9 +17,12 @@ Array = NDArray[Any]
 
 #: A variance below this, in the standard basis, is rounding error.
 NEGLIGIBLE = 1e-22
-
-#: This share of a variance is rounding error, as what is left when terms cancel.
-ROUNDING = 1e-14
+#: This share of a sum is rounding error, such as what is left when its terms cancel.
+ROUNDING = 1e-13
+#: Two ways to one number agree to this share, if either is a search or loses digits.
+AGREEMENT = 1e-9
+#: Added where zero would give 0/0. Its square is still a number, yet it is lost.
+TINY = 1e-60
 #: The number of columns from which BLAS and LAPACK are the faster.
 LARGE = 6
 

@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 from .basis import RESOLUTION
 from .cells import Cells
-from .linalg import Array, dot, ratio
+from .linalg import AGREEMENT, Array, dot, ratio
 from .linear.association import covariance, covariance_test
 from .sampling.variance import satterthwaite
 
@@ -22,6 +22,8 @@ _PER_DEGREE, _MAX_DEGREE = 50, 6
 #: A group this far below the average variance, across predictors, holds copies or
 #: normalised values rather than replicates.
 _LEAST_FACTOR = 0.01
+#: The groups' factors are known to a few digits, so they need settle only to this.
+_STEADY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ def unevenness(variances: Array, dof: Array, factors: Array, used: Array) -> flo
     cells = np.count_nonzero(dof[:, 0])
     if cells < 2 or len(some) < 20 or seen <= 2 * (cells - 1) / (d + 2):
         return 0.0
-    each = max((2 * (cells - 1) / seen - 2) / cells, 1e-9)
+    each = max((2 * (cells - 1) / seen - 2) / cells, AGREEMENT)
     return float((2 / each - 2 * cells / d) / (1 + 2 * cells / d))
 
 
@@ -164,7 +166,7 @@ def group_factors(variances: Array, dof: Array) -> Array:
         precisions = ratio(df, ratio(np.ones(1), factors) @ squares)
         previous, factors = factors, ratio(squares @ precisions, group_dof)
         factors /= factors[group_dof > 0].mean()
-        if np.abs(factors - previous).max() < 1e-6:
+        if np.abs(factors - previous).max() < _STEADY:
             break
     return factors
 
@@ -182,13 +184,17 @@ def fit_prior(
     halves, which = np.unique(df[used] / 2, return_inverse=True)
     logs = np.log(variances[used]) + (np.log(halves) - special.digamma(halves))[which]
     rows = trend[used]
-    coefficients, _, rank, _ = np.linalg.lstsq(rows.T @ rows, logs @ rows, rcond=1e-10)
+    coefficients, _, rank, _ = np.linalg.lstsq(
+        rows.T @ rows, logs @ rows, rcond=AGREEMENT
+    )
     centre = trend @ coefficients
     excess = np.sum((logs - centre[used]) ** 2) / (len(logs) - rank)
     excess -= special.polygamma(1, slack * halves)[which].mean()
-    if excess < 1e-8:
+    if excess < 10 * AGREEMENT:
         return np.inf, np.exp(centre)
-    half = optimize.brentq(lambda h: 1 / special.zeta(2, h) - 1 / excess, 1e-6, 1e9)
+    half = optimize.brentq(
+        lambda h: 1 / special.zeta(2, h) - 1 / excess, _STEADY, 1 / AGREEMENT
+    )
     return 2 * half, np.exp(centre + special.digamma(half) - np.log(half))
 
 

@@ -9,12 +9,17 @@ from functools import cache
 
 import numpy as np
 
-from .linalg import Array, dot, ratio, solve, take
+from .linalg import AGREEMENT, ROUNDING, Array, dot, ratio, solve, take
 
 MAX_ITERATIONS = 200
 
 #: A search that needs more damping than this has met a NaN or a kink, and gives up.
 _HOPELESS = 1e40
+#: A root is found when the function is this share of its size at the bracket's ends,
+#: or when the bracket is a few units of the last place wide.
+_SOLVED, _NARROWEST = 1e-11, 1e-14
+#: A gap that has shrunk to this share is no jump, and such a ridge barely bends a step.
+_SLIGHT = 1e-3
 
 
 def find_root(
@@ -32,8 +37,8 @@ def find_root(
     """
     (a, b), (fa, fb) = bracket, values
     roots = np.empty(len(a))
-    active, gap = np.arange(len(a)), 1e-3 * np.abs(fa - fb)
-    small = np.nan_to_num(1e-11 * np.minimum(np.abs(fa), np.abs(fb)), posinf=0.0)
+    active, gap = np.arange(len(a)), _SLIGHT * np.abs(fa - fb)
+    small = np.nan_to_num(_SOLVED * np.minimum(np.abs(fa), np.abs(fb)), posinf=0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         share = np.clip(np.nan_to_num(fa / (fa - fb)), 0.01, 0.99)
         while active.size:
@@ -49,11 +54,11 @@ def find_root(
                 fa / (fc - fb) * ((c - a) / (b - a) * fb / (fc - fa) - fc / (fb - fa))
             )
             share = np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), share, 0.5)
-            margin = 1e-14 / np.abs(b - a)
+            margin = _NARROWEST / np.abs(b - a)
             share = np.minimum(np.maximum(share, margin), 1 - margin)
             going = (margin < 0.5) & (np.abs(fa) > small[active])
             if jump:
-                going &= (margin * jump < 1e-14) | (np.abs(fa - fb) < gap[active])
+                going &= (margin * jump < _NARROWEST) | (np.abs(fa - fb) < gap[active])
             if not going.all():
                 roots[active] = np.where(np.abs(fa) < np.abs(fb), a, b)
                 keep = np.flatnonzero(going)
@@ -94,8 +99,8 @@ def descend(
     for _ in range(MAX_ITERATIONS):
         step, ridge, convex = _newton_step(gradient, hessian, damping)
         # Once the gain is lost in rounding, trust the step and make it the last.
-        spent = convex & (dot(step, gradient) < 1e-13 * (1 + np.abs(value)))
-        last = spent & (ridge < 1e-3)
+        spent = convex & (dot(step, gradient) < ROUNDING * (1 + np.abs(value)))
+        last = spent & (ridge < _SLIGHT)
         trial = point - step
         if last.any():
             done = active[last]
@@ -133,7 +138,7 @@ def _newton_step(
     ``damping`` is raised, in place, until the matrix is positive definite.
     """
     # A ridge of the gradient's length keeps a step to about unit length.
-    length = np.sqrt(dot(gradient, gradient)) + 1e-9
+    length = np.sqrt(dot(gradient, gradient)) + AGREEMENT
 
     def attempt(hessian: Array, gradient: Array, ridge: Array) -> tuple[Array, Array]:
         damped = hessian.copy(order="K")
@@ -168,7 +173,10 @@ def descend_from_each(
     points, values, converged = descend(function, first, data)
     # Among searches that tie, prefer one that converged.
     table, search = np.full(wanted.shape, np.inf), np.zeros(wanted.shape, dtype=int)
-    table[wanted], search[wanted] = values - 1e-12 * converged, np.arange(len(start))
+    table[wanted], search[wanted] = (
+        values - 10 * ROUNDING * converged,
+        np.arange(len(start)),
+    )
     best = search[table.argmin(axis=0), np.arange(wanted.shape[1])]
     return points[:, best], converged[best]
 

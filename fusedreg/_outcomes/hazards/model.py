@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..._fitting import storage
-from ..._fitting.problem import ROUNDING
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
@@ -15,7 +14,7 @@ from ..._models.base import read
 from ..._reporting.description import Description
 from ..._reporting.pictures.predictor import Predictor
 from ..._reporting.pictures.response import Curves, Means, Response
-from ..._statistics.linalg import Array, ratio
+from ..._statistics.linalg import ROUNDING, Array, ratio
 from ..._support.arguments import check_choice
 from ..base import MATCHING, OutcomeModel, OutcomeResults, group_points, if_finite
 from .equations import HazardProblem, Times

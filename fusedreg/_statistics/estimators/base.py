@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..cells import Cells
-from ..linalg import NEGLIGIBLE, Array, lift
+from ..linalg import NEGLIGIBLE, ROUNDING, Array, lift
 from . import least_squares
 from .jackknife import jackknife_bias
 
@@ -108,7 +108,7 @@ class Estimator(ABC):
 
     def has_spread(self, cells: Cells) -> Array:
         """Return where some group's residual has a variance."""
-        varies = (cells.y.mean_cov > 1e-14).any(axis=(0, 1, 2))
+        varies = (cells.y.mean_cov > ROUNDING).any(axis=(0, 1, 2))
         if cells.shared is None and varies.all():
             return np.ones(cells.batch, dtype=bool)
         return np.asarray(self.first_variances(cells).any(axis=0))
@@ -118,4 +118,4 @@ class Estimator(ABC):
         weights = lift(self.weights, cells.y_mean.ndim)
         first, _ = least_squares.estimate(cells, weights)
         variances = np.add(*cells.residual_variances(first))
-        return variances * (variances > 1e-14 * variances.max(axis=0) + NEGLIGIBLE)
+        return variances * (variances > ROUNDING * variances.max(axis=0) + NEGLIGIBLE)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..cells import Cells
-from ..linalg import Array
+from ..linalg import AGREEMENT, Array
 from . import least_squares, sandwich
 from .base import Estimate, Estimator
 from .least_squares import linear_map
@@ -36,7 +36,7 @@ class MomentEstimator(Estimator):
         """Apply the closed-form correction."""
         params, gain = _corrected(cells, estimate)
         # With few groups the correction pulls toward zero, which buys no certainty.
-        shrinks = np.linalg.eigvals(gain).real.min() < 1 - 1e-9
+        shrinks = np.linalg.eigvals(gain).real.min() < 1 - AGREEMENT
         return params, np.eye(len(gain)) if shrinks else gain
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..cells import Cells
 from ..linalg import (
+    TINY,
     Array,
     congruence,
     dot,
@@ -33,8 +34,6 @@ from . import sandwich
 from .base import Estimate, Estimator
 from .least_squares import linear_map, normal_equations
 from .moments import MomentEstimator
-
-_TINY = 1e-60
 
 
 class WassersteinEstimator(Estimator):
@@ -111,8 +110,8 @@ def _profile(
     """
     cross_moment = dot(direction, cross)
     direction = np.where(cross_moment < 0, -direction, direction)
-    cross_moment = np.abs(cross_moment) + _TINY
-    variance = quadratic(cov, direction) + _TINY
+    cross_moment = np.abs(cross_moment) + TINY
+    variance = quadratic(cov, direction) + TINY
     excess = weighted_sd * (1 - variance)
 
     mix = np.ones_like(cross_moment)
@@ -162,7 +161,7 @@ def _search(
 
 
 def _unit(vector: Array) -> Array:
-    vector = vector + _TINY
+    vector = vector + TINY
     return vector / np.sqrt(dot(vector, vector))
 
 
@@ -175,7 +174,7 @@ def _loss(
         [each_matvec(cov, slopes), np.broadcast_to(sigma, weighted_sd[:, None].shape)],
         1,
     )
-    fitted = np.sqrt(np.maximum(matvec(cross_cov, point), _TINY))
+    fitted = np.sqrt(np.maximum(matvec(cross_cov, point), TINY))
     sd_ratio = weighted_sd / fitted
     value = dot(point, point) / 2 - dot(cross, slopes) - dot(weighted_sd, fitted)
     gradient = point - vecmat(sd_ratio, cross_cov)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special, stats
 
-from ..linalg import Array, congruence, dot, lift, matvec, ratio
+from ..linalg import ROUNDING, Array, congruence, dot, lift, matvec, ratio
 from ..sampling.shared import Overlap
 from ..sampling.variance import degrees_of_freedom, satterthwaite
 
@@ -80,7 +80,7 @@ def t_critical(df: Array, alpha: float) -> Array:
         series = chebyshev.chebinterpolate(
             lambda u: np.log(-special.stdtrit(2 / (top * (u + 1)), alpha / 2)), 24
         )
-        if np.abs(series[-3:]).max() < 1e-13:
+        if np.abs(series[-3:]).max() < ROUNDING:
             return np.exp(chebyshev.chebval(2 / (top * df) - 1, series))
     return -special.stdtrit(df, alpha / 2)
 
@@ -320,6 +320,6 @@ def _root_precision(cov: Array) -> Array:
     """Return ``T`` with ``T' cov T = I``; raise LinAlgError if there is none."""
     se = np.sqrt(np.diag(cov))
     values, vectors = np.linalg.eigh(ratio(cov, np.outer(se, se)))
-    if values[0] < 1e-12:
+    if values[0] < 10 * ROUNDING:
         raise np.linalg.LinAlgError("singular covariance")
     return vectors / np.sqrt(values) / lift(se, 2)

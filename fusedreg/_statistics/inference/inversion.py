@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..linalg import Array
+from ..linalg import AGREEMENT, Array
 from ..optimize import find_root
 from .distributions import LEAST_PVALUE, Margins, t_pvalue
 
@@ -96,7 +96,7 @@ def invert(curve: SearchedCurve, alpha: float) -> list[Intervals]:
 
     bracket = np.zeros(len(low)), np.ones(len(low))
     values, data = (excess[after - 1], excess[after]), [low, width, owner]
-    ends = low + width * find_root(function, bracket, values, data, jump=1e-11)
+    ends = low + width * find_root(function, bracket, values, data, jump=AGREEMENT)
     crossings: list[list[tuple[float, bool]]] = [[] for _ in range(curve.size)]
     for which, end, leaves in zip(
         owner, curve.value(ends, owner).tolist(), inside[after - 1], strict=True
@@ -114,7 +114,9 @@ def invert(curve: SearchedCurve, alpha: float) -> list[Intervals]:
 
 def normal_excess(pvalues: Array, alpha: float) -> Array:
     """Return an `excess` on the scale of normal deviates, where it is nearly linear."""
-    return special.ndtri(alpha / 2) - special.ndtri(np.maximum(pvalues, 1e-300) / 2)
+    return special.ndtri(alpha / 2) - special.ndtri(
+        np.maximum(pvalues, np.finfo(float).tiny) / 2
+    )
 
 
 def with_pvalue(
@@ -126,7 +128,7 @@ def with_pvalue(
     and t keeps its own size, or at least twice the normal deviate.
     """
     own, tail = t_pvalue(statistic, df), np.maximum(pvalue, LEAST_PVALUE) / 2
-    kept, df = np.abs(pvalue - own) <= 1e-9 * own, df.copy()
+    kept, df = np.abs(pvalue - own) <= AGREEMENT * own, df.copy()
     size = -special.stdtrit(df, tail)
     modest = np.maximum(np.abs(statistic), -2 * special.ndtri(tail))
     absurd = ~kept & (size > 1.5 * modest) & (pvalue < own)

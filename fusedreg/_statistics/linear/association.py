@@ -11,6 +11,7 @@ from ..inference.distributions import t_pvalue
 from ..inference.inversion import ConfidenceCurve
 from ..linalg import (
     NEGLIGIBLE,
+    ROUNDING,
     Array,
     dot,
     eye_like,
@@ -108,4 +109,4 @@ def _inverse_across(matrix: Array, unit: Array) -> Array:
     along = outer(unit, unit)
     across = eye_like(along) - along
     filled = matmul(across, matmul(matrix, across)) + along
-    return pseudo_inverse(filled, rcond=1e-13, hermitian=True) - along
+    return pseudo_inverse(filled, rcond=ROUNDING, hermitian=True) - along

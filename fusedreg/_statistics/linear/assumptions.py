@@ -8,6 +8,9 @@ from ..linalg import Array, dot, matvec, ratio
 
 #: What a control group's mean becomes: a fold change, a percentage, a difference.
 CONTROL_LEVELS = (1.0, 100.0, 0.0)
+#: Spreadsheets may keep seven digits. That leaves a value of a thousand steps of its
+#: last decimal place within `_WHOLE` of a whole number of them.
+_SINGLE, _WHOLE = 1e-7, 1e-4
 
 
 def shape(units: Units, combination: Array) -> tuple[Array, Array]:
@@ -71,7 +74,7 @@ def control_levels(moments: Moments, units: Units | None) -> Array:
         slack = rounding(moments.mean) / 2 + np.zeros_like(gap)
         if units is not None:
             slack = np.maximum(slack, rounding(units.values) / np.sqrt(sizes))
-        slack = slack + 1e-7 * (level + spread)
+        slack = slack + _SINGLE * (level + spread)
         found[(gap <= slack) & (slack < limit)] = level
     return found
 
@@ -91,5 +94,5 @@ def rounding(values: Array) -> Array:
     sample = np.nan_to_num(values[:: 1 + len(values) // 200])
     steps = 10.0 ** -np.arange(7).reshape(-1, *[1] * sample.ndim)
     scaled = sample / steps
-    fits = (np.abs(scaled - np.round(scaled)) < 1e-4).all(axis=1)
+    fits = (np.abs(scaled - np.round(scaled)) < _WHOLE).all(axis=1)
     return (fits * steps[:, 0]).max(axis=0)

@@ -26,7 +26,7 @@ from ..inference.inversion import (
 )
 from ..inference.misfit import misfit_test, welch_f
 from ..inference.score import Scores, scores
-from ..linalg import Array
+from ..linalg import AGREEMENT, Array
 from ..optimize import find_root, zoom
 from .equations import LinearEquations
 
@@ -35,6 +35,8 @@ USUAL = 0.05
 
 #: With several slopes, p-values that are surely below this are not refined.
 VANISHING = 1e-12
+#: A p-value this high marks a zero of the score, as far as a search finds one.
+AT_ZERO = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class ScoreCurve(SearchedCurve):
     def value(self, positions: Array, problems: Array) -> Array:
         """Return the slopes; infinite where the curve only jumps at infinity."""
         equations, tangent = self._equations, np.tan(positions)
-        tangent[np.abs(tangent) > 1e9] = np.inf
+        tangent[np.abs(tangent) > 1 / AGREEMENT] = np.inf
         return equations.centre[problems] + equations.scale[problems] * tangent
 
     def _at(self, angles: Array, problems: Array) -> Scores:
@@ -147,7 +149,7 @@ class ScoreCurve(SearchedCurve):
         best = np.where(peak, criterion, np.inf).argmin(axis=0), np.arange(len(peak.T))
         rest = np.where(refined, np.inf, criterion).min(axis=0)
         # Unless the best fit is a zero of the score, one elsewhere may take its place.
-        if ((pvalues[best] < 1 - 1e-6) | (criterion[best] > rest)).any():
+        if ((pvalues[best] < AT_ZERO) | (criterion[best] > rest)).any():
             return None
         curve = self._confidence_curve(angles, pvalues, criterion, peak)
         # On the way down from the best fit, the curve is the pointwise p-value.
@@ -186,7 +188,7 @@ class ScoreCurve(SearchedCurve):
             _spans(grid, knot, problem, np.pi),
             _spans(at_grid.score, knot, problem),
             [problem],
-            jump=1e-8,
+            jump=AGREEMENT,
         )
         table = [
             np.repeat(a, 2, axis=0) for a in (grid, at_grid.pvalue, at_grid.criterion)
@@ -243,7 +245,7 @@ class ScoreCurve(SearchedCurve):
         That is ``max_j min(c_j, least p-value on an arc from peak j to the knot)``. The
         cap ``c_j`` is 1 at the best fit, and else twice the lack-of-fit p-value.
         """
-        highest = pvalues >= np.minimum(pvalues.max(axis=0), 1 - 1e-6)
+        highest = pvalues >= np.minimum(pvalues.max(axis=0), AT_ZERO)
         peak = peak | highest
         # The best fit is the peak of least Q, and also the zero of least Q.
         best = [

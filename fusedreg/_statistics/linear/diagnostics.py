@@ -7,7 +7,9 @@ from ..cells import Cells, combination
 from ..estimators.least_squares import linear_map
 from ..inference.misfit import misfit_test
 from ..linalg import (
+    AGREEMENT,
     NEGLIGIBLE,
+    ROUNDING,
     Array,
     dot,
     each_matvec,
@@ -49,7 +51,7 @@ def separation(cells: Cells, weights: Array, contrast: Array) -> Array:
     cells, tested = cells.unbiased(), combination(cells.slopes(rest))
     noise = cells.noise_product(tested, tested, weights, cells.design, fit)
     # What clusters put into several groups may cancel.
-    noise *= noise > 1e-13 * dot(weights, quadratic(cells.x.mean_cov, tested[1:]))
+    noise *= noise > ROUNDING * dot(weights, quadratic(cells.x.mean_cov, tested[1:]))
     return ratio(signal, np.where(noise > NEGLIGIBLE, noise, 0.0), np.inf)
 
 
@@ -113,7 +115,7 @@ def _brown_forsythe(
     groups = len(means)
     means = means - means.mean(axis=0) * intercept
     noise = cov.sum(axis=0)
-    scatter = gram(means, np.ones((groups, 1))) + 1e-9 * noise
+    scatter = gram(means, np.ones((groups, 1))) + AGREEMENT * noise
     to_unit, _ = whitener(scatter)
     _, axes = np.linalg.eigh(np.moveaxis(projected(noise, to_unit), -1, 0))
     axes = matmul(to_unit, np.moveaxis(axes, 0, -1))

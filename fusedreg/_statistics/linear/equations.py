@@ -37,11 +37,13 @@ from .search import best_direction, centred_residuals
 NEAR_INFINITY = 1e-3
 #: Where clusters make a variance cancel, this share of it is kept.
 KEPT = 1e-10
+#: A group's variance is at least this share of the mean one, and clear of `NEGLIGIBLE`.
+FLOOR, LEAST = 1e-11, 1e-20
 
 
 def floored(variances: Array) -> Array:
     """Put a floor under ``(K, ...)``, in place, so that no weight is infinite."""
-    return np.maximum(variances, 1e-11 * variances.mean(axis=0) + 1e-20, out=variances)
+    return np.maximum(variances, FLOOR * variances.mean(axis=0) + LEAST, out=variances)
 
 
 def by_side(terms: Array) -> Array:
@@ -185,7 +187,7 @@ class Line(Residuals):
         size, zero = dot(weights, column**2), np.zeros(())
         if self._data.df_resid == 0:  # The column then passes through 0, as a whole.
             same = self.values / self.variances / weights
-            return np.where(size < 1e-20, same, column), zero, zero
+            return np.where(size < LEAST, same, column), zero, zero
         tested = self._tested - matvec(self._axes, overlap)
         leverage = self._intercept + (others**2).sum(axis=1) + ratio(column**2, size)
         share = weights * (1 - weights * leverage)

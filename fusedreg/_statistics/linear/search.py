@@ -15,6 +15,8 @@ import numpy as np
 
 from ..linalg import (
     LARGE,
+    ROUNDING,
+    TINY,
     Array,
     dot,
     each_matvec,
@@ -39,6 +41,8 @@ _MIXTURES = _MIXTURES / np.linalg.norm(_MIXTURES, axis=1, keepdims=True)
 
 #: The number of values in a work array that stays in the cache.
 BLOCK = 2**17
+#: The least curvature along the radius, which keeps a flat criterion's Hessian regular.
+_FLAT = 1e-6
 
 
 def best_direction(means: Array, cov: Array, free: Array, intercept: bool) -> Array:
@@ -53,12 +57,12 @@ def best_direction(means: Array, cov: Array, free: Array, intercept: bool) -> Ar
         means = means - means.mean(axis=0)
     between = projected(gram(means, np.full((groups, 1), 1 / groups)), free)
     total = between + projected(cov.mean(axis=0), free)
-    total = total * (1 + 1e-12 * eye_like(total))
+    total = total * (1 + ROUNDING * eye_like(total))
     root, _ = whitener(total)
     basis = matmul(free, root)
     slopes, _ = solve(between[1:, 1:], between[1:, 0])
     start = np.vstack([np.ones(slopes.shape[1]), -slopes])
-    start = vecmat(matvec(total, start), root) + 1e-30
+    start = vecmat(matvec(total, start), root) + TINY
     start /= np.sqrt(dot(start, start))
     starts = np.hstack([start[:, None], _candidates(projected(between, root))])
 
@@ -94,7 +98,7 @@ def centred_residuals(
     levels: Array, variances: Array, intercept: bool
 ) -> tuple[Array, Array]:
     """Subtract the best intercept from ``levels``; keep the variances positive."""
-    variances = np.maximum(variances, 1e-30)
+    variances = np.maximum(variances, TINY)
     if intercept:
         precisions = 1 / variances
         levels = levels - dot(precisions, levels) / precisions.sum(axis=0)
@@ -161,5 +165,5 @@ def _criterion(
     radial = point / dot(point, point)
     tangent = basis - outer(direction, radial)
     hessian = 2 * projected(gram(rows, precisions) - within, tangent)
-    hessian += outer(point, radial * (np.abs(hessian).max(axis=(0, 1)) + 1e-6))
+    hessian += outer(point, radial * (np.abs(hessian).max(axis=(0, 1)) + _FLAT))
     return dot(residuals, scaled), gradient, hessian

@@ -11,6 +11,8 @@ from ..inference.distributions import Margins
 from ..inference.misfit import Misfit, welch_f
 from ..linalg import (
     NEGLIGIBLE,
+    ROUNDING,
+    TINY,
     Array,
     dot,
     flatten,
@@ -23,6 +25,9 @@ from ..linalg import (
 from ..optimize import descend, directions
 from .equations import floored
 from .search import BLOCK
+
+#: After a Newton step that gains this share, the next would gain only rounding error.
+_SETTLED = 1e-8
 
 
 def applies(cells: Cells, dependent: bool = False) -> bool:
@@ -105,10 +110,10 @@ def _start(means: Array, variances: Array) -> tuple[Array, Array]:
     """Return the best of the least-squares line and a grid, and the way across it."""
     between = np.einsum("ikb,jkb->ijb", means, means) / means.shape[1]
     total = between + np.eye(2)[..., None] * variances.mean(axis=1)
-    total *= 1 + 1e-12 * np.eye(2)[..., None]
+    total *= 1 + ROUNDING * np.eye(2)[..., None]
     root, _ = whitener(total)
     fitted = np.stack([between[1, 1], -between[1, 0]])
-    best = vecmat(matvec(total, fitted), root) + 1e-30
+    best = vecmat(matvec(total, fitted), root) + TINY
     best /= np.sqrt(dot(best, best))
 
     # Single precision is enough to choose a start, and twice as fast.
@@ -136,10 +141,10 @@ def _search(data: tuple[Array, ...]) -> Array:
     for _ in range(3):
         value, gradient, hessian = _criterion(step, *data)
         going &= (value <= lowest) & (hessian > np.abs(gradient))
-        best, lowest = np.where(going, step, best), value * (1 + 1e-12)
+        best, lowest = np.where(going, step, best), value * (1 + ROUNDING)
         move = ratio(gradient, hessian) * going
         step = best - move
-    rest = np.flatnonzero(~going | (move * gradient > 1e-8 * value))
+    rest = np.flatnonzero(~going | (move * gradient > _SETTLED * value))
     if rest.size:
 
         def objective(point: Array, *data: Array) -> tuple[Array, Array, Array]:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..linalg import Array, ratio
+from ..linalg import AGREEMENT, ROUNDING, Array, ratio
 from .clusters import Summation, ranked
 
 #: P-values below ``_SMALL``, from at most ``_FEW`` values, get ``_SHUFFLES``.
@@ -23,7 +23,7 @@ def standardised(values: Array, group: Array) -> tuple[Array, Array]:
     mean = ratio(np.bincount(group, values), n)
     deviations = values - mean[group]
     sd = np.sqrt(ratio(np.bincount(group, deviations**2), n - 1))
-    varies = (sd > 1e-12 * np.abs(mean))[group]
+    varies = (sd > 10 * ROUNDING * np.abs(mean))[group]
     return ratio(deviations, sd[group] * varies), varies
 
 
@@ -49,7 +49,7 @@ def likeness(values: Array, label: Array, group: Array) -> float | None:
     share = np.bincount(subcluster)[subcluster] / n_group[group]
     between_df = float(np.sum((1 - share) / n_label[label]))
     total = len(z) - len(n_group)
-    if min(between_df, total - between_df) < 1 - 1e-9:
+    if min(between_df, total - between_df) < 1 - AGREEMENT:
         return None
     by_label = Summation(label, len(n_label))
 
@@ -85,4 +85,4 @@ def _pvalue(
     for k in np.unique(group):
         own = np.sort(z[group == k])
         shuffled[group == k] = rng.permuted(np.tile(own, (_SHUFFLES, 1)), axis=1).T
-    return max(pvalue, float(np.mean(explained(shuffled) >= share - 1e-9)))
+    return max(pvalue, float(np.mean(explained(shuffled) >= share - AGREEMENT)))

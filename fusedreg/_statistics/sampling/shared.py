@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg import Array, ratio
+from ..linalg import ROUNDING, Array, ratio
 from .clusters import Clusters, ClusterScores, Summation
 
 
@@ -40,7 +40,7 @@ class Overlap:
         own, added = np.split(parts, [len(self.block)])
         own = np.maximum(own, 0.0)
         factor = 1 + ratio(added, Summation(self.block, len(added))(own))
-        return own * np.where(factor > 1e-13, factor, 0.0)[self.block]
+        return own * np.where(factor > ROUNDING, factor, 0.0)[self.block]
 
     def allocate_matrices(self, parts: Array) -> Array:
         """Do as `allocate` for the ``parts`` ``(C, m, m)`` of a matrix, by traces."""
