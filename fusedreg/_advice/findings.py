@@ -103,7 +103,9 @@ class Advice:
         """Return what a reader must be told, also of any ``findings``."""
         problem, found, notes = self.fit.problem, self.diagnostics, []
         if findings:
-            low, high = np.transpose([outer_ends(f.found.intervals) for f in findings])
+            ends = {f.term: outer_ends(f.found.intervals) for f in findings}
+            each = [ends.get(term, (0.0, 0.0)) for term in problem.data.terms.slopes]
+            low, high = np.transpose(each)
             found = replace(found, low=low, high=high)
         for check in CHECKS.values():
             if not (check.words and isinstance(problem, check.of)):
@@ -132,17 +134,23 @@ class Advice:
         )
         return found, REASONS[reason], bool(has_pvalue)
 
-    def finding(self, term: str, alpha: float) -> Finding:
-        """Return what to report of one slope."""
+    def finding(self, term: str, alpha: float, row: Array | None = None) -> Finding:
+        """Return what to report of one slope, or of ``row @ params`` by that name.
+
+        Such a combination has no association test, and takes its interval's.
+        """
         check_fraction("alpha", alpha)
         fit, problem, options = self.fit, self.fit.problem, self.fit.options
-        row, kind, test = problem.row(term), self.reported.cov_type, ASSOCIATION
+        kind, test, by = self.reported.cov_type, ASSOCIATION, self.reported
+        pvalue = np.nan
+        if row is None:
+            row, by = problem.row(term), options
+            pvalue = problem.association_test(term).pvalue
         found, reason, has_pvalue = self.judge(row, alpha)
-        pvalue = problem.association_test(term).pvalue
         if options.interval.allows_group_effects or np.isnan(pvalue):
-            pvalue = float(tested(fit, row[None]).pvalue[0])
-            test = NAMES.get(options.cov_type, ("test of the slope",))[-1]
-        own, estimate = None, float(fit.coefficients.effect[problem.slope_row(term)])
+            pvalue = float(tested(replace(fit, options=by), row[None]).pvalue[0])
+            test = NAMES.get(by.cov_type, ("test of the slope",))[-1]
+        own, estimate = None, float(fit.coefficients.effect[row != 0] @ row[row != 0])
         if (
             options.estimator.models_the_units
             and options.interval.inverts

@@ -4,7 +4,7 @@ Files of every released version must keep opening. To change the layout, raise
 `FORMAT_VERSION`, and convert older states in `current`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -31,7 +31,7 @@ from .linear import LinearProblem
 from .options import FitOptions
 from .problem import Fit, Problem
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: What format 2 added to a model's state, with the values that format 1 implies.
 _ADDED_IN_2: dict[str, Any] = {
     "cluster": [],
@@ -39,6 +39,8 @@ _ADDED_IN_2: dict[str, Any] = {
     "censoring": None,
     "piles": [],
 }
+#: What format 3 added, with the values that earlier formats imply.
+_ADDED_IN_3: dict[str, Any] = {"unmatched": None}
 
 State = Mapping[str, Any]
 
@@ -51,12 +53,12 @@ def stamped(**state: Any) -> dict[str, Any]:
 def current(state: State) -> State:
     """Return a saved state in today's layout."""
     version = state.get("format_version")
-    if version not in (1, FORMAT_VERSION):
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"This was saved in format version {version}, and this fusedreg reads "
             f"versions 1 to {FORMAT_VERSION}. Upgrade fusedreg."
         )
-    return {**_ADDED_IN_2, **state} if version == 1 else state
+    return {**_ADDED_IN_2, **_ADDED_IN_3, **state}
 
 
 def linear_state(problem: LinearProblem) -> dict[str, Any]:
@@ -95,6 +97,7 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         "piles": [pile._asdict() for pile in data.piles],
         "dependence": data.dependence and data.dependence._asdict(),
         "observed": data.observed and asdict(data.observed),
+        "unmatched": _each(_plain, data.unmatched),
     }
 
 
@@ -122,6 +125,7 @@ def restore_dataset(state: State) -> Dataset:
         piles=tuple(Pile(**pile) for pile in state["piles"]),
         dependence=Sign(**state["dependence"]) if state.get("dependence") else None,
         observed=Observed(**state["observed"]) if state.get("observed") else None,
+        unmatched=_each(_label, state["unmatched"]),
     )
 
 
@@ -183,6 +187,12 @@ def _restore_distribution(state: State) -> Distribution:
     if "between" in state:
         return Widened(*within, state["between"], state["between_df"])
     return Analytic(*within)
+
+
+def _each(convert: Callable[[Any], Any], table: Any) -> Any:
+    return table and {
+        name: list(map(convert, column)) for name, column in table.items()
+    }
 
 
 def _plain(label: Any) -> Any:

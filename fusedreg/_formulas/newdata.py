@@ -95,17 +95,29 @@ class FormulaDesign:
             name: info.column_names[at] for name, at in info.term_name_slices.items()
         }
 
+    def products(self) -> list[tuple[list[str], dict[str, pd.DataFrame | None]]]:
+        """Return each block of the design's columns, with the factors in it.
+
+        A category has its coding, a row a level. The first factor varies fastest.
+        """
+        info, found = self._train()[1], []
+        names = iter(info.column_names)
+        for part in (part for parts in info.term_codings.values() for part in parts):
+            factors: dict[str, Any] = {factor.name(): None for factor in part.factors}
+            for factor, coding in part.contrast_matrices.items():
+                levels = list(info.factor_infos[factor].categories)
+                factors[factor.name()] = pd.DataFrame(coding.matrix, levels)
+            found.append(([next(names) for _ in range(part.num_columns)], factors))
+        return found
+
     def codings(self) -> dict[str, pd.DataFrame]:
         """Return, for each term that is one category, its columns at each level."""
-        info, found = self._train()[1], {}
-        for term, parts in info.term_codings.items():
-            if len(term.factors) == 1 and parts and parts[0].contrast_matrices:
-                found[term.name()] = pd.DataFrame(
-                    parts[0].contrast_matrices[term.factors[0]].matrix,
-                    list(info.factor_infos[term.factors[0]].categories),
-                    info.column_names[info.term_slices[term]],
-                )
-        return found
+        return {
+            name: coding.set_axis(columns, axis=1)
+            for columns, factors in self.products()
+            for name, coding in factors.items()
+            if len(factors) == 1 and coding is not None and name in self.spans()
+        }
 
     def matrix(self, data: Any, training: Array) -> tuple[Array, pd.Index]:
         """Return the design of ``data``, NaN in incomplete rows, and their index.

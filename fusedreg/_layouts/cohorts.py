@@ -1,7 +1,8 @@
 """Choosing each cohort's rows, sorting them by group, and accounting for the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -144,6 +145,23 @@ def select(
     in_groups = [np.repeat(np.arange(len(groups)), n) for n in sizes]
     clusters, reading = clustering.read(rows, in_groups, names)
     return Selection(groups, rows, sizes, notes + reading, clusters)
+
+
+def unmatched(
+    x: Source, chosen: Selection, columns: Iterable[tuple[str, pd.Series]]
+) -> dict[str, list[Any]] | None:
+    """Return the labels and ``columns`` of the X cohort's groups that have no Y."""
+    if len(chosen.rows[0]) == np.count_nonzero(x.complete):
+        return None
+    rows, by = (
+        np.setdiff1d(np.flatnonzero(x.complete), chosen.rows[0]),
+        chosen.groups.names,
+    )
+    labels = [column.iloc[rows] for column in x.labels]
+    if not (rows := rows[match_groups(by, labels, labels)[1] >= 0]).size:
+        return None
+    every = dict(zip(by, x.labels, strict=True)) | dict(columns)
+    return {name: column.iloc[rows].tolist() for name, column in every.items()}
 
 
 def shared_groups(

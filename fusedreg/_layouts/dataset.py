@@ -105,6 +105,8 @@ class Dataset:
     piles: tuple[Pile, ...] = ()
     #: A column that seems to mark dependent rows, where no cluster was given.
     dependence: Sign | None = None
+    #: The X cohort's rows in groups that have no Y, by column; of a summary, its own.
+    unmatched: dict[str, list[Any]] | None = None
 
     def plain(self, name: str) -> str:
         """Return a term or the response as a reader would name it."""

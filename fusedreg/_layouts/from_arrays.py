@@ -15,7 +15,7 @@ from .._tables.status import read_status
 from .._tables.values import Column, read_column
 from ..exceptions import DataError, DataWarning
 from .clustering import Clustering
-from .cohorts import Source, select
+from .cohorts import Source, select, unmatched
 from .dataset import Dataset
 from .responses import Field, Reader, check_not_in_words, plainly_binary
 
@@ -71,7 +71,7 @@ def from_arrays(
     clustering = _clustering(exog_cluster, x_frame, endog_cluster, y_frame)
     chosen = select(
         by,
-        Source("exog", varying, ~np.isnan(x.sum(axis=1)), _columns(x_labels)),
+        source := Source("exog", varying, ~np.isnan(x.sum(axis=1)), _columns(x_labels)),
         Source("endog", list(y), complete_rows(y), _columns(y_labels)),
         False,
         missing,
@@ -93,6 +93,8 @@ def from_arrays(
     notes += _reordered(exog, exog_cluster, "exog", "cluster")
     notes += _reordered(endog, endog_cluster, "endog", "cluster")
     cluster = tuple(clustering.names) if clustering else ()
+    kept = list(zip(names, map(pd.Series, x.T), strict=True))
+    kept += zip(cluster, clustering.columns[0] if clustering else (), strict=False)
     return Dataset(
         cells,
         yname,
@@ -101,6 +103,7 @@ def from_arrays(
         announce(notes),
         cluster=cluster,
         observed=observed,
+        unmatched=unmatched(source, chosen, kept),
     )
 
 

@@ -19,7 +19,7 @@ from ..exceptions import DataError, DataWarning, FormulaError
 from .alike import mixed_measurements, unlike_cohorts
 from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
-from .cohorts import Source, select
+from .cohorts import Source, select, unmatched
 from .dataset import Dataset
 from .noticing import unflagged_dependence
 from .responses import Reader, check_continuous, plainly_binary
@@ -72,7 +72,7 @@ def from_formula(
     clustering = Clustering.of(cluster, x, y)
     chosen = select(
         by,
-        _source(x_cohort, x_columns, by),
+        source := _source(x_cohort, x_columns, by),
         _source(y_cohort, y_columns, by),
         x is y,
         missing,
@@ -117,6 +117,7 @@ def from_formula(
         dependence = unflagged_dependence(
             tables, chosen.rows, cells.units, by, used, cluster
         )
+    kept = ((n, x.column(n)) for n in [*x_cohort.needs, *cluster] if n in x)
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     return Dataset(
@@ -131,6 +132,7 @@ def from_formula(
         observed,
         piles=tuple(piles),
         dependence=dependence,
+        unmatched=unmatched(source, chosen, kept),
     )
 
 

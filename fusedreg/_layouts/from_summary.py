@@ -48,7 +48,13 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     ]
     cells = Cells(moments[0], moments[1], intercept=True)
     terms = Terms(("Intercept", xname), constant=0)
-    return Dataset(cells, yname, terms, groups.take(kept), announce(notes))
+    alone = np.flatnonzero((x[0] > 0) & (y[0] == 0))
+    rows = [(*groups.labels[k], *x[:, k].tolist()) for k in alone]
+    columns = zip(
+        [*names, "n", "mean", "sd"], map(list, zip(*rows, strict=True)), strict=False
+    )
+    described = cells, yname, terms, groups.take(kept), announce(notes)
+    return Dataset(*described, unmatched=dict(columns) or None)
 
 
 def _table(data: Any, title: str) -> Table:

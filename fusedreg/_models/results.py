@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from .._advice.findings import Advice
 from .._fitting import contrasts, storage
 from .._fitting.problem import Fit
 from .._reporting.description import Description
@@ -29,9 +28,10 @@ from . import files
 from .absent import Unavailable, no_attribute
 from .base import Model
 from .linear_tests import LinearTests
+from .meaning import Meaning
 
 
-class Results(LinearTests, ABC):
+class Results(LinearTests, Meaning, ABC):
     """The coefficients, tests, summary and saving that all results share.
 
     A subclass says how to describe and to draw its kind of model.
@@ -55,10 +55,6 @@ class Results(LinearTests, ABC):
     def _response(self) -> Response:
         """Return how plots show the response of this kind of model."""
         return LinearResponse(self._fit)
-
-    @cached_property
-    def _advice(self) -> Advice:
-        return Advice(self._fit)
 
     @property
     def _notes(self) -> list[Note]:

@@ -18,7 +18,7 @@ from ..cells import Cells, combination
 from ..estimators.least_squares import linear_map
 from ..inference.distributions import Analytic, Margins, studentize, t_pvalue
 from ..linalg import Array, congruence, dot, gram, matmul, matvec, ratio, vecmat
-from ..sampling.variance import GroupCovariance
+from ..sampling.variance import GroupCovariance, satterthwaite
 
 
 class GroupEffects(NamedTuple):
@@ -188,3 +188,25 @@ def _matching_df(
     found = special.stdtridf(pvalue[smaller] / 2, -np.abs(statistic[smaller]))
     df[smaller] = np.where(found > 0, found, df[smaller])
     return df
+
+
+def new_group_margins(
+    cells: Cells, weights: Array, design: Array, mean_cov: Array, dof: Array
+) -> Margins:
+    """Describe the true mean response of new groups, as the moment fit predicts it.
+
+    Their ``design`` ``(G, p)`` has the errors ``mean_cov`` ``(G, d, d)``, on ``dof``.
+    To those and the line's are added the effects of the fitted groups and their own.
+    ``tau^2`` may be large though it came out as zero, so its few df always apply.
+    """
+    influence, _ = linear_map(cells.design, weights)
+    params, loads = cells.y_mean @ influence, design @ influence.T
+    slopes, (scatter, most) = (
+        cells.slopes(params),
+        group_variance(cells, weights, params),
+    )
+    line = np.array([cells.sampling.variance(-np.outer(c, slopes), c) for c in loads]).T
+    parts = np.array([line[0], mean_cov @ slopes @ slopes])
+    df = np.minimum(satterthwaite(parts, np.array([line[1], dof])), most)
+    variance = parts.sum(axis=0) + scatter.clip(0) * (1 + (loads**2).sum(axis=1))
+    return Margins(design @ params, np.sqrt(variance), df)

@@ -1,0 +1,104 @@
+"""The mean response of groups in which only X was measured."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._layouts.cohorts import sort_by_group
+from .._layouts.dataset import Dataset
+from .._statistics.cells import Moments, Units
+from .._statistics.linalg import Array
+from .._statistics.linear.bounds import spreads
+from .._statistics.linear.random_groups import new_group_margins
+from .._support.text import count, listing, warn
+from .._tables.frames import Table
+from .._tables.labels import Groups, match_groups
+from ..exceptions import DataError, DataWarning, IdentificationError
+from .contrasts import interval
+from .problem import ROUNDING, Fit
+from .single_units import linear_problem
+
+
+class Predicted(NamedTuple):
+    """The ``table`` of new ``groups``, their ``x``, and which lie ``beyond``."""
+
+    table: pd.DataFrame
+    groups: Groups
+    x: Moments
+    beyond: Array
+
+
+def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
+    """Summarise the design of new animals, or of those whose groups have no Y."""
+    if x_new is None and not data.unmatched:
+        raise DataError(
+            "These results hold no group that has X but no Y. Pass the new groups' "
+            f"animals as x_new, with {listing(data.groups.names)}."
+        )
+    table = Table(data.unmatched if x_new is None else x_new, "x_new")
+    groups, codes = _labelled(table, data.groups.names)
+    if x_new is None and data.cells.units is None:
+        n, mean, sd = table.frame.iloc[np.argsort(codes), -3:].to_numpy(float).T
+        return groups, Moments(n, mean[:, None], sd[:, None, None] ** 2, 1)
+    design = data.design(table.frame)[0]
+    if (lost := np.isnan(design).any(axis=1)).all():
+        raise DataError(f"No row of x_new has {listing(data.terms.slopes)}.")
+    if lost.any():
+        rows = count(int(lost.sum()), "row")
+        warn(f"Dropped {rows} of x_new with a predictor missing.", DataWarning)
+        return _read(data, table.frame[~lost])
+    order, sizes = sort_by_group(codes, np.ones(len(groups), dtype=bool))
+    slopes = [data.terms.names.index(name) for name in data.terms.slopes]
+    units = Units(design[order][:, slopes], sizes)
+    if data.cells.clusters[0]:
+        units = units.clustered(_labelled(table, data.cluster)[1][order])
+    return groups, units.moments(1)
+
+
+def _labelled(table: Table, names: Sequence[str]) -> tuple[Groups, Array]:
+    columns = [table.column(name) for name in names]
+    labels, codes, _ = match_groups(names, columns, columns)
+    if (codes < 0).any():
+        raise DataError(
+            f"Row {table.frame.index[codes.argmin()]} of the new groups has no "
+            f"{listing(names, last='or')}. Label or remove it."
+        )
+    return labels, codes
+
+
+def predict(fit: Fit, x_new: Any, alpha: float) -> Predicted:
+    """Predict the groups of ``x_new``, or else those of the X cohort with no Y."""
+    problem = linear_problem(fit, "predict_groups")
+    data, cells = problem.data, problem.tested_cells.unclustered_if_single()
+    if not cells.df_resid:
+        raise IdentificationError(
+            f"{len(data.groups)} groups are too few to predict another: the line goes "
+            "through them all, so nothing shows how far a group may lie from it. That "
+            "takes one more group with both X and Y."
+        )
+    groups, x = _read(data, x_new)
+    # One animal or one cage shows no spread, so it takes that of the fitted groups.
+    old, alone = data.cells.x.unclustered_if_single().with_ddof(1), x.dof == 0
+    pooled = np.tensordot(old.dof, spreads(old), 1) / max(old.dof.sum(), 1)
+    cov = np.where(alone[:, None, None], pooled, x.mean_cov)
+    dof = np.where(alone, max(old.dof.sum(), 1), x.dof)
+    design, columns = (
+        data.terms.with_constant(x.mean),
+        problem.slope_rows @ problem.matrix,
+    )
+    rows, to_basis = design @ problem.matrix / problem.y_scale, cells.slopes(columns.T)
+    cov = to_basis @ cov @ to_basis.T / problem.y_scale**2
+    ends = interval(new_group_margins(cells, fit.weights, rows, cov, dof), alpha)
+    ends = problem.y_scale * ends + (design @ problem.offset)[:, None]
+    mean = design @ fit.coefficients.effect
+    lower, upper = np.minimum(ends[:, 0], mean), np.maximum(ends[:, 1], mean)
+    table = pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, groups.index)
+
+    # With several terms, a group can be within each one's range and yet far out.
+    slack = ROUNDING * np.ptp(old.mean, axis=0)
+    beyond = (x.mean < old.mean.min(0) - slack) | (x.mean > old.mean.max(0) + slack)
+    farthest = (cells.design**2).sum(axis=1).max() * (1 + ROUNDING)
+    beyond = beyond.any(axis=1) | ((rows**2).sum(axis=1) > farthest)
+    return Predicted(table, groups, x, beyond)
