@@ -12,6 +12,7 @@ from statsmodels.stats.contrast import ContrastResults
 from .._statistics.inference.distributions import Analytic, Margins
 from .._statistics.inference.inversion import InvertedMargins
 from .._statistics.linalg import Array
+from .._statistics.nonlinear.links import IDENTITY, Link
 from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from .._support.text import quoted, warn
@@ -143,30 +144,41 @@ def constraints(names: Sequence[str], hypothesis: Any) -> tuple[Array, Array]:
 
 
 class PredictionResults:
-    """Predicted means with their uncertainty, from `FusedResults.get_prediction`.
+    """Predictions with their uncertainty, from the results' ``get_prediction``.
 
     Attributes
     ----------
     predicted_mean, se_mean : ndarray
-        The mean response at each row, and its standard error.
+        The mean response, probability or hazard ratio, and its standard error.
     se_obs : ndarray
-        The standard error of one new unit, which includes the noise.
+        The standard error of one new unit, with its noise; NaN but for a linear model.
     df : ndarray
         The degrees of freedom behind each row's interval.
     row_labels : Index
         The index of the new data.
     """
 
-    def __init__(self, fit: Fit, design: Array, index: pd.Index) -> None:
-        self._fit, self.row_labels = fit, index
+    def __init__(
+        self,
+        fit: Fit,
+        design: Array,
+        index: pd.Index,
+        link: Link = IDENTITY,
+        shift: Array | float = 0.0,
+        describe: Callable[[Fit, Array], Margins] = margins,
+    ) -> None:
+        """Predict ``design @ params + shift`` on the scale of the ``link``."""
+        self._fit, self.row_labels, self._describe = fit, index, describe
         self._complete: Any = ~np.isnan(design).any(axis=1)
-        self._rows = design[self._complete]
-        self.predicted_mean, self.se_mean, self.df = self._tabulate(
+        self._rows, self._link, self._shift = design[self._complete], link, shift
+        eta, se, self.df = self._tabulate(
             lambda described: np.column_stack(
                 [described.effect, described.se, described.df]
             ),
             3,
         ).T
+        self.predicted_mean, slope = link.at(eta + shift)
+        self.se_mean = np.abs(slope) * se
         self.se_obs = np.sqrt(self.se_mean**2 + fit.scale)
 
     def _tabulate(self, describe: Callable[[Margins], Array], width: int) -> Array:
@@ -179,7 +191,7 @@ class PredictionResults:
         rows = np.flatnonzero(self._complete)
         for start in range(0, len(rows), step):
             chunk = slice(start, start + step)
-            table[rows[chunk]] = describe(margins(fit, self._rows[chunk]))
+            table[rows[chunk]] = describe(self._describe(fit, self._rows[chunk]))
         return table
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
@@ -199,7 +211,12 @@ class PredictionResults:
             The lower and upper ends, of shape ``(n, 2)``.
         """
         if not obs:
-            return self._tabulate(lambda described: interval(described, alpha), 2)
+            ends = self._tabulate(lambda described: interval(described, alpha), 2).T
+            return self._link.interval(ends + self._shift).T
+        if np.isnan(self._fit.scale):
+            raise ValueError(
+                "Only a linear model has an interval for one new unit. Leave obs out."
+            )
         if self._fit.scale == 0:
             warn(
                 "The noise variance was estimated as 0, so intervals for a new unit "
@@ -209,7 +226,7 @@ class PredictionResults:
         return interval(Margins(self.predicted_mean, self.se_obs, self.df), alpha)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the predictions and both intervals, under statsmodels' names.
+        """Return the predictions and their intervals, under statsmodels' names.
 
         Parameters
         ----------
@@ -220,10 +237,8 @@ class PredictionResults:
         -------
         DataFrame
         """
-        columns = [self.predicted_mean, self.se_mean, self.conf_int(False, alpha)]
-        names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
-        return pd.DataFrame(
-            np.column_stack([*columns, self.conf_int(True, alpha)]),
-            index=self.row_labels,
-            columns=[*names, "obs_ci_lower", "obs_ci_upper"],
-        )
+        table = {"mean": self.predicted_mean, "mean_se": self.se_mean}
+        for name in ["mean"] if np.isnan(self._fit.scale) else ["mean", "obs"]:
+            ends = self.conf_int(name == "obs", alpha).T
+            table[f"{name}_ci_lower"], table[f"{name}_ci_upper"] = ends
+        return pd.DataFrame(table, self.row_labels)

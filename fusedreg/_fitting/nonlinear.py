@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from .._layouts.dataset import Dataset, Observed, Terms
 from .._statistics.basis import standardize
@@ -125,6 +126,14 @@ class OutcomeProblem(Problem):
     def user_levels(self, levels: Array) -> Array:
         """Return the engine's ``levels`` as they are where the predictors are zero."""
         return levels + self._matrix[0, 1:] @ self.solution.state.params[:, 0]
+
+    def with_levels(self, fit: Fit) -> Fit:
+        """Return a finite ``fit`` whose coefficients go on with the `user_levels`."""
+        state, random = self.solution.state, fit.options.interval.allows_group_effects
+        matrix = linalg.block_diag(self.matrix, np.eye(len(state.levels)))
+        matrix[len(self.matrix) :, : len(self.matrix)] = self._matrix[0, 1:]
+        found = delta_method(state, random, with_levels=True)
+        return replace(fit, distribution=found, matrix=matrix, offset=0 * matrix[0])
 
     @cached_property
     def feasibility(self) -> refusals.Feasibility:

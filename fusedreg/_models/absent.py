@@ -26,9 +26,9 @@ _REASONS = {
         "its standard errors already allow each group its own variance. For "
         "dependent units, give the model cluster="
     ),
-    "get_prediction get_margeff": (
+    "get_margeff": (
         "intervals built on a standard error fail for such outcomes in small studies. "
-        "Use predict for the values, and conf_int or t_test for the slopes"
+        "Use get_prediction for values, and conf_int or t_test for the slopes"
     ),
     "summary2": "it has one summary. Use summary, or summary_frame for a DataFrame",
 }

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._fitting import storage
+from .._fitting.contrasts import PredictionResults
 from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.options import outcome_options
 from .._fitting.problem import Fit
@@ -15,9 +16,10 @@ from .._reporting.pictures.predictor import Predictor
 from .._reporting.pictures.response import Means
 from .._statistics.cells import Moments
 from .._statistics.linalg import Array
+from .._statistics.nonlinear.links import Link
 from .._statistics.nonlinear.unbounded import side
 from .._support.text import warn
-from ..exceptions import SmallSampleWarning
+from ..exceptions import IdentificationError, SmallSampleWarning
 
 P = TypeVar("P", bound=OutcomeProblem)
 
@@ -65,6 +67,43 @@ class OutcomeResults(Results, Generic[P]):
         signs = side(design @ problem.matrix, problem.solution.heading[:, 0])
         finite = problem.linear_predictor(design)
         return np.where(np.abs(signs) == 1, np.copysign(np.inf, signs), finite)
+
+    def _require_finite(self) -> None:
+        if self._problem.signs.any():
+            raise IdentificationError(
+                "There is no finite estimate (complete separation), so predictions "
+                "have no standard errors. Use conf_int() for a bound on the slope."
+            )
+
+    def _unit_design(self) -> Array:
+        """Return the design of the X cohort's units."""
+        assert self._data.cells.units is not None
+        return self._data.terms.with_constant(self._data.cells.units[0].values)
+
+    def _smooth(
+        self,
+        fit: Fit,
+        values: Array,
+        gradient: Array,
+        link: Link,
+        index: pd.Index,
+        by_group: bool,
+    ) -> PredictionResults:
+        """Predict ``values`` by the delta method on the scale of the ``link``.
+
+        Their ``gradient`` is in the ``fit``'s coefficients. Those of the X cohort's
+        units are averaged ``by_group``.
+        """
+        if by_group:
+            units = self._problem.equations.units
+            values, gradient = (
+                (units.sums(a).T / units.sizes).T for a in (values, gradient)
+            )
+        with np.errstate(all="ignore"):
+            eta = link.forward(values.ravel())
+            rows = gradient.reshape(len(eta), -1) / link.inverse(eta)[1][:, None]
+        shift = eta - rows @ fit.matrix @ fit.distribution.effect - rows @ fit.offset
+        return PredictionResults(fit, rows, index, link, shift)
 
     def _by_group(self, **columns: Any) -> pd.DataFrame:
         """Return each group's sizes and predictors, and then ``columns``."""

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._fitting import storage
+from .._fitting.contrasts import PredictionResults
 from .._fitting.nonlinear import OutcomeProblem
 from .._formulas import namespace
 from .._layouts.dataset import Observed
@@ -259,6 +260,42 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
             shares = self._problem.probabilities(design)
             table = pd.DataFrame(shares, index, table.columns)
         return table.cumsum(axis=1) if which == "cumprob" else table
+
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True
+    ) -> PredictionResults:
+        """Return the probabilities of `predict`, with standard errors and intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+
+        Returns
+        -------
+        PredictionResults
+            With a row for each grade within each row of ``exog``.
+        """
+        self._require_finite()
+        problem, (design, index) = self._problem, self._design(exog, transform)
+        design = self._unit_design() if exog is None else design
+        beyond, slopes = LOGIT.at(
+            problem.linear_predictor(design) - problem.thresholds[:, None]
+        )
+        # A grade's share is that beyond the grade below, less that beyond itself.
+        steps = -np.diff(np.eye(len(beyond)), axis=0, prepend=0, append=0)
+        by_level = slopes.T[:, None] * steps
+        by_slope = by_level.sum(axis=2, keepdims=True) * design[:, None]
+        return self._smooth(
+            problem.with_levels(self._fit),
+            problem.by_grade(beyond),
+            np.dstack([by_slope, by_level]),
+            LOGIT,
+            pd.MultiIndex.from_product(
+                [index.to_flat_index(), problem.observed.levels]
+            ),
+            exog is None,
+        )
 
 
 class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):

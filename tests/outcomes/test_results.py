@@ -88,7 +88,7 @@ def test_what_a_statsmodels_user_types(kind):
     assert f"{res.params['IL6']:.4f}" in str(summary_col([res, fitted(kind)]))
     with pytest.raises(ValueError, match="NaN or infinity"):
         res.t_test(np.full(len(res.params), np.nan))
-    for name, remedy in [("aic", "lack_of_fit"), ("get_prediction", "predict")]:
+    for name, remedy in [("aic", "lack_of_fit"), ("get_margeff", "predict")]:
         with pytest.raises(AttributeError, match=f"no {name}: .*{remedy}"):
             getattr(res, name)
 

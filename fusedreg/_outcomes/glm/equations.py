@@ -202,16 +202,7 @@ class GLMProblem(OutcomeProblem):
 
     def means(self, design: Array) -> Array:
         """Return the mean at each row; NaN where the link has none."""
-        return self.through_link(self.linear_predictor(design))
-
-    def through_link(self, eta: Array) -> Array:
-        """Return the means at the linear predictors ``eta``."""
-        link = self.family.link
-        with np.errstate(all="ignore"):
-            mean = link.inverse(
-                np.where(eta > 0, eta, np.nan) if link.positive else eta
-            )
-        return mean[0]
+        return self.family.link.at(self.linear_predictor(design))[0]
 
 
 class GaussianProblem(GLMProblem):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._fitting import storage
+from ..._fitting.contrasts import PredictionResults
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
@@ -56,8 +57,8 @@ class GLMResponse(Response):
         """Return the band of the linear predictor, through the link."""
         if self.problem.signs.any():
             return None
-        band = self.problem.through_link(linear_band(self.fit, rows, alpha, slope))
-        return np.clip(band, *self.problem.family.bounds)
+        family, band = self.problem.family, linear_band(self.fit, rows, alpha, slope)
+        return np.clip(family.link.at(band)[0], *family.bounds)
 
 
 class FusedGLMResults(OutcomeResults[GLMProblem]):
@@ -161,6 +162,32 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
         if exog is None:
             return self.fittedvalues
         return pd.Series(self._problem.means(design), index)
+
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True
+    ) -> PredictionResults:
+        """Return the means of `predict`, with standard errors and intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+
+        Returns
+        -------
+        PredictionResults
+            Its intervals are symmetric on the scale of the link.
+        """
+        self._require_finite()
+        problem, (design, index) = self._problem, self._design(exog, transform)
+        link = problem.family.link
+        if exog is not None:
+            return PredictionResults(self._fit, design, index, link)
+        design = self._unit_design()
+        means, slopes = link.at(problem.linear_predictor(design))
+        return self._smooth(
+            self._fit, means, slopes[:, None] * design, link, index, True
+        )
 
 
 class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._fitting import storage
+from ..._fitting.contrasts import PredictionResults, tested
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
@@ -15,6 +16,7 @@ from ..._reporting.description import Description
 from ..._reporting.pictures.predictor import Predictor
 from ..._reporting.pictures.response import Curves, Means, Response
 from ..._statistics.linalg import ROUNDING, Array, ratio
+from ..._statistics.nonlinear.links import Link
 from ..._support.arguments import check_choice
 from ..base import MATCHING, OutcomeModel, OutcomeResults, group_points, if_finite
 from .equations import HazardProblem, Times
@@ -23,6 +25,8 @@ _NO_STATUS = (
     "No status was given, so every time counts as an event. If some units were still "
     "without one when last seen, pass status."
 )
+#: The log link, without the ceiling that keeps a search finite.
+_RATIO = Link(np.log, lambda eta: (np.exp(eta),) * 2)
 
 
 @dataclass(frozen=True)
@@ -170,6 +174,25 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
             hazard = problem.cumulative_hazard(design, times)
         curves = np.exp(-hazard) if pred_type == "surv" else hazard
         return pd.DataFrame(curves, index, pd.Index(times, name=self._data.yname))
+
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True
+    ) -> PredictionResults:
+        """Return the hazard ratios of `predict`, with standard errors and intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+
+        Returns
+        -------
+        PredictionResults
+            Its intervals are of the kind that `conf_int` gives. For the ratio between
+            two units, give the difference of their designs, with ``transform=False``.
+        """
+        design, index = self._data.design(exog, transform)
+        return PredictionResults(self._fit, design, index, _RATIO, describe=tested)
 
 
 def _median(times: Array, alive: Array) -> float:

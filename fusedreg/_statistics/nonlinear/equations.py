@@ -91,11 +91,7 @@ class Model:
         if self.outcome.has_levels:
             found = match_levels(link, eta, self.pooled, self.pool, levels)
             return Evaluated(self, params, *found)
-        if link.positive:
-            eta = np.where(eta > 0, eta, np.nan)
-        return Evaluated(
-            self, params, np.zeros_like(params[:1]), *link.inverse(eta[None])
-        )
+        return Evaluated(self, params, np.zeros_like(params[:1]), *link.at(eta[None]))
 
 
 @dataclass(frozen=True)

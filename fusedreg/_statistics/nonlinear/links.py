@@ -31,6 +31,19 @@ class Link:
     saturates: bool = True
     positive: bool = False
 
+    def at(self, eta: Array) -> tuple[Array, Array]:
+        """Return the means at ``eta``, NaN where there are none, and their slopes."""
+        with np.errstate(all="ignore"):
+            return self.inverse(
+                np.where(eta > 0, eta, np.nan) if self.positive else eta
+            )
+
+    def interval(self, ends: Array) -> Array:
+        """Return the least and greatest mean between two ``ends`` of ``eta``."""
+        with np.errstate(all="ignore"):
+            means, _ = self.inverse(np.maximum(ends, 0.0) if self.positive else ends)
+        return np.sort(means, axis=0)
+
 
 def _expit(eta: Array) -> tuple[Array, Array]:
     mean = special.expit(eta)
@@ -50,6 +63,7 @@ def _survival(eta: Array) -> tuple[Array, Array]:
     return survival, slope
 
 
+IDENTITY = Link(np.asarray, lambda eta: (eta, np.ones_like(eta)), saturates=False)
 LOG = Link(np.log, _exp)
 LOGIT = Link(special.logit, _expit)
 #: ``S = exp(-exp(eta))``, where ``eta`` is the log of the cumulative hazard.
