@@ -9,7 +9,7 @@ import pandas as pd
 from .._layouts.cohorts import sort_by_group
 from .._layouts.dataset import Dataset
 from .._statistics.cells import Moments, Units
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.linear.bounds import spreads
 from .._statistics.linear.random_groups import new_group_margins
 from .._support.text import count, listing, warn
@@ -17,7 +17,7 @@ from .._tables.frames import Table
 from .._tables.labels import Groups, match_groups
 from ..exceptions import DataError, DataWarning, IdentificationError
 from .contrasts import interval
-from .problem import ROUNDING, Fit
+from .problem import Fit
 from .single_units import linear_problem
 
 
@@ -97,8 +97,8 @@ def predict(fit: Fit, x_new: Any, alpha: float) -> Predicted:
     table = pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, groups.index)
 
     # With several terms, a group can be within each one's range and yet far out.
-    slack = ROUNDING * np.ptp(old.mean, axis=0)
+    slack = AGREEMENT * np.ptp(old.mean, axis=0)
     beyond = (x.mean < old.mean.min(0) - slack) | (x.mean > old.mean.max(0) + slack)
-    farthest = (cells.design**2).sum(axis=1).max() * (1 + ROUNDING)
+    farthest = (cells.design**2).sum(axis=1).max() * (1 + AGREEMENT)
     beyond = beyond.any(axis=1) | ((rows**2).sum(axis=1) > farthest)
     return Predicted(table, groups, x, beyond)

@@ -3,11 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..linalg import Array, ratio
+from ..linalg import AGREEMENT, Array, ratio
 from ..sampling.clusters import Summation, ranked
-
-#: In the standard basis, a spread or a share below this is rounding error.
-_ROUNDING = 1e-9
 
 
 def within_slope(
@@ -21,9 +18,9 @@ def within_slope(
     groups, clusters = ranked(groups)[1], ranked(clusters)[1]
     levels = np.eye(groups.max() + 1)[groups] / np.sqrt(np.bincount(groups))
     u, s, vt = np.linalg.svd(x - levels @ (levels.T @ x), full_matrices=False)
-    kept = s > _ROUNDING * (1 + s.max())
+    kept = s > AGREEMENT * (1 + s.max())
     along = vt[kept] @ contrast
-    if along @ along < (1 - _ROUNDING) * contrast @ contrast:
+    if along @ along < (1 - AGREEMENT) * contrast @ contrast:
         return None
     basis, loads = np.hstack([levels, u[:, kept]]), u[:, kept] @ (along / s[kept])
     adjusted, ends = np.empty(len(y)), np.cumsum(np.bincount(clusters))[:-1]
@@ -31,7 +28,7 @@ def within_slope(
         values, vectors = np.linalg.eigh(
             np.eye(len(rows)) - basis[rows] @ basis[rows].T
         )
-        roots = np.sqrt(ratio(np.ones(1), values * (values > _ROUNDING)))
+        roots = np.sqrt(ratio(np.ones(1), values * (values > AGREEMENT)))
         adjusted[rows] = vectors @ (roots * (loads[rows] @ vectors))
     by_cluster = Summation(clusters, clusters.max() + 1)
     scores = by_cluster(adjusted * (y - basis @ (basis.T @ y)))
