@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .._statistics.cells import Cells, Units
 from .._statistics.estimators import MomentEstimator
 from .._statistics.linalg import Array
 from .._statistics.linear import assumptions, diagnostics
+from .._statistics.linear.across import AcrossCurve
 from .._statistics.linear.association import association
 from .._statistics.linear.within import implied_correlation
 from .._statistics.moderation import Moderated
@@ -37,21 +39,11 @@ NUMBERS = [
     *(*_FITTED, "association_pvalue", "report_low", "report_high", "reportable"),
     *("separation", "lack_of_fit_pvalue", "implied_correlation", *COUNTS),
 ]
-_FIT, _REPORT = (
-    slice(len(_FITTED)),
-    slice(*map(NUMBERS.index, ["report_low", "reportable"])),
-)
-_PVALUE, _ASSOCIATION, _REPORTABLE, _SEPARATION, _LACK_OF_FIT, _CORRELATION, _COUNTS = (
-    NUMBERS.index(name)
-    for name in (
-        *("pvalue", "association_pvalue", "reportable", "separation"),
-        *("lack_of_fit_pvalue", "implied_correlation", COUNTS[0]),
-    )
-)
 
 #: What a cell holds. With `_ENOUGH`, it has a variance.
 _NOTHING, _ONE_UNIT, _ENOUGH, _ONE_CLUSTER = range(4)
 
+_NO_SPREAD = f"{refusals.NO_SPREAD} {refusals.FROM_SUMMARY}"
 _UNTESTED = "The association test, and so qvalue, needs variances within the groups."
 
 
@@ -122,16 +114,16 @@ def _kinds(values: Array, labels: Labels, size: int) -> Array:
             units = each.units(values, present)
             kinds[present] = np.minimum(units.counts, _ENOUGH)
             if units.clusters:
-                pieces = units.clusters.by_group(_filled_subclusters(units))
-                alone = (pieces == 1) & (units.counts > 1)
+                filled = units.clusters.by_group(_filled(units))
+                alone = (filled == 1) & (units.counts > 1)
                 kinds[present] = np.where(alone, _ONE_CLUSTER, kinds[present])
         if labels.cluster is None:
             break
     return kinds
 
 
-def _filled_subclusters(units: Units) -> Array:
-    """Return 1 for each piece ``(P, G)`` that holds a value, and else 0."""
+def _filled(units: Units) -> Array:
+    """Return 1 for each subcluster ``(P, G)`` that holds a value, and else 0."""
     assert units.clusters is not None
     filled = ~np.isnan(units.values[:, 0])
     filled = filled[:, :1] if filled.all() else filled
@@ -171,12 +163,22 @@ class _Block:
     def __init__(self, size: int, setting: Setting) -> None:
         self._setting = setting
         self.numbers = np.full((len(NUMBERS), size, len(setting.fits)), np.nan)
-        self.numbers[_COUNTS:] = self.numbers[_REPORTABLE] = 0
+        self._columns = dict(zip(NUMBERS, self.numbers, strict=True))
+        for name in ("reportable", *COUNTS):
+            self._columns[name][:] = 0
         self.remarks = Remarks((size, len(setting.fits)))
 
     def note(self, members: Array, text: str, fit: int | slice = slice(None)) -> None:
         """Add to the notes of some predictors, under one fit or all."""
         self.remarks.add((members, fit), text)
+
+    def _put(
+        self, members: Array, fit: int | slice = slice(None), **values: Any
+    ) -> None:
+        """Fill in some predictors' columns, under one fit or all."""
+        rows = slice(None) if len(members) == self.numbers.shape[1] else members
+        for name, value in values.items():
+            self._columns[name].T[fit, rows] = value
 
     def count(self, members: Array, x: Units, y: Units) -> None:
         """Record the `COUNTS`. Independent units are each a cluster."""
@@ -184,13 +186,11 @@ class _Block:
         counts = [*n, len(x.sizes), *n]
         for row, units in enumerate((x, y), 3):
             if units.clusters:
-                cluster = units.clusters.cluster
-                filled = Summation(cluster, cluster.max() + 1)(
-                    _filled_subclusters(units)
+                by_cluster = Summation(
+                    units.clusters.cluster, units.clusters.codes.max() + 1
                 )
-                counts[row] = np.count_nonzero(filled, axis=0)
-        for row, number in enumerate(counts, _COUNTS):
-            self.numbers[row, self._rows(members)] = np.reshape(number, (-1, 1))
+                counts[row] = np.count_nonzero(by_cluster(_filled(units)), axis=0)
+        self._put(members, **dict(zip(COUNTS, counts, strict=True)))
 
     def fit(
         self,
@@ -208,10 +208,11 @@ class _Block:
         if not basis.y_varies.all():
             self.note(members, refusals.flat_response(self._setting.yname))
         elif (good := basis.identified[0]).all():
-            self._estimate(members, cells, basis, refused)
-            self._test(members, cells, basis, moderated)
+            fitted = self._estimate(members, cells, basis, refused)
+            honest = untied(cells)
+            self._associate(members, honest, basis, moderated, fitted[:, -1])
             controls = _controls(raw, x, y) if self._setting.is_normalised else {}
-            self._judge(members, cells, basis, controls)
+            self._judge(members, cells, honest, basis, fitted, controls)
         else:
             self.note(members[~good], refusals.flat_means("X"))
             if good.any():
@@ -220,109 +221,103 @@ class _Block:
                     members[good], rest, y, refused, moderated and moderated.take(good)
                 )
 
-    def _rows(self, members: Array) -> Array | slice:
-        return slice(None) if len(members) == self.numbers.shape[1] else members
-
     def _estimate(
         self, members: Array, cells: Cells, basis: Basis, refused: Sequence[str | None]
-    ) -> None:
-        setting, possible = self._setting, {}
+    ) -> Array:
+        """Make each fit, and return the `_FITTED` columns ``(F, 5, G)``."""
+        setting = self._setting
+        fitted = np.full((len(refused), len(_FITTED), len(members)), np.nan)
+        fits = [fit for fit, why in zip(setting.fits, refused, strict=True) if not why]
+        spread = MomentEstimator(equal_weights(cells).ravel()).has_spread(cells)
+        results = iter(fit_batch(cells, basis, 1, fits, self._resample(cells, fits)))
         for i, (fit, refusal) in enumerate(zip(setting.fits, refused, strict=True)):
             if refusal:
                 self.note(members, refusal, i)
-            else:
-                possible[i] = fit
-        fits = list(possible.values())
-        spread = MomentEstimator(equal_weights(cells).ravel()).has_spread(cells)
-        results = fit_batch(cells, basis, 1, fits, self._resample(cells, fits))
-        for (i, fit), (described, valid) in zip(possible.items(), results, strict=True):
+                continue
+            described, valid = next(results)
             usable = spread | (not fit.interval.needs_variances)
-            self.numbers[_FIT, self._rows(members), i] = tabulate(
-                described, valid & usable, setting.alpha
-            )
-            self.note(
-                members[~usable], f"{refusals.NO_SPREAD} {refusals.FROM_SUMMARY}", i
-            )
+            fitted[i] = tabulate(described, valid & usable, setting.alpha)
+            self._put(members, i, **dict(zip(_FITTED, fitted[i], strict=True)))
+            self.note(members[~usable], _NO_SPREAD, i)
             self.note(members[usable & ~valid], fit.interval.failure, i)
             if described.draws is not None:
                 failed = fit.n_resamples - described.n_solved[0]
-                for number in np.unique(failed[failed > 0]):
-                    self.note(
-                        members[failed == number], about_fit.left_out(number, fit), i
-                    )
+                for n in np.unique(failed[failed > 0]):
+                    self.note(members[failed == n], about_fit.left_out(n, fit), i)
+        return fitted
 
-    def _test(
-        self, members: Array, cells: Cells, basis: Basis, moderated: Moderated | None
+    def _associate(
+        self,
+        members: Array,
+        cells: Cells,
+        basis: Basis,
+        moderated: Moderated | None,
+        own: Array,
     ) -> None:
-        """Test the association and the fit, with variances that allow for ties."""
-        weights, honest, rows = equal_weights(cells), untied(cells), self._rows(members)
+        """Test the association; ``own`` holds each fit's p-values."""
+        weights, scale = equal_weights(cells), basis.matrix[1, 1] / basis.y_scale
         if moderated:
-            scale = basis.matrix[1, 1] / basis.y_scale
-            pvalues = moderated.association(honest, weights, scale)[2]
+            pvalues = moderated.association(cells, weights, scale)[2]
         else:
-            pvalues = association(honest, weights, basis.matrix[1])[2]
+            pvalues = association(cells, weights, basis.matrix[1])[2]
         for i, fit in enumerate(self._setting.fits):
-            found = pvalues
-            if fit.interval.allows_group_effects and not cells.df_resid:
-                found = np.full(len(members), np.nan)
-            elif fit.interval.allows_group_effects:  # A hit must stand out from them.
+            if not fit.interval.allows_group_effects:
+                self._put(members, i, association_pvalue=pvalues)
+                self.note(members[np.isnan(pvalues)], _UNTESTED, i)
+            elif cells.df_resid:  # A hit must stand out from the groups' effects too.
                 # Far in the tail, only the naive test is exact for few groups.
                 ((naive, _),) = fit_batch(cells, basis, 1, [NAIVE], {})
-                own = np.maximum(self.numbers[_PVALUE, rows, i], naive.pvalue[0])
-                found = np.where(pvalues > own, pvalues, own)
-            else:
-                self.note(members[np.isnan(found)], _UNTESTED, i)
-            self.numbers[_ASSOCIATION, rows, i] = found
-        if cells.df_resid and _has_variances(cells):
-            _, _, fit_pvalues = diagnostics.lack_of_fit(honest)
-            self.numbers[_LACK_OF_FIT, rows] = fit_pvalues[:, None]
-            self.note(members[np.isnan(fit_pvalues)], refusals.NO_MISFIT)
+                least = np.maximum(own[i], naive.pvalue[0])
+                least = np.where(pvalues > least, pvalues, least)
+                self._put(members, i, association_pvalue=least)
 
     def _judge(
-        self, members: Array, cells: Cells, basis: Basis, found: dict[str, Array]
+        self,
+        members: Array,
+        cells: Cells,
+        honest: Cells,
+        basis: Basis,
+        fitted: Array,
+        found: dict[str, Array],
     ) -> None:
-        """Add to what was ``found``, and decide what to report as a single fit does."""
-        setting, weights, rows = (
-            self._setting,
-            equal_weights(cells),
-            self._rows(members),
-        )
-        if ((opened := cells.unclustered_if_single()).x.dof > 0).all():
-            found["separation"] = diagnostics.separation(
-                opened, weights, basis.matrix[1]
-            )
-            self.numbers[_SEPARATION, rows] = found["separation"][:, None]
-        across, varies = (
-            np.full((2, len(members)), np.nan),
-            np.zeros(len(members), bool),
-        )
-        if _has_variances(cells):
-            estimator = ACROSS.estimator(weights.ravel())
-            varies, curve = (
-                estimator.has_spread(cells),
-                ACROSS.interval.curve(cells, estimator, basis.matrix[1]),
-            )
-            across = curve.ends(setting.alpha)
-            found["correlation"], found["excess_spread"] = implied_correlation(
-                cells, weights
-            )
-            self.numbers[_CORRELATION, rows] = found["correlation"][:, None]
+        """Add to what was ``found``, and decide what to report as a single fit does.
+
+        The ``honest`` cells allow for ties.
+        """
+        setting, weights, slope = self._setting, equal_weights(cells), basis.matrix[1]
+        if ((alone := cells.unclustered_if_single()).x.dof > 0).all():
+            found["separation"] = diagnostics.separation(alone, weights, slope)
+            self._put(members, separation=found["separation"])
+        across, varies = np.full(1, np.nan), np.zeros(len(members), bool)
+        if (cells.dof > 0).all():
+            varies = MomentEstimator(weights.ravel()).has_spread(cells)
+            across = AcrossCurve(honest, weights, slope).ends(setting.alpha)
+            correlation, found["excess_spread"] = implied_correlation(cells, weights)
+            found["correlation"] = correlation
+            self._put(members, implied_correlation=correlation)
+            if cells.df_resid:
+                found["lack_of_fit"] = misfit = diagnostics.lack_of_fit(honest)[2]
+                self._put(members, lack_of_fit_pvalue=misfit)
+                self.note(members[np.isnan(misfit)], refusals.NO_MISFIT)
         for i, fit in enumerate(setting.fits):
-            coef, _, *own, _ = self.numbers[_FIT, rows, i]
-            inverts = varies & (not fit.interval.allows_group_effects)
-            ends = np.where(np.isnan(coef), np.nan, np.where(inverts, across, own))
+            coef, _, *own, _ = fitted[i]
+            inverts, made = (
+                varies & (not fit.interval.allows_group_effects),
+                ~np.isnan(coef),
+            )
+            low, high = np.where(made, np.where(inverts, across, own), np.nan)
             measured = Diagnostics.of(
                 fit,
                 ACROSS if inverts.any() else fit,
-                lack_of_fit=self.numbers[_LACK_OF_FIT, rows, i],
                 is_dependent=setting.is_dependent and fit.interval.needs_variances,
-                **{"estimate": coef, "low": ends[0], "high": ends[1], **found},
+                **{"estimate": coef, "low": low, "high": high, **found},
             )
-            self.numbers[_REPORT, rows, i], fitted = ends, ~np.isnan(coef)
             reasons, _ = decide(measured)
-            self.numbers[_REPORTABLE, rows, i] = reasons == 0
+            self._put(
+                members, i, report_low=low, report_high=high, reportable=reasons == 0
+            )
             for where, text in briefly(measured, reasons):
-                self.note(members[where & fitted], text, i)
+                self.note(members[where & made], text, i)
 
     def _resample(self, cells: Cells, fits: Sequence[FitOptions]) -> dict[str, Array]:
         needed = estimators(cells, [fit for fit in fits if fit.interval.resamples])
@@ -332,10 +327,6 @@ class _Block:
             cells, list(needed.values()), fits[0].n_resamples, self._setting.seed
         )
         return dict(zip(needed, draws, strict=True))
-
-
-def _has_variances(cells: Cells) -> bool:
-    return bool((cells.x.dof > 0).all() and (cells.y.dof > 0).all())
 
 
 def _controls(cells: Cells, x: Units, y: Units) -> dict[str, Array]:
