@@ -5,10 +5,6 @@ pieces of the circle of slopes that it accepts, the set keeps the one around the
 fit, and another only if the lack-of-fit test accepts that piece's peak at half the
 level. A p-value is the largest level at which the set holds the slope. Test and set
 read the same knots, so they agree.
-
-With several slopes each knot costs a minimisation, and most lie where the line fits
-too badly to matter. So the curve is first refined only where it can reach the
-level asked for, and everywhere only if an answer depends on the rest.
 """
 
 from dataclasses import dataclass
@@ -24,37 +20,14 @@ from ..inference.inversion import (
     normal_excess,
     with_pvalue,
 )
-from ..inference.misfit import misfit_test, welch_f
+from ..inference.misfit import misfit_test
 from ..inference.score import Scores, scores
 from ..linalg import AGREEMENT, Array
 from ..optimize import find_root, zoom
 from .equations import LinearEquations
 
-#: The level down to which the curve is first refined, unless a set needs a lower one.
-USUAL = 0.05
-
-#: With several slopes, p-values that are surely below this are not refined.
-VANISHING = 1e-12
 #: A p-value this high marks a zero of the score, as far as a search finds one.
 AT_ZERO = 1 - 1e-6
-
-
-@dataclass(frozen=True)
-class _Knots:
-    """The curve at ordered ``angles``, with the pointwise p-values; all ``(G, B)``.
-
-    ``final`` marks where further refinement would leave the curve as it is.
-    """
-
-    angles: Array
-    pvalues: Array
-    curve: Array
-    final: Array
-
-    def around(self, angles: Array, problems: Array) -> tuple[Array, Array]:
-        """Index the knots on either side of ``angles`` ``(A, B)``, as ``(2, A, B)``."""
-        after = (self.angles[:, None, problems] <= angles).sum(axis=0)
-        return np.stack([after - 1, after]) % len(self.angles), problems
 
 
 class ScoreCurve(SearchedCurve):
@@ -65,8 +38,6 @@ class ScoreCurve(SearchedCurve):
         sampling = equations.data.sampling
         # Any two units lie on a line, and three that are in both cohorts almost do.
         self._is_jagged = bool(sampling.dof.min() < 3 - sampling.is_independent)
-        self._grid = self._first_knots()
-        self._partials: dict[float, _Knots | None] = {}
 
     def test(
         self, values: Array, problems: Array | None = None
@@ -79,18 +50,17 @@ class ScoreCurve(SearchedCurve):
         problems = np.arange(self.size) if problems is None else problems
         angles = self._equations.angle(values, problems)
         pointwise = self._at(angles, problems)
-        knots = self._partial(USUAL)
-        if knots is None or not knots.final[knots.around(angles, problems)].all():
-            knots = self._complete
-        sides = knots.curve[knots.around(angles, problems)]
+        knots, _, curve = self._knots
+        after = (knots[:, None, problems] <= angles).sum(axis=0)
+        sides = curve[np.stack([after - 1, after]) % len(knots), problems]
         pvalue = np.clip(pointwise.pvalue, sides.min(axis=0), sides.max(axis=0))
         return with_pvalue(pvalue, pointwise.statistic, pointwise.df, -angles)
 
     def knots(self, alpha: float) -> Knots:
         """Return the knots once around the circle, and then the first again."""
-        found = self._partial(min(alpha, USUAL)) or self._complete
-        excess, inside = normal_excess(found.pvalues, alpha), found.curve >= alpha
-        angles = np.vstack([found.angles, found.angles[0] + np.pi])
+        angles, pvalues, curve = self._knots
+        excess, inside = normal_excess(pvalues, alpha), curve >= alpha
+        angles = np.vstack([angles, angles[0] + np.pi])
         excess, inside = (np.vstack([a, a[0]]).T.ravel() for a in (excess, inside))
         problem = np.repeat(np.arange(self.size), len(angles))
         return Knots(problem, angles.T.ravel(), excess, inside)
@@ -108,80 +78,17 @@ class ScoreCurve(SearchedCurve):
     def _at(self, angles: Array, problems: Array) -> Scores:
         return scores(self._equations, angles, problems)
 
-    def _fit_bound(self, criterion: Array) -> Array:
-        """Return an upper bound on a small lack-of-fit p-value, from ``Q`` alone.
-
-        Welch's ``A`` is at most the number of restrictions over the least cell df.
-        """
-        sampling, count = (
-            self._equations.data.sampling,
-            self._equations.data.df_resid + 1,
-        )
-        if not sampling.is_independent:
-            return np.ones_like(criterion)
-        return welch_f(criterion, count, count / sampling.dof.min(axis=0)).pvalue
-
     @cached_property
-    def _at_grid(self) -> Scores:
-        return self._at(self._grid, np.arange(self.size))
+    def _knots(self) -> tuple[Array, Array, Array]:
+        """Ordered angles ``(G, B)``, with the pointwise p-value and the curve at each.
 
-    @cached_property
-    def _complete(self) -> _Knots:
-        """The curve, refined everywhere."""
-        angles, pvalues, criterion, _ = self._refined(np.ones_like(self._grid, bool), 0)
-        peak = _peaks(pvalues)
-        curve = self._confidence_curve(angles, pvalues, criterion, peak)
-        return _Knots(angles, pvalues, curve, np.ones_like(peak))
-
-    def _partial(self, level: float) -> _Knots | None:
-        """Return the curve refined down to ``level``, where that saves time."""
-        if not self._equations.has_nuisance or self._is_jagged:
-            return None
-        if level not in self._partials:
-            self._partials[level] = self._refined_to(level)
-        return self._partials[level]
-
-    def _refined_to(self, level: float) -> _Knots | None:
-        """Refine the curve where it can reach ``level``; None if that will not do."""
-        wanted = self._plausible(level)
-        angles, pvalues, criterion, refined = self._refined(wanted, level)
-        peak = _peaks(pvalues, angles)
-        best = np.where(peak, criterion, np.inf).argmin(axis=0), np.arange(len(peak.T))
-        rest = np.where(refined, np.inf, criterion).min(axis=0)
-        # Unless the best fit is a zero of the score, one elsewhere may take its place.
-        if ((pvalues[best] < AT_ZERO) | (criterion[best] > rest)).any():
-            return None
-        curve = self._confidence_curve(angles, pvalues, criterion, peak)
-        # On the way down from the best fit, the curve is the pointwise p-value.
-        flanks = _flanks(pvalues, best[0])
-        ceiling = np.maximum(curve, 4 * self._fit_bound(criterion))
-        vanishes = np.where(flanks, 0.0, ceiling).max(axis=0) < VANISHING
-        return _Knots(angles, pvalues, curve, flanks | (curve >= level) | vanishes)
-
-    def _plausible(self, level: float) -> Array:
-        """Mark the steps of the grid in which the curve may reach ``level``.
-
-        They lie next to a local minimum of ``Q`` or a tolerable fit, or are joined to
-        one by slopes that the statistic accepts.
+        A grid is refined until the pointwise p-value is monotone between them.
         """
-        criterion, accepted = self._at_grid.criterion, self._at_grid.pvalue >= level
-        marked = _peaks(-criterion)
-        marked |= 4 * self._fit_bound(criterion) >= level
-        while (joined := _widened(marked) & accepted & ~marked).any():
-            marked |= joined
-        return marked | np.roll(marked, -1, axis=0)
-
-    def _refined(self, wanted: Array, level: float) -> tuple[Array, ...]:
-        """Add knots so that the pointwise p-value is monotone between them.
-
-        Only the ``wanted`` steps of the grid are refined; the others repeat their
-        first knot. Minima of the p-value that are already below ``level`` stay put.
-        Returns the angles, p-values, ``Q``, and where they are refined.
-        """
-        grid, at_grid = self._grid, self._at_grid
+        grid, each = self._first_knots(), np.arange(self.size)
+        at_grid = self._at(grid, each)
         between = (grid + np.vstack([grid[1:], grid[:1] + np.pi])) / 2
         positive = at_grid.score > 0
-        crosses = wanted & (positive != np.roll(positive, -1, axis=0))
+        crosses = positive != np.roll(positive, -1, axis=0)
         knot, problem = np.nonzero(crosses)
         between[knot, problem] = find_root(
             lambda angle, which: self._at(angle, which).score,
@@ -190,17 +97,17 @@ class ScoreCurve(SearchedCurve):
             [problem],
             jump=AGREEMENT,
         )
-        table = [
-            np.repeat(a, 2, axis=0) for a in (grid, at_grid.pvalue, at_grid.criterion)
-        ]
-        knot, problem = np.nonzero(wanted)
-        self._move(table, 2 * knot + 1, problem, between[wanted])
-
-        angles, pvalues, criterion = table
-        refined = np.repeat(wanted, 2, axis=0)
+        at_between = self._at(between, each)
+        angles, pvalues, criterion = (
+            np.stack(pair, axis=1).reshape(-1, self.size)
+            for pair in (
+                (grid, between),
+                (at_grid.pvalue, at_between.pvalue),
+                (at_grid.criterion, at_between.criterion),
+            )
+        )
         rise = np.sign(pvalues - np.roll(pvalues, 1, axis=0))
-        turns = (rise * np.roll(rise, -1, axis=0) < 0) & refined
-        turns &= (rise > 0) | (pvalues >= level)
+        turns = rise * np.roll(rise, -1, axis=0) < 0
         turns[1::2] &= ~crosses
         knot, problem = np.nonzero(turns)
         if knot.size:
@@ -212,16 +119,14 @@ class ScoreCurve(SearchedCurve):
                 low - np.pi * (knot == 0),
                 high,
             )
-            self._move(table, knot, problem, extrema)
-        angles = (angles + np.pi / 2) % np.pi - np.pi / 2
-        order = angles.argsort(axis=0, kind="stable"), np.arange(angles.shape[1])
-        return angles[order], pvalues[order], criterion[order], refined[order]
+            there, angles[knot, problem] = self._at(extrema, problem), extrema
+            pvalues[knot, problem] = there.pvalue
+            criterion[knot, problem] = there.criterion
 
-    def _move(self, table: list[Array], knot: Array, problem: Array, to: Array) -> None:
-        """Move knots of the ``table`` of angles, p-values and ``Q``, in place."""
-        there = self._at(to, problem)
-        for column, new in zip(table, (to, there.pvalue, there.criterion), strict=True):
-            column[knot, problem] = new
+        angles = (angles + np.pi / 2) % np.pi - np.pi / 2
+        order = angles.argsort(axis=0, kind="stable"), each
+        angles, pvalues = angles[order], pvalues[order]
+        return angles, pvalues, self._curve(angles, pvalues, criterion[order])
 
     def _first_knots(self) -> Array:
         """Return an even grid, with more knots near a zero and an infinite slope.
@@ -237,16 +142,15 @@ class ScoreCurve(SearchedCurve):
         grid = np.broadcast_to(grid, (len(grid), near_zero.shape[1]))
         return np.sort(np.vstack([grid, near_zero]), axis=0)
 
-    def _confidence_curve(
-        self, angles: Array, pvalues: Array, criterion: Array, peak: Array
-    ) -> Array:
+    def _curve(self, angles: Array, pvalues: Array, criterion: Array) -> Array:
         """Return the largest level at which the set holds each knot.
 
         That is ``max_j min(c_j, least p-value on an arc from peak j to the knot)``. The
         cap ``c_j`` is 1 at the best fit, and else twice the lack-of-fit p-value.
         """
         highest = pvalues >= np.minimum(pvalues.max(axis=0), AT_ZERO)
-        peak = peak | highest
+        before, after = np.roll(pvalues, 1, axis=0), np.roll(pvalues, -1, axis=0)
+        peak = highest | (pvalues >= before) & (pvalues > after)
         # The best fit is the peak of least Q, and also the zero of least Q.
         best = [
             np.where(kind, criterion, np.inf).argmin(axis=0) for kind in (peak, highest)
@@ -280,31 +184,6 @@ class OneOf(ConfidenceCurve):
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return the ``1 - alpha`` set, in a list."""
         return [self.batch.intervals(alpha)[self.problem]]
-
-
-def _peaks(values: Array, angles: Array | None = None) -> Array:
-    """Mark the local maxima around the circle, counting a repeated angle once."""
-    before, after = np.roll(values, 1, axis=0), np.roll(values, -1, axis=0)
-    if angles is not None:
-        repeated = angles == np.roll(angles, 1, axis=0)
-        before = np.where(repeated, np.roll(values, 2, axis=0), before)
-    return (values >= before) & (values > after)
-
-
-def _widened(marked: Array) -> Array:
-    return marked | np.roll(marked, 1, axis=0) | np.roll(marked, -1, axis=0)
-
-
-def _flanks(pvalues: Array, top: Array) -> Array:
-    """Mark the knots on the way down from each ``top``, short of the first minimum."""
-    flanks, each = np.zeros(pvalues.shape, dtype=bool), np.arange(len(top))
-    for way in (1, -1):
-        path = (top + way * np.arange(len(pvalues))[:, None]) % len(pvalues)
-        along = pvalues[path, each]
-        falling = np.logical_and.accumulate(along[1:] <= along[:-1], axis=0)
-        lowest = np.where(falling, along[1:], np.inf).min(axis=0)
-        flanks[path[:-1], each] |= falling & (along[:-1] > lowest)
-    return flanks
 
 
 def _spans(
