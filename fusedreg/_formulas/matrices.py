@@ -5,6 +5,7 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -42,6 +43,11 @@ def read_columns(side: Side, table: Table, role: Role) -> dict[str, Column]:
 def complete_rows(columns: Mapping[str, Column]) -> Array:
     """Return which rows have a value in every column."""
     return ~np.logical_or.reduce([np.isnan(c.values) for c in columns.values()])
+
+
+def in_rows(columns: Mapping[str, Column], rows: Array) -> dict[str, Column]:
+    """Return the columns in some ``rows``, with every level, which patsy requires."""
+    return {alias: replace(c, values=c.values[rows]) for alias, c in columns.items()}
 
 
 class Evaluation:

@@ -1,24 +1,17 @@
 """Whether a term rises or falls with a column, so that it carries a limit along."""
 
-import ast
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
+from .._statistics.basis import TOLERANCE
 from .._statistics.linalg import Array
 from .._tables.values import Column
-from .matrices import Evaluation
-from .parsing import OPERAND, Factor, Side
+from .matrices import Evaluation, in_rows
+from .parsing import Factor, Side
 
 #: A term is tried at this many values across the data, and as many past each limit.
 STEPS = 40
-
-
-def aliases(side: Side, factor: Factor) -> set[str]:
-    """Return the aliases of the columns that a factor reads."""
-    names = (node.id for node in ast.walk(factor.tree) if isinstance(node, ast.Name))
-    return {name.removesuffix(OPERAND) for name in names} & side.uses.keys()
 
 
 def values_at(
@@ -35,8 +28,7 @@ def values_at(
     factor is one column of numbers.
     """
     each = np.repeat(rows, len(ladder))
-    tried = {a: replace(c, values=c.values[each]) for a, c in columns.items()}
-    tried[alias] = Column(np.tile(ladder, len(rows)))
+    tried = in_rows(columns, each) | {alias: Column(np.tile(ladder, len(rows)))}
     value = Evaluation(side, tried, each).unchecked(factor)
     if value is None or value.dtype.kind not in "iuf" or value.size != len(each):
         return None
@@ -64,13 +56,13 @@ def directions(
     below = low * steps[1:-1] if low > 0 else low - span * steps[:0:-1]
     # Skewed data crowd into a corner of their range, so try their quantiles too.
     inside = np.union1d(low + span * steps, np.quantile(values, steps))
-    inside = inside[np.diff(inside, prepend=-np.inf) > 1e-9 * np.abs(inside)]
+    inside = inside[np.diff(inside, prepend=-np.inf) > TOLERANCE * np.abs(inside)]
     parts = (
         below[: STEPS * past[0]],
         inside,
         (low + span * (1 + steps[1:]))[: STEPS * past[1]],
     )
-    alone = aliases(side, factor) == {alias}
+    alone = side.aliases(factor) == {alias}
     found = values_at(
         side, factor, columns, alias, rows[:1] if alone else rows, np.concatenate(parts)
     )

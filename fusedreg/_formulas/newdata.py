@@ -1,6 +1,5 @@
 """The design of new data, for predictions."""
 
-import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, Self
@@ -9,14 +8,15 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .._statistics.basis import TOLERANCE
 from .._statistics.linalg import Array
 from .._support.text import literal, quoted
 from .._tables.frames import Table, header_key
 from .._tables.values import Column, distinct_cells, read_column, read_named
 from ..exceptions import DataError, FormulaError
 from . import namespace
-from .matrices import Evaluation, complete_rows
-from .parsing import OPERAND, Side, bind, parse
+from .matrices import Evaluation, complete_rows, in_rows
+from .parsing import Side, bind, parse
 
 
 class FormulaDesign:
@@ -79,14 +79,11 @@ class FormulaDesign:
     def sources(self) -> list[set[str]]:
         """Return the table's columns that each column of the design is made from."""
         side, info = self._train()
-        found = []
-        for term, span in info.term_slices.items():
-            nodes = (node for factor in term.factors for node in ast.walk(factor.tree))
-            ids = (node.id for node in nodes if isinstance(node, ast.Name))
-            aliases = {alias.removesuffix(OPERAND) for alias in ids}
-            names = {side.uses[alias][0] for alias in aliases & side.uses.keys()}
-            found += [names] * (span.stop - span.start)
-        return found
+        return [
+            {side.uses[alias][0] for alias in side.aliases(*term.factors)}
+            for term, span in info.term_slices.items()
+            for _ in range(span.start, span.stop)
+        ]
 
     def spans(self) -> dict[str, list[str]]:
         """Return the names of each term's columns."""
@@ -124,7 +121,7 @@ class FormulaDesign:
 
         ``training`` holds the design of the training rows.
         """
-        side, info = self._train()
+        side, _ = self._train()
         self._check_rowwise(training)
         if isinstance(data, pd.Series) and all(n in data.index for n in self._names):
             data = data.to_frame().T
@@ -138,10 +135,16 @@ class FormulaDesign:
         rows = np.flatnonzero(complete_rows(columns))
         matrix = np.full((len(table), training.shape[1]), np.nan)
         if rows.size:
-            matrix[rows] = _evaluate(side, info, columns, rows, table.frame.index)
+            matrix[rows] = self._evaluate(columns, rows, table.frame.index[rows])
             if side.operands:
                 self._check_together(columns, rows, np.vstack([training, matrix[rows]]))
         return matrix, table.frame.index
+
+    def _evaluate(
+        self, columns: Mapping[str, Column], rows: Array, labels: Any
+    ) -> Array:
+        side, info = self._train()
+        return Evaluation(side, in_rows(columns, rows), labels).matrix(info)
 
     def _check_rowwise(self, training: Array) -> None:
         """Require the most extreme training rows to keep their values when alone."""
@@ -168,10 +171,10 @@ class FormulaDesign:
     ) -> None:
         """Refuse a transform whose value for one row depends on the other rows."""
         try:
-            found = _evaluate(*self._train(), columns, rows, None)
+            found = self._evaluate(columns, rows, rows)
         except DataError:
             found = np.full(1, np.nan)
-        if not np.all(np.abs(found - expected) <= 1e-9 * scale):
+        if not np.all(np.abs(found - expected) <= TOLERANCE * scale):
             raise FormulaError(
                 f"The formula {self.formula!r} cannot be applied to new data: it uses "
                 "a whole column at once, as x - x.mean() or x.quantile(0.9) does, or a "
@@ -228,18 +231,6 @@ def _new_table(data: Any) -> Table:
     if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
         data = {name: [value] for name, value in data.items()}
     return Table(data, "the new data")
-
-
-def _evaluate(
-    side: Side,
-    info: patsy.DesignInfo,
-    columns: Mapping[str, Column],
-    rows: Array,
-    index: pd.Index | None,
-) -> Array:
-    # Unlike Column.take, this keeps every level, which patsy requires.
-    chosen = {a: replace(c, values=c.values[rows]) for a, c in columns.items()}
-    return Evaluation(side, chosen, rows if index is None else index[rows]).matrix(info)
 
 
 def _read_like(trained: Column, table: Table, name: str) -> Column:

@@ -109,6 +109,12 @@ class Side:
         """The distinct factors."""
         return list(dict.fromkeys(f for term in self.terms for f in term.factors))
 
+    def aliases(self, *factors: Factor) -> set[str]:
+        """Return the aliases of the columns that ``factors`` read."""
+        nodes = (node for factor in factors for node in ast.walk(factor.tree))
+        names = (node.id for node in nodes if isinstance(node, ast.Name))
+        return {name.removesuffix(OPERAND) for name in names} & self.uses.keys()
+
 
 def parse(
     formula: str, tables: Sequence[Table] = (), width: int = 1
@@ -270,10 +276,8 @@ class _Binder(ast.NodeTransformer):
         if isinstance(node.value, ast.Name) and name not in self._table:
             dotted = f"{name}.{node.attr}"
             builtin = hasattr(getattr(builtins, name, None), node.attr)
-            if (
-                not (builtin or name in self._local)
-                and self._namespace.get(name) is None
-            ):
+            known = builtin or name in self._local
+            if not known and self._namespace.get(name) is None:
                 raise self._table.not_found(dotted, in_formula=True)
         return self.generic_visit(node)
 
@@ -342,9 +346,8 @@ def _check_bare_names(unquoted: str, tables: Sequence[Table]) -> None:
         if (keyword.iskeyword(name) or not name.isidentifier()) and name in unquoted
     }
     for name in sorted(names, key=len, reverse=True):
-        if not re.search(r"[^\W\d]", name):
-            continue
-        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", unquoted):
+        alone = rf"(?<![\w.]){re.escape(name)}(?![\w.(])"
+        if re.search(r"[^\W\d]", name) and re.search(alone, unquoted):
             raise FormulaError(
                 f"A formula cannot hold the column name {name!r} as it stands. Write "
                 f"{spelling(name)} instead."

@@ -14,7 +14,6 @@ from .._tables.values import Column
 from .._tables.vocabulary import lacks_none, spelt_alike
 from ..exceptions import DataError, DataWarning
 from .matrices import Evaluation
-from .monotone import aliases
 from .parsing import Factor, Side
 
 #: A column with more levels holds identifiers, which are alike by design.
@@ -32,7 +31,7 @@ def lost_levels(
     for alias, (name, as_label) in side.uses.items():
         if columns[alias].levels is None and not as_label:
             continue
-        factors = (f for f in side.factors if alias in aliases(side, f))
+        factors = (f for f in side.factors if alias in side.aliases(f))
         named = (text for factor in factors for text in _named(side, factor))
         yield from lost_level(name, columns[alias], named, elsewhere)
 
@@ -99,7 +98,7 @@ def _named(side: Side, factor: Factor) -> list[str]:
 def split_spellings(side: Side, columns: Mapping[str, Column]) -> Iterator[Note]:
     """Question an expression that tells apart two spellings of one label."""
     for factor in side.factors:
-        for alias in sorted(side.operands.intersection(aliases(side, factor))):
+        for alias in sorted(side.operands & side.aliases(factor)):
             for a, b in _split(side, factor, columns, alias):
                 name = side.uses[alias][0]
                 yield Note(

@@ -1,22 +1,24 @@
 """Noticing rows that should have been filtered out: of another sex, or another gene."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._statistics.cells import Units
+from .._statistics.basis import TOLERANCE
 from .._statistics.linalg import Array
 from .._statistics.sampling.evidence import standardised
 from .._support.text import Note, quoted
 from .._tables.frames import Table, tidy
-from ..exceptions import DataWarning
+from .._tables.frames import words as words
+from .._tables.values import stored
 
-#: How much of a table is looked at: its rows, the columns at either end, the variables.
-ROWS, COLUMNS, VARIABLES = 5000, 20, 5
+#: How much of a table is looked at: the columns at either end, and the variables.
+COLUMNS, VARIABLES = 20, 5
 #: A column with fewer labels may be a category, such as sex or operator.
 MANY_LABELS = 6
 #: Sexes or operators may differ by this many SDs. Analytes must be shown to differ by
@@ -57,6 +59,9 @@ _MEASURED = re.compile(
     "( (name|symbol|id))?"
 )
 
+#: Each row's code, or -1 if it is blank, and an array of the distinct labels.
+Coded = tuple[Array, Any]
+
 
 class TwoWay(NamedTuple):
     """An analysis of variance by group and label.
@@ -81,12 +86,12 @@ class TwoWay(NamedTuple):
         n = np.bincount(cell, minlength=size).reshape(-1, span)
         sums = np.bincount(cell, values, size).reshape(-1, span)
         information = np.diag(n.sum(axis=0)) - (n.T / n.sum(axis=1)) @ n
-        effects, _, rank, _ = np.linalg.lstsq(information, sums.sum(axis=0), 1e-9)
+        effects, _, rank, _ = np.linalg.lstsq(information, sums.sum(axis=0), TOLERANCE)
         main, between = effects @ sums.sum(axis=0), (sums**2 / n.clip(1)).sum()
         squares = np.array([main, between - main, values @ values - between])
         cells = np.count_nonzero(n)
         df = np.array([rank, cells - len(n) - rank, len(values) - cells])
-        return cls(squares * (squares > 1e-10 * squares.sum()), df)
+        return cls(squares * (squares > TOLERANCE * squares.sum()), df)
 
     @property
     def is_consistent(self) -> bool:
@@ -112,41 +117,16 @@ class TwoWay(NamedTuple):
 
 
 def mixed_measurements(
-    tables: Sequence[Table],
-    rows: Sequence[Array],
-    units: Sequence[Units],
-    used: Collection[str],
-    variables: int = VARIABLES,
-) -> list[Note]:
-    """Warn of a long table whose fitted rows hold several genes or analytes.
-
-    ``rows`` are the rows of each cohort's table that became its ``units``, of whose
-    ``variables`` so many are looked at.
-    """
-    found = (
-        _mixed(table, own, each.sizes, each.values[:, :variables], used)
-        for table, own, each in zip(tables, rows, units, strict=True)
-    )
-    return [Note(text, DataWarning) for text in dict.fromkeys(found) if text]
-
-
-def _mixed(
-    table: Table, rows: Array, sizes: Array, values: Array, used: Collection[str]
+    table: Table, columns: Mapping[str, Coded], group: Array, values: Array
 ) -> str:
-    if not (names := unused(table, used)):
-        return ""
-    group = np.repeat(np.arange(len(sizes)), sizes)
-    if len(rows) > ROWS:
-        some = np.random.default_rng(0).choice(len(rows), ROWS, replace=False)
-        rows, group, values = rows[some], group[some], values[some]
-    columns = {name: factorized(table.column(name).iloc[rows]) for name in names}
+    """Say so if rows of a long table, with these ``columns``, hold several analytes."""
     crossed = [
         name
         for name, (codes, kinds) in columns.items()
-        if not is_identifier(name) and _crosses(codes, len(kinds), group)
+        if _crosses(codes, len(kinds), group) and not is_identifier(name)
     ]
     for name, (codes, kinds) in columns.items():
-        mixed = _MEASURED.fullmatch(words(name)) and len(_words(pd.Series(kinds))) > 1
+        mixed = _MEASURED.fullmatch(words(name)) and len(_words(kinds)) > 1
         if not mixed and name in crossed:
             paired = any(_pairs(ids, codes, group) for ids, _ in columns.values())
             other = table.partner
@@ -166,12 +146,12 @@ def _mixed(
     return ""
 
 
-def factorized(column: pd.Series) -> tuple[Array, pd.Index]:
-    """Return each row's code, or -1 if it is blank, and the distinct labels."""
+def factorized(column: pd.Series, rows: Array) -> Coded:
+    """Return the codes and the labels of some ``rows``."""
     try:
-        return pd.factorize(column)
+        return pd.factorize(stored(column)[rows])
     except TypeError:  # Its cells are lists, or the like.
-        return np.full(len(column), -1), pd.Index([])
+        return np.full(len(rows), -1), np.empty(0)
 
 
 def _crosses(codes: Array, span: int, group: Array) -> bool:
@@ -198,7 +178,7 @@ def _differences(
     values: Array,
     group: Array,
     codes: Array,
-    kinds: pd.Index,
+    kinds: Any,
     paired: bool,
     shared: bool,
 ) -> Iterator[float]:
@@ -232,7 +212,7 @@ def _differences(
         yield min(test(column), test(np.log(column)) if logs else 1.0)
 
 
-def are_numbered(labels: pd.Index) -> bool:
+def are_numbered(labels: Any) -> bool:
     """Whether distinct labels only count, as do 1, 2, 3 and A, B, C and R1, R2, R3."""
     texts = [str(label).strip().removesuffix(".0") for label in labels]
     if all(len(text) == 1 and text.isalpha() for text in texts):
@@ -259,34 +239,27 @@ def unlike_cohorts(x: Table, y: Table, by: Sequence[str]) -> list[Note]:
         return notes
     shared = [name for name in y.headers if name in x.headers and name not in by]
     for name in shared[:20]:
-        if len(x.headers[name] + y.headers[name]) > 2 or _BOOKKEEPING.search(
-            words(name)
-        ):
+        repeated = len(x.headers[name] + y.headers[name]) > 2
+        if repeated or _BOOKKEEPING.search(words(name)):
             continue
         few, many = sorted((_words(table.column(name)) for table in (x, y)), key=len)
         if few and few.keys() < many.keys() and len(many) <= 10:
             extra = sorted(typed for key, typed in many.items() if key not in few)
-            notes.append(
-                Note(
-                    f"Column {name!r} holds {quoted(extra)} in only one table. If it "
-                    "describes the units themselves, filter both tables or neither."
-                )
+            text = (
+                f"Column {name!r} holds {quoted(extra)} in only one table. If it "
+                "describes the units themselves, filter both tables or neither."
             )
+            notes.append(Note(text))
     return notes
 
 
-def words(name: str) -> str:
-    """Return the words of a column's name, in lower case and one space apart."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_\W]", " ", name)
-    return " ".join(spaced.casefold().split())
-
-
+@lru_cache
 def is_identifier(name: str) -> bool:
     """Whether a column's name says that it holds an animal or its housing."""
     return bool(_IDENTIFIER.fullmatch(words(name)) and not _COUNT.search(words(name)))
 
 
-def _words(column: pd.Series) -> dict[str, str]:
+def _words(column: Any) -> dict[str, str]:
     """Return a column's texts as typed, under keys that ignore case."""
     if column.dtype.kind in "biufmM":
         return {}

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import patsy
 
-from .._formulas.matrices import read_columns
-from .._formulas.monotone import aliases, directions, values_at
+from .._formulas.monotone import directions, values_at
 from .._formulas.parsing import Factor, Side
 from .._statistics.likelihood.censored import Censoring
 from .._statistics.linalg import Array
@@ -20,6 +19,8 @@ from .._tables.values import Column, Role, read_named
 from ..exceptions import DataError, FormulaError, IdentificationError
 
 _NO_LIMITS = (-np.inf, np.inf)
+#: This share of the earliest time is early enough to tell nothing.
+_EARLY = 1e-3
 
 
 @dataclass
@@ -50,14 +51,11 @@ class CensoredCohort:
         A time whose status is blank counts as missing. Where one table holds both
         cohorts, ``in_x`` marks the rows that need no time.
         """
-        if not self.limits and self.status is None:
-            return read_columns(self.side, self.table, role)
         columns = {}
         for alias, (name, as_label) in self.side.uses.items():
             if name not in self.limits:
-                columns[alias] = read_named(
-                    self.table, name, "label" if as_label else role
-                )
+                own: Role = "label" if as_label else role
+                columns[alias] = read_named(self.table, name, own)
             elif as_label:
                 raise FormulaError(
                     f"The formula uses {name!r} as categories, which have no limits of "
@@ -96,25 +94,21 @@ class CensoredCohort:
         """Return the columns in the chosen ``rows``."""
         kept = self._kept = {alias: c.take(rows) for alias, c in columns.items()}
         self._raw = {alias: sides[rows] for alias, sides in self._raw.items()}
-        for alias, sides in self._raw.items():
-            if sides.all():
-                raise IdentificationError(self._all_censored(alias))
+        for alias in (alias for alias, sides in self._raw.items() if sides.all()):
+            remedy = "status is 1 for an event, and 0 for a censored time"
+            if self.status is None:
+                remedy = (
+                    "its limits are (lower, upper), in the column's own units and not "
+                    "those of a transform in the formula"
+                )
+            raise IdentificationError(
+                f"Every value of {self.side.uses[alias][0]!r} is censored, so nothing "
+                f"can be fitted. Check that {remedy}."
+            )
         if self._events is not None:
             self._events = self._events[rows]
             self._lift_zeros(kept)
         return kept
-
-    def _all_censored(self, alias: str) -> str:
-        name = self.side.uses[alias][0]
-        remedy = (
-            "Check that status is 1 for an event, and 0 for a censored time."
-            if self.status is not None
-            else "Check that its limits are (lower, upper), in the column's own units "
-            "and not those of a transform in the formula."
-        )
-        return (
-            f"Every value of {name!r} is censored, so nothing can be fitted. {remedy}"
-        )
 
     def _lift_zeros(self, columns: dict[str, Column]) -> None:
         """Let a unit that was censored at time zero stay in a model of the log time."""
@@ -122,10 +116,9 @@ class CensoredCohort:
         zeros = (column.values == 0) & (self._events == 0)
         if not zeros.any() or not (positive := column.values[column.values > 0]).size:
             return
-        factor, early = self.side.factors[0], positive.min() / 1000
-        ends = values_at(
-            self.side, factor, columns, alias, np.zeros(1, int), np.zeros(1)
-        )
+        factor, early = self.side.factors[0], positive.min() * _EARLY
+        zero = np.zeros(1, dtype=int)
+        ends = values_at(self.side, factor, columns, alias, zero, zero * 1.0)
         if ends is not None and np.isinf(ends).all():
             columns[alias] = Column(np.where(zeros, early, column.values))
             text = (
@@ -169,7 +162,7 @@ class CensoredCohort:
         terms = [
             term
             for term in self.side.terms
-            if any(alias in aliases(self.side, factor) for factor in term.factors)
+            if any(alias in self.side.aliases(factor) for factor in term.factors)
         ]
         if len(terms) > 1 or len(terms[0].factors) > 1:
             raise FormulaError(
@@ -182,11 +175,7 @@ class CensoredCohort:
 
     def _counted(self, alias: str, values: Array, raw: Array) -> Note:
         name = self.side.uses[alias][0]
-        timed = (
-            np.zeros(len(raw), dtype=bool)
-            if self._events is None
-            else self._events == 0
-        )
+        timed = np.broadcast_to(self._events == 0, raw.shape)
         parts = [f"{timed.sum():,} by status"] * bool(timed.any())
         for sign, word in ((-1, "below"), (1, "above")):
             if (bounds := values[(raw == sign) & ~timed]).size:
@@ -202,14 +191,14 @@ class CensoredCohort:
         )
 
     def piles(self, sizes: Array) -> list[Pile]:
-        """Return the piles of values at an end of a column that are not censored."""
+        """Return the ends of columns at which values are tied, but not censored."""
         found = []
         for alias, column in self._kept.items():
             name, as_label = self.side.uses[alias]
             if column.levels is None and not as_label:
                 censored = column.values[self._raw.get(alias, 0) != 0]
                 own = piles(name, column.values, sizes)
-                found += [pile for pile in own if pile.value not in censored]
+                found += [end for end in own if end.value not in censored]
         return found
 
 

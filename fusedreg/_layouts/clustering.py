@@ -9,12 +9,11 @@ import numpy as np
 
 from .._statistics.linalg import Array
 from .._statistics.sampling.clusters import ranked
-from .._support.text import Note, count, listing, quoted
+from .._support.text import Note, count, listing
 from .._tables.clusters import Columns, cluster_codes, cluster_columns
-from .._tables.frames import Table, column_names
+from .._tables.frames import Table, column_names, words
 from .._tables.labels import show
 from ..exceptions import DataWarning
-from .alike import words
 
 _HOUSING = re.compile(r"\b(cage|tank|pen)\b")
 
@@ -41,97 +40,84 @@ class Clustering:
         return cls(names, cluster_columns(names, x, y), (x.title, y.title))
 
     def read(
-        self, rows: Sequence[Array], groups: Sequence[Array], by: Sequence[str]
+        self, groups: Sequence[Array], by: Sequence[str]
     ) -> tuple[list[Array | None], list[Note]]:
-        """Return the codes of each cohort's ``rows``, and say how labels were read.
+        """Return the code of each cohort's rows, and say how labels were read.
 
-        ``groups`` holds those rows' groups, and ``by`` names the grouping columns.
+        ``groups`` holds the rows' groups, by the columns ``by``. A row with -1 there
+        is not fitted: it needs no label, and gets -1.
         """
-        columns, places = zip(*map(_in_table_order, self.columns, rows), strict=True)
-        codes = [
-            None if found is None else found[place]
-            for found, place in zip(
-                cluster_codes(self.names, columns, self.titles), places, strict=True
-            )
+        fitted = [group >= 0 for group in groups]
+        columns = [
+            own if rows.all() else [column[rows] for column in own]
+            for own, rows in zip(self.columns, fitted, strict=True)
         ]
+        codes, notes = cluster_codes(self.names, columns, self.titles), []
         own = [name for name in self.names if name not in by] or self.names
-        texts = [
-            f"The {cohort} cohort has no {listing(own, last='with')}, so its "
-            "rows count as independent."
-            for cohort, found in zip("XY", codes, strict=True)
-            if found is None
-        ]
-        recurring = self._across_groups(codes, groups, rows, by)
-        housed = recurring and _HOUSING.search(words(self.names[-1]))
-        doubtful = housed and any(map(_seem_numbered_afresh, codes, groups))
-        notes = [Note(text) for text in texts]
-        notes += [Note(text, DataWarning if doubtful else None) for text in recurring]
-        return codes, notes + [Note(t) for t in self._across_cohorts(codes, rows[0])]
+        for i, found in enumerate(codes):
+            if found is None:
+                text = f"The {'XY'[i]} cohort has no {listing(own, last='with')}"
+                notes.append(Note(f"{text}, so its rows count as independent."))
+            else:
+                codes[i] = every = np.full(len(fitted[i]), -1)
+                every[fitted[i]] = found
+        notes += self._across_groups(codes, groups, by)
+        return codes, notes + self._across_cohorts(*codes)
 
     def _across_groups(
-        self,
-        codes: Sequence[Array | None],
-        groups: Sequence[Array],
-        rows: Sequence[Array],
-        by: Sequence[str],
-    ) -> list[str]:
+        self, codes: Sequence[Array | None], groups: Sequence[Array], by: Sequence[str]
+    ) -> list[Note]:
         for cohort, (found, group) in enumerate(zip(codes, groups, strict=True)):
-            if found is None:
-                continue
-            home = np.empty(found.max() + 1, dtype=group.dtype)
-            home[found] = group
-            if (away := home[found] != group).any():
-                nested = [*by, *(name for name in self.names if name not in by)]
-                remedy = f"pass cluster={nested!r}"
+            if found is not None and (away := in_other_groups(found, group)).any():
+                remedy = f"pass cluster={list(dict.fromkeys([*by, *self.names]))!r}"
                 if self.arrays:
                     remedy = "add the groups to the cluster labels, as another column"
-                example = self._show(cohort, rows[cohort][np.argmax(away)])
-                return [
-                    f"Cluster labels recur across groups: {example} was read as one "
-                    f"cluster wherever it occurs. If each group has its own, {remedy}."
-                ]
+                text = (
+                    f"Cluster labels recur across groups: {self._show(cohort, away)} "
+                    "was read as one cluster wherever it occurs. If each group has its "
+                    f"own, {remedy}."
+                )
+                housed = _HOUSING.search(words(self.names[-1]))
+                doubtful = housed and any(map(_seem_numbered_afresh, codes, groups))
+                return [Note(text, DataWarning if doubtful else None)]
         return []
 
-    def _across_cohorts(
-        self, codes: Sequence[Array | None], x_rows: Array
-    ) -> list[str]:
-        in_x, in_y = codes
+    def _across_cohorts(self, in_x: Array | None, in_y: Array | None) -> list[Note]:
         if in_x is None or in_y is None:
             return []
-        shared = (np.bincount(in_y, minlength=in_x.max() + 1) > 0)[in_x]
-        if not shared.any():
+        if not (shared := np.isin(in_x, in_y) & (in_x >= 0)).any():
             return []
         number = count(len(ranked(in_x[shared])[0]), "cluster label")
-        remedy = f"put a letter before one cohort's labels in {quoted(self.names[-1:])}"
-        if self.arrays:
-            remedy = "put a letter before one cohort's labels"
-        example = self._show(0, x_rows[np.argmax(shared)])
-        return [
-            f"The cohorts share {number}: {example} was read as one "
-            f"cluster in both. If each cohort has its own, {remedy}."
-        ]
+        where = "" if self.arrays else f" in {self.names[-1]!r}"
+        text = (
+            f"The cohorts share {number}: {self._show(0, shared)} was read as one "
+            "cluster in both. If each cohort has its own, put a letter before one "
+            f"cohort's labels{where}."
+        )
+        return [Note(text)]
 
-    def _show(self, cohort: int, row: int) -> str:
-        """Name the cluster of a row of a cohort's table."""
-        labels = (show(column.iloc[row]) for column in self.columns[cohort])
+    def _show(self, cohort: int, rows: Array) -> str:
+        """Name the cluster of the first of the marked ``rows`` of a cohort's table."""
+        labels = (show(column.iloc[rows.argmax()]) for column in self.columns[cohort])
         return ", ".join(
             label if label.casefold().startswith(name.casefold()) else f"{name} {label}"
             for name, label in zip(self.names, labels, strict=True)
         )
 
 
+def in_other_groups(cluster: Array, group: Array) -> Array:
+    """Mark the rows whose ``cluster`` ends in another ``group``; -1 is neither."""
+    rows = (group >= 0) & (cluster >= 0)
+    last = np.zeros(cluster.max() + 2, dtype=group.dtype)
+    last[cluster[rows]] = group[rows]
+    return rows & (last[cluster] != group)
+
+
 def _seem_numbered_afresh(codes: Array | None, group: Array) -> bool:
     """Whether every group has the same two or three labels."""
-    if codes is None or not 1 < (labels := len(ranked(codes)[0])) <= 3:
+    if codes is None:
         return False
-    return len(ranked(group * (codes.max() + 1) + codes)[0]) == labels * len(
-        ranked(group)[0]
-    )
-
-
-def _in_table_order(columns: Columns, rows: Array) -> tuple[Columns, Array]:
-    """Return the ``rows`` in the order that is fastest to read, and where each went."""
-    if not columns or len(rows) == len(columns[0]):
-        return columns, rows
-    kept = np.bincount(rows, minlength=len(columns[0])) > 0
-    return [column[kept] for column in columns], (np.cumsum(kept) - 1)[rows]
+    codes, group = codes[group >= 0], group[group >= 0]
+    keys = codes, group, group * (codes.max() + 1) + codes
+    labels, groups, pairs = (len(ranked(each)[0]) for each in keys)
+    return 1 < labels <= 3 and pairs == labels * groups

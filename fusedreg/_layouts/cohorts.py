@@ -48,7 +48,8 @@ class Source:
 class Selection:
     """The groups in both cohorts, and each cohort's rows in runs of ``sizes``.
 
-    ``clusters`` holds those rows' cluster codes, or None for independent rows.
+    ``clusters`` holds the code of each row of the tables, by the columns ``cluster``,
+    or None for independent rows.
     """
 
     groups: Groups
@@ -56,10 +57,12 @@ class Selection:
     sizes: tuple[Array, Array]
     notes: list[Note]
     clusters: Sequence[Array | None] = (None, None)
+    cluster: tuple[str, ...] = ()
 
     def units(self, cohort: int, values: Array) -> Units:
         """Return the units of the X cohort (0) or the Y cohort (1)."""
-        return Units(values, self.sizes[cohort]).clustered(self.clusters[cohort])
+        units, codes = Units(values, self.sizes[cohort]), self.clusters[cohort]
+        return units if codes is None else units.clustered(codes[self.rows[cohort]])
 
     def cells(
         self, exog: Array, names: Sequence[str], endog: Array, ddof: int
@@ -95,6 +98,11 @@ def group_codes(
     return groups, codes[0], codes[1]
 
 
+def group_sizes(codes: Array, groups: int) -> Array:
+    """Return the number of rows in each of so many ``groups``; -1 is in none."""
+    return np.bincount(codes + 1, minlength=groups + 1)[1:]
+
+
 def sort_by_group(codes: Array, kept: Array) -> tuple[Array, Array]:
     """Return the rows of the ``kept`` groups, group by group, and their sizes."""
     codes = np.where(np.append(kept, False)[codes], codes, len(kept))
@@ -127,13 +135,11 @@ def select(
                 f"label in {listing(names)}. Fill in each row's group."
             )
     notes = _incomplete(x, y, stacked, missing)
-    notes += unlabelled(names, x, y, x_codes, y_codes, missing)
+    notes += unlabelled(names, x, x_codes, missing)
+    notes += unlabelled(names, y, y_codes, missing)
     if stacked and clustering is None:
         notes += paired(x, y)
-    in_x, in_y = (
-        np.bincount(c + 1, minlength=len(groups) + 1)[1:] > 0
-        for c in (x_codes, y_codes)
-    )
+    in_x, in_y = (group_sizes(codes, len(groups)) > 0 for codes in (x_codes, y_codes))
     notes += shared_groups(groups, in_x, in_y, x.needs, y.needs)
     kept = in_x & in_y
     rows, sizes = zip(
@@ -142,9 +148,10 @@ def select(
     groups = groups.take(np.flatnonzero(kept))
     if clustering is None:
         return Selection(groups, rows, sizes, notes)
-    in_groups = [np.repeat(np.arange(len(groups)), n) for n in sizes]
-    clusters, reading = clustering.read(rows, in_groups, names)
-    return Selection(groups, rows, sizes, notes + reading, clusters)
+    fitted = [np.where(kept[codes], codes, -1) for codes in (x_codes, y_codes)]
+    clusters, reading = clustering.read(fitted, names)
+    cluster = tuple(clustering.names)
+    return Selection(groups, rows, sizes, notes + reading, clusters, cluster)
 
 
 def unmatched(
@@ -175,9 +182,8 @@ def shared_groups(
             "by what both cohorts share, such as the time point, and label it alike in "
             "both."
         )
-    return [
-        Note(text, DataWarning) for text in left_out(groups, in_x, in_y, xname, yname)
-    ]
+    texts = left_out(groups, in_x, in_y, xname, yname)
+    return [Note(text, DataWarning) for text in texts]
 
 
 def left_out(
@@ -203,44 +209,30 @@ def paired(x: Source, y: Source) -> list[Note]:
 
 
 def unlabelled(
-    names: Sequence[str],
-    x: Source,
-    y: Source,
-    x_codes: Array,
-    y_codes: Array,
-    missing: str,
+    names: Sequence[str], source: Source, codes: Array, missing: str
 ) -> list[Note]:
     """Report rows that have their measurements but no group."""
-    notes = []
-    label = listing(names, last="or")
-    for source, codes in ((x, x_codes), (y, y_codes)):
-        lost = source.complete & (codes < 0)
-        for text in _dropped(
-            source, lost, f"with {source.needs} but no {label}", missing
-        ):
-            advice = (
-                " If a label was written once for several rows, fill it down. If it "
-                'was "None", which pandas reads as missing, use fillna("None").'
-            )
-            notes.append(Note(text + advice, DataWarning))
-    return notes
+    what = f"with {source.needs} but no {listing(names, last='or')}"
+    advice = (
+        "If a label was written once for several rows, fill it down. If it was "
+        '"None", which pandas reads as missing, use fillna("None").'
+    )
+    dropped = _dropped(source, source.complete & (codes < 0), what, missing)
+    return [Note(f"{note.text} {advice}", DataWarning) for note in dropped]
 
 
 def _incomplete(x: Source, y: Source, stacked: bool, missing: str) -> list[Note]:
     """Report rows that lack a measurement; in one table, those of neither cohort."""
     if stacked:
         what = f"with {y.needs} missing, and {x.needs} too"
-        texts = _dropped(x, ~(x.complete | y.complete), what, missing)
-    else:
-        texts = [
-            text
-            for s in (x, y)
-            for text in _dropped(s, ~s.complete, f"with {s.needs} missing", missing)
-        ]
-    return [Note(text) for text in texts]
+        return _dropped(x, ~(x.complete | y.complete), what, missing)
+    each = (
+        _dropped(s, ~s.complete, f"with {s.needs} missing", missing) for s in (x, y)
+    )
+    return [note for notes in each for note in notes]
 
 
-def _dropped(source: Source, where: Array, what: str, missing: str) -> list[str]:
+def _dropped(source: Source, where: Array, what: str, missing: str) -> list[Note]:
     if not where.any():
         return []
     rows = f"{count(int(where.sum()), 'row')} of {source.title} {what}"
@@ -250,4 +242,4 @@ def _dropped(source: Source, where: Array, what: str, missing: str) -> list[str]
             f"Found {rows}, such as row {first}. Fill in the missing values, or pass "
             'missing="drop" to leave such rows out.'
         )
-    return [f"Dropped {rows}."]
+    return [Note(f"Dropped {rows}.")]

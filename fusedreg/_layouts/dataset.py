@@ -129,11 +129,8 @@ class Dataset:
             columns, index = plain_matrix(data, terms.slopes)
             return terms.with_constant(columns), index
         design, index = plain_matrix(data, terms.names)
-        constant = terms.constant
-        if (
-            constant is not None
-            and (np.abs(design[:, constant] - terms.level) > 0).any()
-        ):
+        j = terms.constant
+        if j is not None and (np.abs(design[:, j] - terms.level) > 0).any():
             raise DataError(
                 f"Each new row needs a value for {quoted(terms.names)}, with the "
                 f"constant at {terms.level:g} as in the fit."

@@ -11,6 +11,7 @@ from .._statistics.linalg import Array
 from .._support.sizes import check_columns
 from .._support.text import Note, announce, quoted
 from .._tables.frames import Table, header_key
+from .._tables.labels import lined_up
 from .._tables.status import read_status
 from .._tables.values import Column, read_column
 from ..exceptions import DataError, DataWarning
@@ -18,6 +19,8 @@ from .clustering import Clustering
 from .cohorts import Source, select, unmatched
 from .dataset import Dataset
 from .responses import Field, Reader, check_not_in_words, plainly_binary
+
+_MISMATCH = "endog_{0} and exog_{0} must have the same columns."
 
 
 def from_arrays(
@@ -44,15 +47,9 @@ def from_arrays(
             "several responses one at a time, and pass endog before exog."
         )
     check_columns(x_frame.shape[1], "exog")
-    x_labels = _labels(exog_groups, x_frame, "exog")
-    y_labels = _labels(endog_groups, y_frame, "endog")
-    if x_labels.shape[1] != y_labels.shape[1]:
-        raise DataError("endog_groups and exog_groups must have the same columns.")
-    by = _names(x_labels) or _names(y_labels)
-    if by and set(_names(y_labels)) == set(by):  # Match by name, in whatever order.
-        y_labels = y_labels.iloc[:, [_names(y_labels).index(name) for name in by]]
-    width = x_labels.shape[1]
-    by = by or (["group"] if width == 1 else [f"group{i + 1}" for i in range(width)])
+    x_labels = _labels(exog_groups, x_frame, "exog", "groups")
+    y_labels = _labels(endog_groups, y_frame, "endog", "groups")
+    by, y_labels = lined_up(x_labels, y_labels, "group", _MISMATCH.format("groups"))
 
     x, y = _numbers(x_frame, "exog"), _response(y_frame, reader)
     table = Table(y_frame, "endog")
@@ -69,42 +66,30 @@ def from_arrays(
     remarks = reader.remarks(y, table) if reader else []
     varying = [name for name in names if name != "const"]
     clustering = _clustering(exog_cluster, x_frame, endog_cluster, y_frame)
-    chosen = select(
-        by,
-        source := Source("exog", varying, ~np.isnan(x.sum(axis=1)), _columns(x_labels)),
-        Source("endog", list(y), complete_rows(y), _columns(y_labels)),
-        False,
-        missing,
-        clustering,
-    )
+    x_source = Source("exog", varying, ~np.isnan(x.sum(axis=1)), x_labels)
+    y_source = Source("endog", list(y), complete_rows(y), y_labels)
+    chosen = select(by, x_source, y_source, False, missing, clustering)
     x_rows, y_rows = chosen.rows
     fields = [Field(n, c.take(y_rows), y_frame.index[y_rows]) for n, c in y.items()]
     observed = reader.observed(fields) if reader else None
     values = observed.rows[:, 0] if observed else fields[0].column.values
     cells, terms = chosen.cells(x[x_rows], names, values, ddof)
-    notes = _reordered(exog, exog_groups, "exog", "groups") + chosen.notes
+    notes = _reordered("exog", exog, groups=exog_groups, cluster=exog_cluster)
+    notes += chosen.notes
     if reader:
         notes += remarks + reader.doubts(fields)
         notes += [note for item in y.items() for note in lost_level(*item)]
     else:
         notes += plainly_binary(values, yname)
-    notes += _reordered(endog, status, "endog", "status")
-    notes += _reordered(endog, endog_groups, "endog", "groups")
-    notes += _reordered(exog, exog_cluster, "exog", "cluster")
-    notes += _reordered(endog, endog_cluster, "endog", "cluster")
-    cluster = tuple(clustering.names) if clustering else ()
-    kept = list(zip(names, map(pd.Series, x.T), strict=True))
-    kept += zip(cluster, clustering.columns[0] if clustering else (), strict=False)
-    return Dataset(
-        cells,
-        yname,
-        terms,
-        chosen.groups,
-        announce(notes),
-        cluster=cluster,
-        observed=observed,
-        unmatched=unmatched(source, chosen, kept),
+    notes += _reordered(
+        "endog", endog, status=status, groups=endog_groups, cluster=endog_cluster
     )
+    described = cells, yname, terms, chosen.groups, announce(notes)
+    kept = list(zip(names, map(pd.Series, x.T), strict=True))
+    if clustering:
+        kept += zip(clustering.names, clustering.columns[0], strict=False)
+    alone = unmatched(x_source, chosen, kept)
+    return Dataset(*described, None, chosen.cluster, observed=observed, unmatched=alone)
 
 
 def _response(frame: pd.DataFrame, reader: Reader | None) -> dict[str, Column]:
@@ -157,60 +142,46 @@ def _frame(data: Any, title: str) -> pd.DataFrame:
     return pd.DataFrame(data)
 
 
-def _labels(data: Any, values: pd.DataFrame, title: str) -> pd.DataFrame:
-    labels = _frame(data, f"{title}_groups")
+def _labels(data: Any, values: pd.DataFrame, title: str, kind: str) -> list[pd.Series]:
+    """Return the columns of groups or clusters that go with ``values``."""
+    labels = _frame(data, f"{title}_{kind}")
     if len(labels) != len(values):
         raise DataError(
-            f"{title} has {len(values):,} rows but {title}_groups has {len(labels):,}. "
-            "Give one label for each row, in the order endog, exog, endog_groups, "
-            "exog_groups."
+            f"{title} has {len(values):,} rows but {title}_{kind} has {len(labels):,}. "
+            "Give one label for each row, and the arrays in the order endog, exog, "
+            "endog_groups, exog_groups."
         )
-    return labels
+    names = _names(labels) or [""] * labels.shape[1]
+    return [labels.iloc[:, i].rename(name) for i, name in enumerate(names)]
 
 
 def _clustering(
     x_cluster: Any, x: pd.DataFrame, y_cluster: Any, y: pd.DataFrame
 ) -> Clustering | None:
     """Line up the cluster labels that were given, for either cohort or both."""
-    frames = {}
-    for title, data, values in (("exog", x_cluster, x), ("endog", y_cluster, y)):
-        if data is not None:
-            frames[title] = _frame(data, f"{title}_cluster")
-            if len(frames[title]) != len(values):
-                raise DataError(
-                    f"{title} has {len(values):,} rows but {title}_cluster has "
-                    f"{len(frames[title]):,}. Give one label for each row."
-                )
-    if not frames:
+    if x_cluster is None and y_cluster is None:
         return None
-    first, *others = frames.values()
-    names, width = _names(first), first.shape[1]
-    if not width or any(other.shape[1] != width for other in others):
-        raise DataError("endog_cluster and exog_cluster must have the same columns.")
-    if names and others and set(_names(others[0])) == set(names):
-        frames["endog"] = others[0].iloc[:, list(map(_names(others[0]).index, names))]
-    numbered = [f"cluster{i + 1}" for i in range(width)] if width > 1 else ["cluster"]
-    titles = "exog", "endog"
-    columns = [_columns(frames[title]) if title in frames else [] for title in titles]
-    return Clustering(names or numbered, columns, titles, arrays=True)
+    in_x = [] if x_cluster is None else _labels(x_cluster, x, "exog", "cluster")
+    in_y = [] if y_cluster is None else _labels(y_cluster, y, "endog", "cluster")
+    mismatch = _MISMATCH.format("cluster")
+    names, ordered = lined_up(in_x or in_y, in_y or in_x, "cluster", mismatch)
+    return Clustering(names, [in_x, in_y and ordered], ("exog", "endog"), arrays=True)
 
 
-def _reordered(values: Any, labels: Any, title: str, kind: str) -> list[Note]:
+def _reordered(title: str, values: Any, **others: Any) -> list[Note]:
     """Question values and labels that come from one table, sorted two ways."""
-    if not all(isinstance(a, pd.Series | pd.DataFrame) for a in (values, labels)):
-        return []
-    mine, theirs = values.index, labels.index
-    if mine.equals(theirs) or not (mine.is_unique and mine.isin(theirs).all()):
-        return []
-    text = (
-        f"{title} and {title}_{kind} have the same index in different orders. They "
-        "were paired by position: if that is not meant, sort them alike."
-    )
-    return [Note(text, DataWarning)]
-
-
-def _columns(frame: pd.DataFrame) -> list[pd.Series]:
-    return [column for _, column in frame.items()]
+    notes = []
+    for kind, labels in others.items():
+        if not all(isinstance(a, pd.Series | pd.DataFrame) for a in (values, labels)):
+            continue
+        mine, theirs = values.index, labels.index
+        if not mine.equals(theirs) and mine.is_unique and mine.isin(theirs).all():
+            text = (
+                f"{title} and {title}_{kind} have the same index in different orders. "
+                "They were paired by position: if that is not meant, sort them alike."
+            )
+            notes.append(Note(text, DataWarning))
+    return notes
 
 
 def _names(frame: pd.DataFrame) -> list[str]:

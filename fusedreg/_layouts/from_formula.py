@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from .._tables.frames import check_not_swapped, column_names, y_only
 from .._tables.subset import chosen_tables
 from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
-from .alike import mixed_measurements, unlike_cohorts
+from .alike import unlike_cohorts
 from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
 from .cohorts import Source, select, unmatched
 from .dataset import Dataset
-from .noticing import unflagged_dependence
+from .noticing import examine
 from .responses import Reader, check_continuous, plainly_binary
 
 
@@ -53,7 +54,7 @@ def from_formula(
     if all(names):
         check_not_swapped(x, y, *names)
     right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
-    x_cohort, y_cohort = censored_cohorts(right, left, x, y, limits, status)
+    x_cohort, y_cohort = cohorts = censored_cohorts(right, left, x, y, limits, status)
     x_columns = x_cohort.read("any")
     not_y = y.empty_rows() | (x is y and complete_rows(x_columns))
     if reader:
@@ -69,24 +70,15 @@ def from_formula(
         _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
 
     by = column_names("groups", groups)
-    clustering = Clustering.of(cluster, x, y)
-    chosen = select(
-        by,
-        source := _source(x_cohort, x_columns, by),
-        _source(y_cohort, y_columns, by),
-        x is y,
-        missing,
-        clustering,
-    )
+    sources = _source(x_cohort, x_columns, by), _source(y_cohort, y_columns, by)
+    chosen = select(by, *sources, x is y, missing, Clustering.of(cluster, x, y))
     x_rows, y_rows = chosen.rows
     x_columns = x_cohort.keep(x_columns, x_rows)
     y_columns = y_cohort.keep(y_columns, y_rows)
-    notes += (
-        chosen.notes + _case_variants(right, x_columns, by) + _borrowed(right, left)
-    )
+    notes += chosen.notes + _case_variants(right, x_columns, by)
+    notes += _borrowed(right, left)
     notes += [*split_spellings(right, x_columns), *split_spellings(left, y_columns)]
-    cluster = tuple(clustering.names) if clustering else ()
-    notes += unlike_cohorts(x, y, [*by, *cluster])
+    notes += unlike_cohorts(x, y, [*by, *chosen.cluster])
     used = [*x_cohort.needs, *y_cohort.needs]
 
     evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
@@ -104,36 +96,16 @@ def from_formula(
     cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
     censoring = censored_sides(x_cohort, y_cohort, info, terms.constant)
     notes += x_cohort.notes + y_cohort.notes
-    piles = (
-        x_cohort.piles(chosen.sizes[0]) + y_cohort.piles(chosen.sizes[1])
-        if not reader
-        else []
+    ends = [] if reader else map(CensoredCohort.piles, cohorts, chosen.sizes)
+    mixed, dependence = examine(
+        tables, chosen.rows, cells.units or (), by, used, chosen.cluster
     )
-    dependence = None
-    if cells.units:
-        notes += mixed_measurements(
-            tables, chosen.rows, cells.units, [*by, *used, *cluster]
-        )
-        dependence = unflagged_dependence(
-            tables, chosen.rows, cells.units, by, used, cluster
-        )
-    kept = ((n, x.column(n)) for n in [*x_cohort.needs, *cluster] if n in x)
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
-    return Dataset(
-        cells,
-        yname,
-        terms,
-        chosen.groups,
-        announce(notes),
-        design,
-        cluster,
-        censoring,
-        observed,
-        piles=tuple(piles),
-        dependence=dependence,
-        unmatched=unmatched(source, chosen, kept),
-    )
+    described = cells, yname, terms, chosen.groups, announce(notes + mixed), design
+    kept = ((n, x.column(n)) for n in [*x_cohort.needs, *chosen.cluster] if n in x)
+    found = tuple(chain(*ends)), dependence, unmatched(sources[0], chosen, kept)
+    return Dataset(*described, chosen.cluster, censoring, observed, *found)
 
 
 def _source(

@@ -10,7 +10,7 @@ from .._statistics.cells import Cells, Moments
 from .._statistics.linalg import Array
 from .._support.text import announce, literal, quoted
 from .._tables.frames import Table, header_key
-from .._tables.labels import Groups, match_groups
+from .._tables.labels import Groups, lined_up, match_groups
 from .._tables.values import read_named
 from ..exceptions import DataError
 from .cohorts import shared_groups
@@ -22,6 +22,8 @@ _SHAPE = (
     "It needs a row for each group, with 'n', 'mean', and 'sd' or 'sem', as "
     'df.groupby("time")["x"].describe() gives.'
 )
+#: Printed figures are rounded, so an SD and an SEM may disagree by this share.
+_SLACK = 0.25
 _UNUSED = re.compile(r"min|max|median|var|null_count|[\d.]+%", re.IGNORECASE)
 
 
@@ -30,14 +32,10 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     tables = _table(x_summary, "x_summary"), _table(y_summary, "y_summary")
     if xname == "Intercept":
         raise ValueError('xname cannot be "Intercept": choose another name.')
-    labels = [_labels(table) for table in tables]
-    if len(labels[0]) != len(labels[1]):
-        raise DataError("x_summary and y_summary must be indexed by the same groups.")
-    if {c.name for c in labels[0]} == {c.name for c in labels[1]} != {None}:
-        order = [column.name for column in labels[0]]
-        labels[1].sort(key=lambda column: order.index(column.name))
-    names = [str(x.name or y.name or "group") for x, y in zip(*labels, strict=True)]
-    groups, *codes = match_groups(names, *labels)
+    x_labels, y_labels = map(_labels, tables)
+    mismatch = "x_summary and y_summary must be indexed by the same groups."
+    names, y_labels = lined_up(x_labels, y_labels, "group", mismatch)
+    groups, *codes = match_groups(names, x_labels, y_labels)
 
     x, y = (_read(*pair, groups) for pair in zip(tables, codes, strict=True))
     notes = shared_groups(groups, x[0] > 0, y[0] > 0, xname, yname)
@@ -140,8 +138,7 @@ def _read(table: Table, codes: Array, groups: Groups) -> Array:
     sd = column("sem") * np.sqrt(n) if "sem" in table else np.full(len(n), np.nan)
     if "sd" in table:
         given = column("sd")
-        # Printed figures are rounded, so allow some slack.
-        agree = ~(np.abs(given - sd) > 0.25 * np.maximum(given, sd))
+        agree = ~(np.abs(given - sd) > _SLACK * np.maximum(given, sd))
         require(agree, "'sem' to be 'sd' / sqrt(n), or only one of the two")
         sd = np.where(np.isnan(given), sd, given)
     require((n < 2) | (sd >= 0), "an 'sd' or 'sem' of zero or more for each group")

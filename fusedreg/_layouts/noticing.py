@@ -1,13 +1,14 @@
 """Noticing dependence that no cluster allows for: among rows, or among clusters."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._statistics.basis import TOLERANCE
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
 from .._statistics.sampling.clusters import ranked
@@ -17,27 +18,28 @@ from .._statistics.sampling.evidence import (
     standardised,
     subcluster_means,
 )
-from .._tables.clusters import bare, match_column
-from .._tables.frames import Table
-from ..exceptions import DataError
+from .._support.text import Note
+from .._tables.clusters import bare, match_column, surely_differ
+from .._tables.frames import Table, words
+from ..exceptions import DataError, DataWarning
 from .alike import (
     MANY_LABELS,
-    ROWS,
     SHARED,
     VARIABLES,
+    Coded,
     TwoWay,
     are_numbered,
     factorized,
     is_identifier,
+    mixed_measurements,
     unused,
-    words,
 )
 
 #: The chance of a false alarm, over all the columns that are named like an animal or
 #: its housing; and over the others, which most tables have.
 LEVEL, _UNNAMED_LEVEL = 0.01, 0.005
 #: Of a large table, the first groups are looked at, each in so many runs of rows.
-_GROUPS, _RUNS = 200, 10
+_GROUPS, _RUNS, _ROWS = 200, 10, 5000
 #: A group seldom has more animals of one sex or operator. More rows may be cells.
 _ANIMALS = 10
 #: A column with so few labels may be sex or operator, and explain what an id seems to.
@@ -46,6 +48,8 @@ _CLASSES = 3
 _REGULAR = 0.75
 #: One unit lies within another even if this share of them do not, as by a stray label.
 _STRAY = 0.1
+#: Clusters explain nothing if their likeness is not significant at this level.
+_IDLE = 0.05
 
 
 class Sign(NamedTuple):
@@ -74,67 +78,71 @@ _Tested = Iterator[tuple[float | None, Sign]]
 
 
 @dataclass(frozen=True)
-class _Cohort:
+class _Sample:
     """Some ``rows`` of a table, with their groups and their ``values`` ``(N, d)``.
 
-    ``cluster`` numbers the rows' clusters from zero, if they have any. If instead each
-    row stands for a cluster, ``members`` holds the rows that were merged.
+    ``columns`` are those that the model does not use, and ``cluster`` numbers any
+    clusters from zero. If instead each row stands for a cluster, ``members`` holds the
+    rows that were merged.
     """
 
     table: Table
     rows: Array
     group: Array
     values: Array
+    columns: dict[str, Coded]
     cluster: Array | None = None
-    members: "_Cohort | None" = None
+    members: "_Sample | None" = None
 
     @classmethod
-    def sample(cls, table: Table, rows: Array, units: Units) -> "_Cohort":
+    def sample(
+        cls, table: Table, rows: Array, units: Units, names: Sequence[str]
+    ) -> "_Sample":
         whole = units.sizes[:_GROUPS]
-        sizes = np.minimum(whole, ROWS // len(whole))
+        sizes = np.minimum(whole, _ROWS // len(whole))
         group = np.repeat(np.arange(len(sizes)), sizes)
         place = np.arange(len(group)) - (np.cumsum(sizes) - sizes)[group]
         skipped = place * _RUNS // sizes[group] * ((whole - sizes) // _RUNS)[group]
         kept = units.starts[group] + place + skipped
         codes = pd.factorize(units.clusters.codes[kept])[0] if units.clusters else None
-        return cls(table, rows[kept], group, units.values[kept, :VARIABLES], codes)
+        columns = {name: factorized(table.column(name), rows[kept]) for name in names}
+        return cls(table, rows[kept], group, units.values[kept], columns, codes)
 
-    def merged(self) -> "_Cohort":
+    def merged(self) -> "_Sample":
         """Make each cluster one row of its first group, with its mean z-scores."""
         if (cluster := self.cluster) is None:
             return self
         first = np.unique(cluster, return_index=True)[1]
         scores = (standardised(column, self.group)[0] for column in self.values.T)
         means = np.column_stack([subcluster_means(z, cluster) for z in scores])
-        group = ranked(self.group[first])[1]
-        return _Cohort(self.table, self.rows[first], group, means, members=self)
+        rows, group = self.rows[first], ranked(self.group[first])[1]
+        columns = {n: factorized(self.table.column(n), rows) for n in self.columns}
+        return _Sample(self.table, rows, group, means, columns, members=self)
 
-    def adjusted(self, names: Sequence[str]) -> "_Cohort":
+    def adjusted(self) -> "_Sample":
         """Take from the values the effects of those columns that have few labels."""
         dummies = [
             codes == label
-            for name in names
-            if not is_identifier(name)
-            for codes, labels in [factorized(self.table.column(name).iloc[self.rows])]
-            if 1 < len(labels) <= _CLASSES
+            for name, (codes, labels) in self.columns.items()
+            if 1 < len(labels) <= _CLASSES and not is_identifier(name)
             for label in range(len(labels))
         ]
         if not dummies:
             return self
         design = pd.DataFrame(np.transpose(dummies), dtype=float)
         design = (design - design.groupby(self.group).transform("mean")).to_numpy()
-        effects = np.linalg.lstsq(design, self.values, 1e-9)[0]
+        effects = np.linalg.lstsq(design, self.values, TOLERANCE)[0]
         return replace(self, values=self.values - design @ effects)
 
     def misses(self, codes: Array) -> bool:
         """Whether the clusters explain nothing, and split the labels ``codes``."""
         if self.cluster is None or codes.min() < 0:
             return False
-        piece = ranked(self.group * (codes.max() + 1) + codes)[1]
-        if _splits(self.cluster, piece) <= _STRAY:
+        subcluster = ranked(self.group * (codes.max() + 1) + codes)[1]
+        if _splits(self.cluster, subcluster) <= _STRAY:
             return False
         found = (likeness(v, self.cluster, self.group) for v in self.values.T)
-        return all(pvalue is not None and pvalue > 0.05 for pvalue in found)
+        return all(pvalue is not None and pvalue > _IDLE for pvalue in found)
 
     @cached_property
     def is_sorted(self) -> bool:
@@ -142,26 +150,36 @@ class _Cohort:
         steps = np.diff(self.values[:, 0])[np.diff(self.group) == 0]
         return bool((steps >= 0).all() or (steps <= 0).all())
 
-    def labels(self, names: Sequence[str]) -> dict[str, pd.Series]:
-        """Return those of the columns that may name an animal or a cage."""
-        found = {}
-        for name in names:
-            column = self.table.column(name)
-            labels = column.iloc[self.rows]
-            candidate = is_identifier(name) or self._repeats_like_an_id(labels)
-            if candidate and self._is_coarser(column):
-                found[name] = labels
-        return found
+    @cached_property
+    def identifiers(self) -> list[str]:
+        """The columns that may name an animal or a cage."""
+        return [
+            name
+            for name, coded in self.columns.items()
+            if (is_identifier(name) or self._repeats_like_an_id(*coded))
+            and self._is_coarser(name)
+        ]
 
-    def _repeats_like_an_id(self, column: pd.Series) -> bool:
+    def column(self, name: str) -> pd.Series:
+        """Return a column's cells in these rows."""
+        return self.table.column(name).iloc[self.rows]
+
+    def repeating(self) -> Iterator[tuple[str, Array]]:
+        """Yield the `identifiers` in which some label repeats, with their codes."""
+        for name in self.identifiers:
+            if 0 < len(self.columns[name][1]) < len(self.rows):
+                column = self.column(name)
+                if codes := _codes(name, column, column.iloc[:0]):
+                    yield name, codes[0]
+
+    def _repeats_like_an_id(self, codes: Array, labels: Any) -> bool:
         """Tell an id from a category or a measurement, where the name does not."""
-        codes, labels = factorized(column)
         if not 1 < len(labels) <= len(codes) / 1.5:
             return False
-        if column.dtype.kind == "f" and (labels.to_numpy(float) % 1).any():
+        if labels.dtype.kind == "f" and (np.asarray(labels, float) % 1).any():
             return False
-        keys, piece, _ = self.pieces(codes, len(labels))
-        sizes = np.bincount(piece)
+        keys, subcluster, _ = self.subclusters(codes, len(labels))
+        sizes = np.bincount(subcluster)
         repeats = np.mean(sizes > 1) >= _REGULAR
         if len(keys) == len(labels):  # Each lies in one group.
             return bool(repeats)
@@ -169,109 +187,108 @@ class _Cohort:
             counted = len(labels) > 2 and are_numbered(labels)
             return bool(repeats and (counted or np.median(sizes) > _ANIMALS))
         counts = np.bincount(codes[codes >= 0])
-        if column.dtype.kind in "OU":
+        if labels.dtype.kind in "OU":
             return bool(np.median(counts) >= 2)
         if counts.min() == counts.max():
             return True
-        if not repeats or column.dtype.kind not in "iuf":
+        if not repeats or labels.dtype.kind not in "iuf":
             return bool(repeats)
         # A score or a weight rises or falls with the values; an id does not.
         known = codes >= 0
-        numbers = labels.to_numpy(float)[keys % len(labels)]
-        means = subcluster_means(self.values[known, 0], piece)
+        numbers = np.asarray(labels, float)[keys % len(labels)]
+        means = subcluster_means(self.values[known, 0], subcluster)
         return (correlation(numbers, means, keys // len(labels)) or 0.0) > LEVEL
 
-    def _is_coarser(self, column: pd.Series) -> bool:
-        """Whether a ``column`` has one value a cluster, but for a few stray labels."""
-        if self.members is None:
+    def _is_coarser(self, name: str) -> bool:
+        """Whether a column has one value a cluster, but for a few stray labels."""
+        if (members := self.members) is None or members.cluster is None:
             return True
-        assert self.members.cluster is not None
-        codes = pd.factorize(column.iloc[self.members.rows].astype(str))[0]
-        return _splits(codes, self.members.cluster) <= _STRAY
+        return _splits(members.columns[name][0], members.cluster) <= _STRAY
 
-    def pieces(self, codes: Array, span: int) -> tuple[Array, Array, Array]:
-        """Return the pieces' keys, and the labelled rows' pieces and values."""
+    def subclusters(self, codes: Array, span: int) -> tuple[Array, Array, Array]:
+        """Return the subclusters' keys, and each labelled row's place and values."""
         known = codes >= 0
-        keys, piece = ranked(self.group[known] * span + codes[known])
-        return keys, piece, self.values[known]
+        keys, subcluster = ranked(self.group[known] * span + codes[known])
+        return keys, subcluster, self.values[known]
 
 
-def unflagged_dependence(
+def examine(
     tables: Sequence[Table],
     rows: Sequence[Array],
     units: Sequence[Units],
     by: Sequence[str],
     variables: Collection[str],
-    cluster: Sequence[str] = (),
-) -> Sign | None:
-    """Find a column to pass as ``cluster``, if the values show that it is needed.
+    cluster: Sequence[str],
+    condense: Callable[[Array, Array], tuple[Array, Array]] | None = None,
+) -> tuple[list[Note], Sign | None]:
+    """Look through the unused columns for stacked analytes, and for dependence.
 
-    ``rows`` are the rows of each cohort's table that became its ``units``. Where
-    those are in clusters already, by the columns ``cluster``, the clusters are tested.
+    ``rows`` are the rows of each cohort's table that became its ``units``. Where those
+    are in clusters already, by the columns ``cluster``, the clusters are tested. Given
+    the values and their groups, ``condense`` returns the few that each check tests.
     """
     used = {*by, *variables, *(cluster if len(cluster) == 1 else ())}
     names = [unused(table, used) for table in tables]
     if not any(names):
-        return None
-    samples = list(map(_Cohort.sample, tables, rows, units))
-    clear, lone = _signs(samples, names, by, cluster)
+        return [], None
+    samples, texts = [], []
+    for s in map(_Sample.sample, tables, rows, units, names):
+        few = condense(s.values, s.group) if condense else [s.values[:, :VARIABLES]] * 2
+        columns = {name: c for name, c in s.columns.items() if name not in cluster}
+        texts.append(mixed_measurements(s.table, columns, s.group, few[0]))
+        samples.append(replace(s, values=few[1]))
+    clear, lone = _findings(samples, by, cluster)
     if clear:  # Mice 1 to 3 of each group may be alike only in being female.
-        adjusted = list(map(_Cohort.adjusted, samples, names))
-        still = {sign.column for sign in _signs(adjusted, names, by, cluster)[0]}
-        clear = [sign for sign in clear if sign.column in still]
-    return _with_twin(clear[0], names) if clear else lone
+        still = _findings([sample.adjusted() for sample in samples], by, cluster)[0]
+        clear = [
+            finding for finding in clear if finding.column in {s.column for s in still}
+        ]
+    notes = [Note(text, DataWarning) for text in dict.fromkeys(texts) if text]
+    return notes, _with_twin(clear[0], names) if clear else lone
 
 
-def _signs(
-    samples: Sequence[_Cohort],
-    names: Sequence[Sequence[str]],
-    by: Sequence[str],
-    cluster: Sequence[str],
+def _findings(
+    samples: Sequence[_Sample], by: Sequence[str], cluster: Sequence[str]
 ) -> tuple[list[Sign], Sign | None]:
-    """Return the clear signs, the best first, and any column with one cage a group."""
-    cohorts = [sample.merged() for sample in samples]
-    columns = list(map(_Cohort.labels, cohorts, names))
+    """Return the clear findings, the best first, and any lone cage of each group."""
+    x, y = cohorts = [sample.merged() for sample in samples]
     tests: list[tuple[float | None, Sign]] = []
     lone = None
-    for cohort, labels in zip(cohorts, columns, strict=True):
-        for name, column in labels.items():
-            if _repeats(column) and (codes := _codes(name, column, column.iloc[:0])):
-                tests += _within(cohort, name, codes[0], by, cluster)
-                if SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes[0]):
-                    lone = lone or Sign(name, alone=True)
-    for sample, free, larger in zip(samples, names, columns, strict=True):
-        if sample.cluster is not None:
-            tests += _across_clusters(sample, [n for n in free if n not in larger], by)
+    for sample, cohort in zip(samples, cohorts, strict=True):
+        for name, codes in cohort.repeating():
+            tests += _within(cohort, name, codes, by, cluster)
+            if SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes):
+                lone = lone or Sign(name, alone=True)
+        # Labels may cut across idle clusters, as mice do across well numbers.
+        for name, codes in sample.repeating() if sample is not cohort else ():
+            if name not in cohort.identifiers and sample.misses(codes):
+                tests += (
+                    t for t in _within(sample, name, codes, by, ()) if t[1].inside
+                )
     # Rows that hold both X and Y have a warning of their own.
-    x, y = cohorts
     both = x.table is y.table and np.isin(x.rows, y.rows).any()
     if not (both or cluster):
-        tests += _between(cohorts, columns, by)
+        tests += _between(x, y, by=by)
     clear = []
     for named, level in ((True, LEVEL), (False, _UNNAMED_LEVEL)):
         made = [
-            (not sign.inside, pvalue, sign)
-            for pvalue, sign in tests
-            if pvalue is not None and is_identifier(sign.column) == named
+            (not finding.inside, pvalue, finding)
+            for pvalue, finding in tests
+            if pvalue is not None and is_identifier(finding.column) == named
         ]
         clear += [(t[0], not named, *t[1:]) for t in made if t[1] < level / len(made)]
     return [test[-1] for test in sorted(clear)], lone
 
 
-def _with_twin(sign: Sign, names: Sequence[Sequence[str]]) -> Sign:
+def _with_twin(finding: Sign, names: Sequence[Sequence[str]]) -> Sign:
     """Add the renaming that is needed if the other table spells the column its way."""
-    for twin in (name for found in names if sign.column not in found for name in found):
-        if bare(twin) == bare(sign.column) and "having" not in sign.arguments:
-            renamed = f", having renamed {twin!r} to {sign.column!r}"
-            return sign._replace(arguments=sign.arguments + renamed)
-    return sign
-
-
-def _repeats(column: pd.Series) -> bool:
-    try:
-        return not column.is_unique
-    except TypeError:  # Its cells are lists, or the like.
-        return False
+    for twin in (
+        name for found in names if finding.column not in found for name in found
+    ):
+        if bare(twin) == bare(finding.column) and "having" not in finding.arguments:
+            renamed = f", having renamed {twin!r} to {finding.column!r}"
+            return finding._replace(arguments=finding.arguments + renamed)
+    return finding
 
 
 def _codes(name: str, x: pd.Series, y: pd.Series) -> list[Array] | None:
@@ -287,7 +304,7 @@ def _splits(labels: Array, units: Array) -> float:
     return float((pd.Series(labels).groupby(units).nunique() > 1).mean())
 
 
-def _one_a_group(cohort: _Cohort, codes: Array) -> bool:
+def _one_a_group(cohort: _Sample, codes: Array) -> bool:
     group = cohort.group
     changes = np.diff(codes) != 0
     return bool(
@@ -303,12 +320,12 @@ def _arguments(name: str, by: Sequence[str], recurs: bool) -> str:
 
 
 def _within(
-    cohort: _Cohort, name: str, codes: Array, by: Sequence[str], cluster: Sequence[str]
+    cohort: _Sample, name: str, codes: Array, by: Sequence[str], cluster: Sequence[str]
 ) -> _Tested:
     """Test a label that repeats inside groups, and one that recurs across them."""
     if not (span := int(codes.max()) + 1):
         return
-    keys, piece, values = cohort.pieces(codes, span)
+    keys, subcluster, values = cohort.subclusters(codes, span)
     group, label = np.divmod(keys, span)
     recurs, alone = bool(np.bincount(label).max() > 1), 1 in np.bincount(group)
     title = cohort.table.title
@@ -328,54 +345,43 @@ def _within(
     category = recurs and span < MANY_LABELS and not is_identifier(name)
     for column in values.T:
         if category:
-            found = TwoWay.of(column, group[piece], label[piece])
+            found = TwoWay.of(column, group[subcluster], label[subcluster])
             pvalue = 1.0 if found.is_consistent else found.pvalue(slice(1, 2))
             if pvalue < LEVEL:  # Unequal spreads and ties can mislead that test.
-                pvalue = max(pvalue, likeness(column, piece, group[piece]) or 0.0)
+                pvalue = max(
+                    pvalue, likeness(column, subcluster, group[subcluster]) or 0.0
+                )
             yield pvalue, inside
             continue
-        if len(keys) < len(piece):
-            yield likeness(column, piece, group[piece]), inside
+        if len(keys) < len(subcluster):
+            yield likeness(column, subcluster, group[subcluster]), inside
         if recurs and not cohort.is_sorted:
-            yield likeness(subcluster_means(column, piece), label, group), across
+            yield likeness(subcluster_means(column, subcluster), label, group), across
 
 
-def _across_clusters(
-    cohort: _Cohort, names: Sequence[str], by: Sequence[str]
-) -> _Tested:
-    """Test labels that cut across idle clusters, as mice do across well numbers."""
-    for name, column in cohort.labels(names).items():
-        codes = _repeats(column) and _codes(name, column, column.iloc[:0])
-        if codes and cohort.misses(codes[0]):
-            tested = _within(cohort, name, codes[0], by, ())
-            yield from (test for test in tested if test[1].inside)
-
-
-def _between(
-    cohorts: Sequence[_Cohort],
-    columns: Sequence[dict[str, pd.Series]],
-    by: Sequence[str],
-) -> _Tested:
+def _between(*cohorts: _Sample, by: Sequence[str]) -> _Tested:
     """Test the labels that both cohorts have in one group."""
-    twins = {bare(name): name for name in columns[1]}
-    for name, column in columns[0].items():
+    twins = {bare(name): name for name in cohorts[1].identifiers}
+    for name in cohorts[0].identifiers:
         twin = twins.get(bare(name))
         if twin is None or all(cohort.is_sorted for cohort in cohorts):
             continue
-        codes = _codes(name, column, columns[1][twin])
+        if surely_differ(cohorts[0].columns[name][1], cohorts[1].columns[twin][1]):
+            continue
+        codes = _codes(name, cohorts[0].column(name), cohorts[1].column(twin))
         if codes is None or min(found.max() for found in codes) < 0:
             continue
         span = int(max(found.max() for found in codes)) + 1
-        x, y = (c.pieces(found, span) for c, found in zip(cohorts, codes, strict=True))
+        x, y = (
+            c.subclusters(found, span) for c, found in zip(cohorts, codes, strict=True)
+        )
         keys, in_x, in_y = np.intersect1d(x[0], y[0], True, return_indices=True)
         if len(keys) < 4:
             continue
         arguments = _arguments(name, by, len(np.unique(keys % span)) < len(keys))
         seen = f"X and Y are correlated over the values of {name!r} that both share"
+        finding = Sign(name, seen, arguments, False)
         response = subcluster_means(y[2][:, 0], y[1])[in_y]
         for values in x[2].T:
             means = subcluster_means(values, x[1])[in_x]
-            yield (
-                correlation(means, response, keys // span),
-                Sign(name, seen, arguments, False),
-            )
+            yield correlation(means, response, keys // span), finding

@@ -12,6 +12,9 @@ from .._tables.values import read_column
 from ..exceptions import DataError
 from .dataset import Dataset
 
+#: Squares of weights that differ by more than this factor are lost to rounding.
+_WIDEST = 1e8
+
 
 def read_weights(weights: Any, data: Dataset) -> tuple[str, Array]:
     """Return the kind of weights, and fixed ones that sum to one.
@@ -29,7 +32,7 @@ def read_weights(weights: Any, data: Dataset) -> tuple[str, Array]:
             'weights must be "equal", "size", "optimal", or a dict or Series by group '
             f"label, such as {{1: 2.0, 3: 1.0}}, not {type(weights).__name__}."
         )
-    if values.max() > 1e8 * values.min():
+    if values.max() > _WIDEST * values.min():
         raise DataError(
             "The weights differ by a factor of over 1e8, which rounding cannot bear. "
             "To leave a group out, remove its rows."

@@ -6,8 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._layouts.clustering import Clustering
-from .._layouts.cohorts import Source, group_codes, paired, sort_by_group, unlabelled
+from .._layouts.clustering import Clustering, in_other_groups
+from .._layouts.cohorts import (
+    Source,
+    group_codes,
+    group_sizes,
+    paired,
+    sort_by_group,
+    unlabelled,
+)
 from .._layouts.responses import check_not_in_words
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
@@ -36,12 +43,6 @@ class Labels:
         kept = (self.condition == condition) & usable
         return replace(self, group=np.where(kept, self.group, -1))
 
-    def clustered(self, rows: Array, codes: Array) -> "Labels":
-        """Put some ``rows`` in the clusters ``codes``."""
-        cluster = np.full(len(self.group), -1)
-        cluster[rows] = codes
-        return replace(self, cluster=cluster)
-
     @property
     def placed(self) -> "Labels":
         """These labels, without a group for the rows that lack their cluster."""
@@ -52,17 +53,12 @@ class Labels:
     @property
     def spans_groups(self) -> bool:
         """Whether some cluster lies in more than one group."""
-        if self.cluster is None:
-            return False
-        rows = (self.group >= 0) & (self.cluster >= 0)
-        cluster, group = self.cluster[rows], self.group[rows]
-        home = np.zeros(self.cluster.max() + 1, dtype=group.dtype)
-        home[cluster] = group
-        return bool((home[cluster] != group).any())
+        cluster = self.cluster
+        return cluster is not None and bool(in_other_groups(cluster, self.group).any())
 
     def sizes(self, groups: int) -> Array:
         """Return the number of rows in each of so many groups."""
-        return np.bincount(self.group + 1, minlength=groups + 1)[1:]
+        return group_sizes(self.group, groups)
 
     def units(self, values: Array, kept: Array) -> Units:
         """Return the ``kept`` groups of ``values`` ``(rows, G)``; none may be empty."""
@@ -114,8 +110,8 @@ def read_screen(
             "of its own, across the groups: name each column once."
         )
     if expression := read_expression(predictors, x_df, samples):
-        x, y = expression.tables(None if y_df is x_df else y_df)
-        genes, notes = expression.genes, list(expression.notes)
+        x, y = cohort_tables(expression.sheet, None if y_df is x_df else y_df)
+        x.title, genes, notes = expression.title, expression.genes, [*expression.notes]
     else:
         x, y = cohort_tables(x_df, y_df)
         (genes, positions), notes = from_columns(predictors, x, y, outcomes), []
@@ -154,8 +150,8 @@ def read_screen(
     groups, x_group, y_group = codes(slice(len(by), None))
     if not conditions:
         raise DataError(f"No row has a label in {quoted(by)}. Check that column.")
-    labelled = np.minimum(x_condition, x_group), np.minimum(y_condition, y_group)
-    notes += unlabelled(names, sources[0], sources[1], *labelled, "drop")
+    notes += unlabelled(names, sources[0], np.minimum(x_condition, x_group), "drop")
+    notes += unlabelled(names, sources[1], np.minimum(y_condition, y_group), "drop")
     clustering = Clustering.of(cluster, x, y)
     if x is y and clustering is None:
         notes += paired(*sources)
@@ -182,15 +178,12 @@ def fitted_cells(data: ScreenData) -> list[Array]:
 
 def _clustered(data: ScreenData, clustering: Clustering) -> ScreenData:
     """Read the clusters of the rows that are fitted; the others need no label."""
-    rows = [np.flatnonzero(cells >= 0) for cells in fitted_cells(data)]
-    if not len(rows[0]):
+    cells = fitted_cells(data)
+    if (cells[0] < 0).all():
         return data
-    groups = [each.group[used] for each, used in zip(data.labels, rows, strict=True)]
-    codes, reading = clustering.read(rows, groups, data.groups.names)
-    x, y = (
-        labels if found is None else labels.clustered(used, found)
-        for labels, used, found in zip(data.labels, rows, codes, strict=True)
-    )
+    groups = [np.where(own < 0, -1, own % len(data.groups)) for own in cells]
+    codes, reading = clustering.read(groups, data.groups.names)
+    x, y = (replace(data.labels[i], cluster=codes[i]) for i in (0, 1))
     notes = data.notes + reading
     return replace(data, labels=(x, y), notes=notes, cluster=clustering.names)
 

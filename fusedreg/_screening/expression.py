@@ -10,7 +10,7 @@ from scipy import sparse
 from .._statistics.linalg import Array
 from .._support.text import Note, count, hint, literal, quoted
 from .._tables.convert import as_frame
-from .._tables.frames import Table, cohort_tables, header_key
+from .._tables.frames import header_key
 from .._tables.values import LARGEST, read_column
 from ..exceptions import DataError, DataWarning
 from .predictors import Matrix, Predictors, dense, is_numeric, name_index, reread
@@ -30,12 +30,6 @@ class Expression:
     absent: Array
     notes: list[Note]
 
-    def tables(self, y_df: Any) -> tuple[Table, Table]:
-        """Return the sheet and the outcomes' table, which is the sheet if None."""
-        x, y = cohort_tables(self.sheet, y_df)
-        x.title = self.title
-        return x, y
-
 
 def read_expression(predictors: Any, x_df: Any, samples: Any) -> Expression | None:
     """Read the named genes, or all; None if ``x_df`` is a plain table."""
@@ -54,9 +48,8 @@ def read_expression(predictors: Any, x_df: Any, samples: Any) -> Expression | No
             "Samples are matched by id and never by position, so x_df needs names: "
             "pass pd.DataFrame(matrix, index=genes, columns=sample_ids)."
         )
-    return _from_matrix(
-        predictors, as_frame(x_df, "x_df"), as_frame(samples, "samples")
-    )
+    matrix, sheet = as_frame(x_df, "x_df"), as_frame(samples, "samples")
+    return _from_matrix(predictors, matrix, sheet)
 
 
 def _is_anndata(data: Any) -> bool:
@@ -173,11 +166,7 @@ def _keys(labels: Any) -> pd.Index:
     """Return ids as headers are compared; 7.0 is 7, and a blank is empty."""
 
     def key(label: Any) -> str:
-        if (
-            label is None
-            or label is pd.NA
-            or (isinstance(label, float) and label != label)
-        ):
+        if pd.isna(label) is True:
             return ""
         whole = isinstance(label, float) and label.is_integer()
         return header_key(int(label) if whole else label)

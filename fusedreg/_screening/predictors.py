@@ -141,9 +141,7 @@ def _position(table: Table, name: Hashable) -> int:
     try:
         return table.position(name)
     except DataError as error:
-        frame = table.frame
-        if name not in frame.index and not frame.iloc[:, :1].isin([name]).any(
-            axis=None
-        ):
+        first = table.frame.iloc[:, :1]
+        if name not in first.index and not first.isin([name]).any(axis=None):
             raise
         raise DataError(f"{error} {AS_MATRIX}") from None

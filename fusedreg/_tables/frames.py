@@ -29,7 +29,15 @@ _FIGURE = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\*?")
 
 def tidy(text: str) -> str:
     """Remove stray and invisible spaces."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def words(name: Hashable) -> str:
+    """Return the words of a column's name, in lower case and one space apart."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_\W]", " ", str(name))
+    return " ".join(spaced.casefold().split())
 
 
 def present(cells: Iterable[Any]) -> Iterator[Any]:
@@ -41,10 +49,7 @@ def present(cells: Iterable[Any]) -> Iterator[Any]:
 
 def header_key(name: Hashable) -> str:
     """Return what identifies a column: its tidy name, as Python would read it."""
-    text = str(name)
-    if text.isascii():
-        return " ".join(text.split())
-    return unicodedata.normalize("NFKC", tidy(text))
+    return unicodedata.normalize("NFKC", tidy(str(name)))
 
 
 def spelling(name: str) -> str:
@@ -129,39 +134,31 @@ class Table:
     def not_found(self, name: Hashable, in_formula: bool = False) -> DataError:
         """Return an error that says why the column may be missing."""
         error = FormulaError if in_formula else DataError
-        start, partner = f"{self.title} has no column {literal(name)}. ", self.partner
-        advice = misread(self.frame, name)
-        if advice is None and partner is not None and name in partner:
-            return error(start + self._elsewhere(name, in_formula))
-        if advice is None:
-            advice = self._suggestion(name, in_formula)
-            if partner is self:
-                advice += " If the response is in a second table, pass that as y_df."
-        return error(start + advice)
-
-    def _elsewhere(self, name: Hashable, in_formula: bool) -> str:
-        """Say what to do about a column that only the other table has."""
-        guess = nearest(name, list(self.headers))
-        slip = "" if guess is None else f"{_did_you_mean(guess, in_formula)} "
-        if in_formula and self.title == "x_df":
-            return f"{slip}Only y_df has it. {y_only(name)}"
-        return (
-            f"{slip}Only {'y_df' if self.title == 'x_df' else 'x_df'} has it. "
-            "Predictors must be in x_df, the response in y_df, and the groups in both."
-        )
+        advice = misread(self.frame, name) or self._suggestion(name, in_formula)
+        return error(f"{self.title} has no column {literal(name)}. {advice}")
 
     def _suggestion(self, name: Hashable, in_formula: bool) -> str:
-        guess = nearest(name, list(self.headers))
-        columns = quoted(self.headers, 12) or "it has none"
-        if self._looks_wide():
-            slip = "" if guess is None else f"{_did_you_mean(guess, in_formula)} "
+        guess, partner = nearest(name, list(self.headers)), self.partner
+        quote = spelling if in_formula and not str(guess).isidentifier() else repr
+        slip = "" if guess is None else f"Did you mean {quote(str(guess))}? "
+        if partner is not None and name in partner:
+            if in_formula and self.title == "x_df":
+                return f"{slip}Only y_df has it. {y_only(name)}"
             return (
+                f"{slip}Only {'y_df' if self.title == 'x_df' else 'x_df'} has it. "
+                "Predictors must be in x_df, the response in y_df, and the groups in "
+                "both."
+            )
+        columns = quoted(self.headers, 12) or "it has none"
+        advice = slip.strip() or f"Use one of its columns: {columns}."
+        if self._looks_wide():
+            advice = (
                 f"{slip}Its columns are {columns}. If each is a group, as in Prism, "
                 "use FusedOLS.from_wide(x_wide, y_wide)."
             )
-        if guess is None:
-            return f"Use one of its columns: {columns}."
-        return _did_you_mean(guess, in_formula)
+        if partner is self:
+            advice += " If the response is in a second table, pass that as y_df."
+        return advice
 
     def _looks_wide(self) -> bool:
         """Whether the columns hold numbers, and none of them seems to hold groups."""
@@ -174,12 +171,6 @@ class Table:
         if partner is not self and partner.headers.keys() == self.headers.keys():
             return True
         return not any(len(c) and c.duplicated(keep=False).all() for c in columns)
-
-
-def _did_you_mean(guess: object, in_formula: bool) -> str:
-    if in_formula and not str(guess).isidentifier():
-        return f"Did you mean {spelling(str(guess))}?"
-    return f"Did you mean {guess!r}?"
 
 
 def y_only(name: Hashable) -> str:
@@ -201,11 +192,8 @@ def misread(frame: pd.DataFrame, name: Hashable) -> str | None:
         for cell in line:
             if depth and header_key(cell) == key:
                 repeats = sum(cell in other for other in lines) > 1
-                return (
-                    skip_advice(frame, depth)
-                    if _is_header(line, repeats)
-                    else _IN_A_ROW
-                )
+                is_header = _is_header(line, repeats)
+                return skip_advice(frame, depth) if is_header else _IN_A_ROW
             if advice := _reading_advice(key, cell, depth):
                 return advice
     left = [frame.index, *(column for _, column in frame.iloc[:, :5].items())]

@@ -9,7 +9,7 @@ import datetime
 import math
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -22,11 +22,14 @@ from .._statistics.linalg import Array
 from .._support.sizes import check_groups
 from .._support.text import listing, literal, quoted
 from ..exceptions import DataError
+from .frames import header_key
 from .values import AS_ASCII, NUMBER, as_float, as_text, distinct_cells
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,300}")
 _NUMERIC, _DATE, _DURATION, _TEXT = range(4)
+#: Each meaning's spellings, and how they are shown, in the X and in the Y cohort.
+_Spellings = dict[Any, tuple[dict[str, Any], ...]]
 
 
 class _Label(NamedTuple):
@@ -120,38 +123,52 @@ def _match_column(
     found = [distinct_cells(column, f"Column {name!r}") for column in (x, y)]
     if limited:
         check_groups(max(len(cells) for _, cells in found), f"Column {name!r}")
-    read = [(rows, _read_labels(name, cells)) for rows, cells in found]
-    spellings: dict[Any, tuple[dict[str, Any], ...]] = defaultdict(lambda: ({}, {}))
-    for cohort, (_, labels) in enumerate(read):
-        for label in filter(None, labels):
-            spellings[label.meaning][cohort].setdefault(label.spelling, label.shown)
-    _check_near_misses(name, spellings)
+    shown, codes = number_labels(name, found, _order(x, y), _bare, "group")
+    return shown, np.concatenate(codes)
 
-    groups: list[tuple[Any, list[str], Any]] = []
-    for meaning, (in_x, in_y) in sorted(
-        spellings.items(), key=lambda i: _natural(i[0])
-    ):
+
+def number_labels(
+    name: str,
+    columns: Sequence[tuple[Array, list[Any]]],
+    order: Callable[[Any], Any],
+    bare: Callable[[str], str],
+    noun: str,
+) -> tuple[list[Any], list[Array]]:
+    """Return the labels of ``columns`` in ``order``, and each row's code; -1 if blank.
+
+    Each column is given as its `distinct_cells`, and the last is the Y cohort's. Two
+    labels nearly match if they are the same, and not empty, when ``bare``.
+    """
+    read = [_read_labels(name, cells) for _, cells in columns]
+    spellings: _Spellings = defaultdict(lambda: ({}, {}))
+    for labels in read:
+        for meaning, spelled, form in filter(None, labels):
+            spellings[meaning][labels is read[-1]].setdefault(spelled, form)
+    _check_near_misses(name, spellings, bare, noun)
+    shown: list[Any] = []
+    code: dict[tuple[Any, str], int] = {}
+    for meaning in sorted(spellings, key=order):
+        in_x, in_y = spellings[meaning]
         if len(in_x) <= 1 and len(in_y) <= 1:
+            code |= {(meaning, text): len(shown) for text in (*in_x, *in_y)}
             # Show a number or date as such if either table holds it as such.
-            forms = sorted([*in_x.values(), *in_y.values()], key=_is_text)
-            groups.append((meaning, [*in_x, *in_y], forms[0]))
+            forms = *in_x.values(), *in_y.values()
+            shown.append(min(forms, key=lambda form: isinstance(form, str)))
         elif in_x.keys() == in_y.keys():
-            groups += [(meaning, [text], in_x[text]) for text in sorted(in_x)]
+            for text in sorted(in_x):
+                code[meaning, text] = len(shown)
+                shown.append(in_x[text])
         else:
-            raise DataError(_ambiguous(name, list(in_x.values()), list(in_y.values())))
-    if declared := _declared_order(x, y):
-        groups.sort(key=lambda group: declared[group[0]])
-
-    position = {(g[0], text): i for i, g in enumerate(groups) for text in g[1]}
-    codes = [
-        np.array([position[a[:2]] if a else -1 for a in labels] + [-1])[rows]
-        for rows, labels in read
+            x, y = (quoted(own.values()) or "no such label" for own in (in_x, in_y))
+            raise DataError(
+                f"Column {name!r} is ambiguous: the X cohort has {x}, and the Y cohort "
+                f"has {y}. If these are one {noun}, spell them alike; if not, make "
+                "them differ by more than case or format."
+            )
+    return shown, [
+        np.array([code[a[:2]] if a else -1 for a in labels] + [-1])[rows]
+        for (rows, _), labels in zip(columns, read, strict=True)
     ]
-    return [shown for _, _, shown in groups], np.concatenate(codes)
-
-
-def _is_text(value: Any) -> bool:
-    return isinstance(value, str)
 
 
 def _read_labels(name: str, cells: Iterable[Any]) -> list[_Label | None]:
@@ -229,40 +246,54 @@ def _natural(meaning: tuple[int, Any]) -> tuple[Any, ...]:
     return kind, [float(p) if i % 2 else p for i, p in enumerate(parts)], value
 
 
-def _declared_order(x: pd.Series, y: pd.Series) -> dict[Any, int]:
-    """Return each meaning's rank, if both columns are ordered categoricals alike."""
-    if not (getattr(x.dtype, "ordered", False) and getattr(y.dtype, "ordered", False)):
-        return {}
-    if not isinstance(x.dtype, pd.CategoricalDtype) or x.dtype != y.dtype:
-        return {}
+def _order(x: pd.Series, y: pd.Series) -> Callable[[Any], Any]:
+    """Return the meanings' order: natural, unless both columns declare the same."""
+    declared = all(isinstance(c.dtype, pd.CategoricalDtype) for c in (x, y))
+    if not (declared and x.dtype.ordered and x.dtype == y.dtype):
+        return _natural
     _, cells = distinct_cells(pd.Series(x.dtype.categories), "A category")
     labels = filter(None, _read_labels(str(x.name), cells))
-    return {label.meaning: rank for rank, label in enumerate(labels)}
+    return {label.meaning: rank for rank, label in enumerate(labels)}.get
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"(?<=\w)[ _-]+(?=\w)", "", text.casefold()).replace(",", ".")
 
 
 def _check_near_misses(
-    name: str, spellings: dict[Any, tuple[dict[str, Any], ...]]
+    name: str, spellings: _Spellings, bare: Callable[[str], str], noun: str
 ) -> None:
     """Refuse a label of one table that only punctuation parts from one of the other."""
-    lonely: tuple[dict[str, Any], ...] = ({}, {})
-    for cohorts in spellings.values():
-        for cohort, spelled in enumerate(cohorts):
-            if not cohorts[1 - cohort]:
-                for text, shown in spelled.items():
-                    bare = re.sub(r"(?<=\w)[ _-]+(?=\w)", "", text.casefold())
-                    lonely[cohort][bare.replace(",", ".")] = shown
-    for bare in sorted(lonely[0].keys() & lonely[1].keys()):
+    only_x, only_y = (
+        {
+            bare(text): shown
+            for spelled in spellings.values()
+            if not spelled[1 - cohort]
+            for text, shown in spelled[cohort].items()
+        }
+        for cohort in (0, 1)
+    )
+    for key in sorted(only_x.keys() & only_y.keys() - {""}):
         raise DataError(
-            f"Column {name!r} has {literal(lonely[0][bare])} only in the X cohort and "
-            f"{literal(lonely[1][bare])} only in the Y cohort. If they are one group, "
-            "spell them alike; if not, remove their rows."
+            f"Column {name!r} has {literal(only_x[key])} only in the X cohort and "
+            f"{literal(only_y[key])} only in the Y cohort. If they are one {noun}, "
+            "spell them alike; if not, make them differ by more."
         )
 
 
-def _ambiguous(name: str, in_x: list[Any], in_y: list[Any]) -> str:
-    x, y = (quoted(labels) or "no such label" for labels in (in_x, in_y))
-    return (
-        f"Column {name!r} is ambiguous: the X cohort has {x}, and the Y cohort has "
-        f"{y}. If these spellings are one group, spell them alike; if they are "
-        "different groups, both cohorts need each of them."
-    )
+def lined_up(
+    x: list[pd.Series], y: list[pd.Series], stem: str, mismatch: str
+) -> tuple[list[str], list[pd.Series]]:
+    """Name two cohorts' columns of labels, and put the second's in the first's order.
+
+    They are matched by name where the names agree, and else by position. Columns
+    without names are called after ``stem``.
+    """
+    if len(x) != len(y) or not x:
+        raise DataError(mismatch)
+    of_x, of_y = ([header_key(c.name or "") for c in columns] for columns in (x, y))
+    if sorted(of_x) == sorted(of_y) and len({"", *of_x}) > len(x):
+        return of_x, [y[of_y.index(name)] for name in of_x]
+    plain = [f"{stem}{i + 1}" for i in range(len(x))] if len(x) > 1 else [stem]
+    names = [a or b or c for a, b, c in zip(of_x, of_y, plain, strict=True)]
+    return names if len(set(names)) == len(names) else plain, y

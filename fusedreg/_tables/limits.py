@@ -26,6 +26,11 @@ _BOUND = re.compile(
 )
 #: An upper limit in this range may be the last cycle of a PCR.
 _CYCLES = 25, 50
+#: Ties at an end are a floor or ceiling if their chance is below the first level; one
+#: clear end makes the other more credible, which then needs only the second.
+_CLEAR, _CREDIBLE = 0.002, 0.1
+#: Grades are this near to whole twelfths, as 0.33 is, and have at most so many steps.
+_NEAR_TWELFTH, _MOST_STEPS = 0.05, 20
 
 
 def check_limits(limits: Any) -> dict[str, Limits]:
@@ -158,8 +163,8 @@ class Pile(NamedTuple):
 def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
     """Return the ends of a column at which too many units have the same value.
 
-    ``values`` are in runs of ``sizes`` by group. A pile is far more ties than the
-    neighbouring values have. Grades have none, nor has a column that is fixed within
+    ``values`` are in runs of ``sizes`` by group. Such an end has far more ties than
+    the neighbouring values. Grades have none, nor has a column that is fixed within
     groups, such as a dose. Zeros found only in groups that they fill are a vehicle's.
     """
     ends = values.min(), values.max()
@@ -172,27 +177,24 @@ def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
         return []
     inner = counts[1:-1] - 1
     usual = np.array([inner[:5].mean(), inner[-5:].mean()]) + 0.05
-    piled = counts[[0, -1]]
-    chance = special.gammainc(piled - 1, usual)  # Of so many ties, if they are Poisson.
-    zeros = np.bincount(
-        np.repeat(np.arange(len(sizes)), sizes), values == 0, len(sizes)
-    )
+    tied = counts[[0, -1]]
+    chance = special.gammainc(tied - 1, usual)  # Of so many ties, if they are Poisson.
+    zeros = np.add.reduceat(values == 0, np.cumsum(sizes) - sizes, dtype=int)
     if ((zeros == 0) | (zeros == sizes)).all():
         chance[np.equal(ends, 0)] = 1
-    # One clear pile makes the other end's more credible.
-    found = (piled >= 3) & (chance < (0.1 if chance.min() < 0.002 else 0.0))
+    found = (tied >= 3) & (chance < _CREDIBLE) & (chance.min() < _CLEAR)
     return [
-        Pile(
-            name, ("minimum", "maximum")[i], float(ends[i]), int(piled[i]), len(values)
-        )
-        for i in np.flatnonzero(found)
+        Pile(name, end, float(ends[i]), int(tied[i]), len(values))
+        for i, end in enumerate(("minimum", "maximum"))
+        if found[i]
     ]
 
 
 def _are_grades(distinct: Array) -> bool:
     """Whether the values lie on a short ladder of whole steps, or simple fractions."""
     twelfths = distinct * 12
-    if np.abs(twelfths).max() > 1e9 or np.abs(twelfths - twelfths.round()).max() > 0.05:
+    off = np.abs(twelfths - twelfths.round()).max()
+    if off > _NEAR_TWELFTH or np.abs(twelfths).max() > np.iinfo(np.int32).max:
         return False
     steps = np.diff(twelfths.round().astype(np.int64))
-    return bool(0 < steps.sum() <= 20 * np.gcd.reduce(steps))
+    return bool(0 < steps.sum() <= _MOST_STEPS * np.gcd.reduce(steps))

@@ -7,6 +7,7 @@ from math import lgamma, log
 import numpy as np
 import pandas as pd
 
+from .._statistics.basis import TOLERANCE
 from .._statistics.linalg import Array
 from .._support.text import literal, quoted
 from ..exceptions import DataError
@@ -29,24 +30,29 @@ _LARGEST_N = 50
 _SHOWN, _COMPARED = 200, 20
 
 
-def _numbers(frame: pd.DataFrame) -> list[Array]:
-    columns = frame.iloc[:_SHOWN, :_SHOWN].items()
-    return [as_numbers(column) for _, column in columns]
+def check_not_other_sheet(frame: pd.DataFrame, title: str) -> None:
+    """Refuse Prism's other layouts: summaries, and survival."""
+    columns = [as_numbers(c) for _, c in frame.iloc[:_SHOWN, :_SHOWN].items()]
+    _check_not_summary(frame, columns, title)
+    _check_not_survival(frame, columns, title)
 
 
 def as_numbers(column: pd.Series) -> Array:
     """Return a column as floats, NaN where a cell is not a finite number."""
-    texts = map(as_text, column.tolist())
-    values = np.array([float(t) if NUMBER.fullmatch(t) else np.nan for t in texts])
+    if column.dtype in (float, int):
+        values = column.to_numpy(float)
+    else:
+        texts = map(as_text, column.tolist())
+        values = np.array([float(t) if NUMBER.fullmatch(t) else np.nan for t in texts])
     return np.where(np.isinf(values), np.nan, values)
 
 
-def check_not_summary(frame: pd.DataFrame, title: str) -> None:
+def _check_not_summary(frame: pd.DataFrame, columns: list[Array], title: str) -> None:
     """Refuse columns of means, SDs and sizes, by their headers or their values."""
     centres = [header for header in frame if _CENTRE.search(str(header))]
     spreads = [h for h in frame if _SPREAD.search(str(h)) and h not in centres]
     found = centres + spreads if centres and spreads else []
-    if not found and 3 <= frame.shape[1] <= 4 and _is_summary(*_numbers(frame)[-3:]):
+    if not found and 3 <= frame.shape[1] <= 4 and _is_summary(*columns[-3:]):
         found = list(frame.columns[-3:])
     if found:
         raise DataError(
@@ -70,14 +76,13 @@ def _is_summary(mean: Array, sd: Array, n: Array) -> bool:
     return bool(sizes and repeated and fractions and np.all((sd > 0) & (sd < mean)))
 
 
-def check_not_survival(frame: pd.DataFrame, title: str) -> None:
+def _check_not_survival(frame: pd.DataFrame, columns: list[Array], title: str) -> None:
     """Refuse Prism's survival sheet: times, and each unit's status under its group."""
-    columns = _numbers(frame)
     filled = [~np.isnan(column) for column in columns]
     coded = [
         i
         for i, (column, rows) in enumerate(zip(columns, filled, strict=True))
-        if rows.any() and np.isin(column[rows], (0, 1, 2)).all()
+        if rows.any() and {*column[rows]} <= {0, 1, 2}
     ]
     times = [i for i, rows in enumerate(filled) if rows.any() and i not in coded]
     if len(coded) < 2 or not times or times[-1] > coded[0]:
@@ -132,9 +137,10 @@ def _log_chance(column: Array, others: list[Array]) -> float:
     as far as the other columns differ, so counts and sorted values pass.
     """
     n, distinct = len(column), len(set(column))
-    if distinct < 2 or n < 3 or not others:
+    whole, steps = np.all(column % 1 == 0), np.diff(column)
+    if distinct < 2 or n < 3 or not others or not (whole or _in_order(steps)):
         return 0.0
-    pooled, whole = np.concatenate(others), np.all(column % 1 == 0)
+    pooled = np.concatenate(others)
     share = (np.sum(pooled % 1 == 0) + 0.5) / (len(pooled) + 1)
     chance = 0.0
     if whole and not _is_rounded_like(column, pooled, len(others)):
@@ -142,7 +148,7 @@ def _log_chance(column: Array, others: list[Array]) -> float:
         chance += len(set(column) - {0}) * log(share)
     if distinct < n:
         return chance
-    steps, theirs = np.diff(column), [np.diff(other) for other in others]
+    theirs = [np.diff(other) for other in others]
     if _in_order(steps) and np.mean([_in_order(s) for s in theirs]) <= 0.5:
         chance += log(2) - lgamma(n + 1)
     if _is_even(steps) and np.mean([_is_even(s) for s in theirs]) <= 0.5:
@@ -162,7 +168,7 @@ def _in_order(steps: Array) -> bool:
 
 
 def _is_even(steps: Array) -> bool:
-    return bool(np.all(np.abs(steps - steps[:1]) <= 1e-9 * np.abs(steps)))
+    return bool(np.all(np.abs(steps - steps[:1]) <= TOLERANCE * np.abs(steps)))
 
 
 def _is_rounded_like(column: Array, others: Array, groups: int) -> bool:

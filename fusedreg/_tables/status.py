@@ -10,7 +10,7 @@ import pandas as pd
 from .._statistics.linalg import Array
 from .._support.text import Note, count, listing, literal, quoted
 from ..exceptions import DataError, DataWarning
-from .frames import Table, present, tidy
+from .frames import Table, present, tidy, words
 from .values import Column, read_named
 from .vocabulary import meaning
 
@@ -119,10 +119,10 @@ def _misread(
         return []
     first = [np.flatnonzero(codes == code)[:1] for code in (0, 1)]
     cells = table.column(name).iloc[np.concatenate(first)].tolist()
-    words = set(map(meaning, cells)) & _CODES.keys()
-    if words & {"dead", "alive"}:
+    meant = set(map(meaning, cells)) & _CODES.keys()
+    if meant & {"dead", "alive"}:
         return []
-    title = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", str(name)).casefold()
+    title = words(name)
     opposite = _OPPOSITE.search(title) and not _NEGATED.search(title)
     named, seen = opposite or _OF_A_LIMIT.search(title), _pattern(times, event)
     if not (named or seen):
@@ -139,7 +139,7 @@ def _misread(
         + ' If it is right, rename it "event".'
         * bool(named)
     )
-    if named and (seen or (opposite and words)):
+    if named and (seen or (opposite and meant)):
         raise DataError(text)
     return [Note(text, DataWarning)]
 

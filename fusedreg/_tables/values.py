@@ -116,13 +116,11 @@ def read_column(series: pd.Series, name: str, role: Role) -> Column:
         column = Column(values, boolean=types.is_bool_dtype(dtype))
     else:
         column = _read_cells(series, name, role)
-    if column.levels is None:
-        huge = np.abs(column.values) > LARGEST
-        if huge.any():
-            raise DataError(
-                f"{name} holds {_cell(series, huge)}, an infinite or impossibly large "
-                "value. Correct it, or leave the cell blank."
-            )
+    if column.levels is None and (huge := np.abs(column.values) > LARGEST).any():
+        raise DataError(
+            f"{name} holds {_cell(series, huge)}, an infinite or impossibly large "
+            "value. Correct it, or leave the cell blank."
+        )
     return column
 
 
@@ -183,16 +181,20 @@ def _read_cells(series: pd.Series, name: str, role: Role) -> Column:
     return Column(lookup[codes], levels, declared=scale, ordered=series.dtype.ordered)
 
 
+def stored(series: pd.Series) -> Any:
+    """Return a column's cells in the array that is quickest to work on."""
+    native = isinstance(series.dtype, np.dtype) and series.dtype.kind not in "mM"
+    return series.to_numpy() if native else series.array
+
+
 def distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
     """Return each row's code, -1 where missing, and the cell that each code stands for.
 
     The cells of a categorical come in its order. Floats keep their precision's type.
     """
     declared = isinstance(series.dtype, pd.CategoricalDtype)
-    native = isinstance(series.dtype, np.dtype) and series.dtype.kind not in "mM"
-    cells = series.to_numpy() if native else series.array
     try:
-        codes, distinct = pd.factorize(cells, sort=declared)
+        codes, distinct = pd.factorize(stored(series), sort=declared)
     except (TypeError, ValueError, ArithmeticError, NotImplementedError):
         found: dict[Any, int] = {}
         rows = series.tolist()
@@ -203,16 +205,16 @@ def distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
                 "label. Give one value in each cell."
             ) from None
         codes = [-1 if c is None else found.setdefault(c, len(found)) for c in rows]
-        return np.array(codes), list(found)
+        return np.array(codes, dtype=int), list(found)
     plain = np.asarray(distinct)
     return codes, list(plain if plain.dtype.kind == "f" else distinct.tolist())
 
 
 def as_text(value: Any) -> str:
-    """Return a cell as tidy text. Bytes that are not UTF-8 are shown as escapes."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="backslashreplace")
-    return tidy(str(value))
+    """Return a cell as tidy text. What is not UTF-8 is shown as escapes."""
+    if not isinstance(value, bytes):
+        value = str(value).encode(errors="backslashreplace")
+    return tidy(value.decode(errors="backslashreplace"))
 
 
 def as_float(value: Any) -> float:

@@ -1,7 +1,7 @@
 """Reading a table with one column for each group, as Prism keeps data."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -17,7 +17,7 @@ from ..exceptions import DataError, DataWarning
 from .convert import as_frame, check_not_workbook
 from .frames import present, skip_advice, tidy
 from .labels import match_groups, show
-from .roles import as_numbers, check_not_summary, check_not_survival
+from .roles import as_numbers, check_not_other_sheet
 from .values import NUMBER, as_text, read_column
 
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|<NA>|NaT|_duplicated_\d+|")
@@ -40,31 +40,33 @@ _STATISTIC = re.compile(
     r"|count|total|sum)\.?:?",
     re.IGNORECASE,
 )
+#: A rounded figure is off by at most this share of its last digit.
+_HALF = 0.501
+#: How rarely replicates may match the mean or sum of those before them, before we ask.
+_RARE = 1e-3
 _LAYOUT = "Each column must be one group, and each row one replicate."
 
 
 @dataclass(frozen=True)
-class Stacked:
-    """A wide table's ``values`` in one column, and the header of each in ``labels``.
+class WideTable:
+    """A wide table's ``headers``, and the values in each of its ``columns``.
 
     ``titles`` are those of the rows, where they could be the names of groups.
-    ``columns`` holds the values by header.
     """
 
-    values: Array
-    labels: pd.Index
+    headers: pd.Index
+    columns: dict[Any, Array]
     titles: list[str]
     notes: list[Note]
-    columns: dict[Any, Array]
 
 
-def read_wide_table(data: Any, title: str) -> Stacked:
-    """Stack the columns, without the blanks and the values that are marked ``*``."""
+def read_wide_table(data: Any, title: str) -> WideTable:
+    """Read the columns, without the blanks and the values that are marked ``*``."""
     frame = _frame(data, title)
     _check_shape(frame, title)
-    frame = frame.iloc[:, [not _is_blank(column) for _, column in frame.items()]]
-    check_not_summary(frame, title)
-    check_not_survival(frame, title)
+    if not all(filled := [not _is_blank(column) for _, column in frame.items()]):
+        frame = frame.iloc[:, filled]
+    check_not_other_sheet(frame, title)
     frame, notes = _without_row_titles(frame, title)
     if frame.empty:
         raise DataError(f"{title} holds no values. {_LAYOUT}")
@@ -83,11 +85,8 @@ def read_wide_table(data: Any, title: str) -> Stacked:
         what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
         notes.append(Note(f"Left out {what}: {listing(excluded)}."))
     notes += _computed(np.column_stack(grid), frame, title)
-    labels = frame.columns.repeat([len(values) for values in columns])
     by_header = dict(zip(frame.columns, columns, strict=True))
-    return Stacked(
-        np.concatenate(columns), labels, _group_titles(frame), notes, by_header
-    )
+    return WideTable(frame.columns, by_header, _group_titles(frame), notes)
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:
@@ -126,13 +125,14 @@ def _check_shape(frame: pd.DataFrame, title: str) -> None:
     )
 
 
-def _filled(column: pd.Series) -> list[str]:
+def _filled(column: Iterable[Any]) -> list[str]:
     """Return the cells that are not blank, as text."""
     return [text for text in map(as_text, present(column)) if text not in ("", "nan")]
 
 
 def _is_blank(column: pd.Series) -> bool:
-    return column.isna().all() if column.dtype.kind in "fiub" else not _filled(column)
+    numeric = column.dtype.kind in "fiub"
+    return bool(pd.isna(column.to_numpy()).all()) if numeric else not _filled(column)
 
 
 def _parts(header: Any) -> list[str]:
@@ -142,7 +142,7 @@ def _parts(header: Any) -> list[str]:
     ]
 
 
-def _counts_rows(column: pd.Series) -> bool:
+def _counts_rows(column: Iterable[Any]) -> bool:
     """Whether a column is 1, 2, 3 and so on, or the same from 0."""
     cells = [cell.removesuffix(".0") for cell in _filled(column)]
     return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
@@ -155,7 +155,7 @@ def _without_row_titles(
     unnamed = [any(map(_UNNAMED.fullmatch, _parts(header))) for header in frame]
     if sum(unnamed) > 1 and not isinstance(frame.columns, pd.MultiIndex):
         for depth, row in enumerate(frame.iloc[:500].to_numpy(dtype=object), 1):
-            cells = _filled(pd.Series(row, dtype=object))
+            cells = _filled(row)
             if len(cells) >= len(row) - 1 and not all(map(_is_value, cells[1:])):
                 raise DataError(
                     f"{title} has columns with no header. {skip_advice(frame, depth)}"
@@ -195,9 +195,9 @@ def _check_headers(frame: pd.DataFrame, title: str) -> list[Note]:
     names = [", ".join(parts) for parts in headers]
     first = frame.iloc[:, 0]
     for i, name in enumerate(names):
-        numbers = i == 0 and len(frame) >= 5 and len(_filled(first)) == len(frame)
+        numbers = i == 0 and len(frame) >= 5 and _counts_rows(first)
         named = _NOT_A_GROUP.fullmatch(name) and not _is_measured(frame.iloc[:, i])
-        if named or (numbers and _counts_rows(first)):
+        if named or (numbers and len(_filled(first)) == len(frame)):
             raise DataError(
                 f"Column {name!r} of {title} seems to label the rows, and not to be a "
                 f"group. {_LAYOUT} If it names replicates, use set_index({name!r}); if "
@@ -220,7 +220,7 @@ def _check_repeats(frame: pd.DataFrame, names: list[str], title: str) -> list[No
     header = frame.columns
     rows = [header.get_level_values(i).to_series() for i in range(header.nlevels)]
     _, codes, _ = match_groups([f"header of {title}"] * len(rows), rows, rows)
-    twins = list(pd.Index(names)[pd.Index(codes).duplicated()])
+    twins = list(compress(names, pd.Index(codes).duplicated()))
     doubtful: list[str] = []
     for label, name in zip(header, names, strict=True):
         base = re.sub(r"(\.1|_duplicated_0)$", "", name)
@@ -247,9 +247,9 @@ def _check_repeats(frame: pd.DataFrame, names: list[str], title: str) -> list[No
 def _group_titles(frame: pd.DataFrame) -> list[str]:
     """Return the rows' titles, unless they just number the replicates."""
     rows, headers = frame.index.to_flat_index(), frame.columns.to_flat_index()
-    if _counts_rows(rows.to_series()) or _OF_UNITS.fullmatch(str(rows.name)):
+    if _counts_rows(rows) or _OF_UNITS.fullmatch(str(rows.name)):
         return []
-    if rows.dtype.kind in "iu" and not _counts_rows(headers.to_series()):
+    if rows.dtype.kind in "iu" and not _counts_rows(headers):
         return []  # Row numbers, with some rows taken out.
     titles = [as_text(label) for label in rows]
     return [] if all(map(_NUMBERED_UNIT.fullmatch, titles)) else titles
@@ -280,9 +280,12 @@ def _computed(grid: Array, frame: pd.DataFrame, title: str) -> list[Note]:
         (grid, frame.index, "Row", "column above", "replicate"),
         (grid.T, frame.columns, "Column", "row before", "group"),
     ):
+        sums, sizes = np.nancumsum(lines, axis=0), (~np.isnan(lines)).cumsum(axis=0)
         for i in np.flatnonzero(~np.isnan(lines).all(axis=1))[-5:]:
-            for name, statistic in (("mean", np.mean), ("sum", np.sum)):
-                if _chance(lines[: i + 1], statistic) < 1e-3:
+            means = sums[i - 1] / sizes[i - 1].clip(1)
+            for name, expected in (("mean", means), ("sum", sums[i - 1])):
+                gaps = np.abs(lines[i] - expected)
+                if i > 2 and _chance(lines[: i + 1], gaps) < _RARE:
                     text = (
                         f"{line} {labels[i]} of {title} holds the {name} of each "
                         f"{others} it, but counts as a {role}. If it was computed, "
@@ -292,20 +295,23 @@ def _computed(grid: Array, frame: pd.DataFrame, title: str) -> list[Note]:
     return []
 
 
-def _chance(grid: Array, statistic: Callable[[Array], Any]) -> float:
-    """Return about how often replicates would match ``statistic`` as the last row does.
+def _chance(grid: Array, gaps: Array) -> float:
+    """Return about how often replicates would match a statistic as the last row does.
 
-    A match is one within rounding. One column that does not match gives 1.
+    A match is one whose gap is within rounding. One column that does not match gives 1.
     """
     chance, matches = 1.0, 0
-    for column in grid.T:
-        above, last = column[:-1][~np.isnan(column[:-1])], column[-1]
-        if np.isnan(last) or len(above) < 3 or not above.std():
+    for j in np.argsort(-gaps):  # The worst match mostly settles it.
+        column = grid[:, j]
+        filled = column[~np.isnan(column)]
+        above, last = filled[:-1], column[-1]
+        if np.isnan(last) or len(above) < 3 or above.min() == above.max():
             continue
-        filled = np.append(above, last)
+        if gaps[j] > _HALF:
+            return 1.0
         places = next((p for p in range(6) if (filled.round(p) == filled).all()), 6)
-        slack = min(0.501 * 10.0**-places, above.std())
-        if abs(last - statistic(above)) > slack:
+        slack = min(_HALF * 10.0**-places, above.std())
+        if gaps[j] > slack:
             return 1.0
         chance, matches = chance * slack / above.std(), matches + 1
     return chance if matches > 1 else 1.0
