@@ -4,6 +4,7 @@ import numpy as np
 
 from .._fitting.censored import CensoredProblem
 from .._fitting.contrasts import margins
+from .._fitting.interactions import interactions
 from .._fitting.linear import LinearProblem
 from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.options import ACROSS, NAIVE, RANDOM, FitOptions
@@ -17,6 +18,7 @@ from .._support.text import Note, count, listing, number, p_equals
 from ..exceptions import DataError
 from .about_data import Notes, piled_values
 from .diagnostics import ran_off, takes_random
+from .pairing import pairing
 
 _SAFE_LINKS = "Use the log link, or for Binomial the logit."
 
@@ -32,12 +34,17 @@ def weak_separation(problem: Problem, fit: Fit) -> Notes:
     harm = "The estimate and its standard error are then unreliable."
     if fit.options.estimator.models_the_units:
         harm = "The likelihood then leans on the spreads, and may miss the truth."
+    guide = "the Report line of summary()"
+    fact = f"{groups} differed little in {listing(weak)} (separation F = {values}), "
+    fact += "so the slope is poorly determined."
+    if pairs := interactions(problem.data):  # One flat level weakens every contrast.
+        guide = "compare_slopes({!r}, {!r})".format(*pairs[0])
+        fact = f"{groups} differed too little to determine every coefficient well "
+        fact += f"(separation F from {np.floor(min(weak.values()) * 10) / 10:.1f})."
     yield Note(
         f"{groups} differ too little in {listing(weak)}, given the spread within them "
-        f"(weak separation: {values}, below {WEAK:.0f}). {harm} Go by the "
-        "Report line of summary().",
-        caveat=f"{groups} differed little in {listing(weak)} (separation F = {values}),"
-        " so the slope is poorly determined.",
+        f"(weak separation: {values}, below {WEAK:.0f}). {harm} Go by {guide}.",
+        caveat=fact,
     )
 
 
@@ -213,6 +220,7 @@ def implied_correlation(problem: Problem, fit: Fit, level: float) -> Notes:
     elif fit.scale == 0:
         text = " The noise variance is reported as 0, which does not mean that there is"
         text += " no noise: Y varies no more than the slope and the spread of X imply."
+    text += pairing(fit).text if r > 1 else ""
     yield Note((fact + text).strip(), caveat=fact.strip())
 
 

@@ -91,7 +91,7 @@ def diagnose(fit: Fit) -> Diagnostics:
         separation=np.array(
             [problem.separation.get(t, np.nan) for t in data.terms.slopes]
         ),
-        is_flat=np.array([term in problem.flat_terms for term in data.terms.slopes]),
+        is_flat=np.array([problem.is_flat(row) for row in problem.slope_rows]),
         lack_of_fit=np.nan if untested else problem.lack_of_fit.pvalue,
         correlation=problem.implied_correlation[0],
         excess_spread=problem.implied_correlation[1],

@@ -127,7 +127,7 @@ class Advice:
             replace(
                 measured,
                 separation=measured.separation[used].min(),
-                is_flat=measured.is_flat[used].any(),
+                is_flat=self.fit.problem.is_flat(row),
                 low=low,
                 high=high,
             )

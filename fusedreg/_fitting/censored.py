@@ -150,19 +150,14 @@ class CensoredProblem(LinearProblem):
             for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
         }
 
-    @cached_property
-    def flat_terms(self) -> list[str]:
-        """The terms whose group means are not shown to differ at all.
+    def is_flat(self, row: Array) -> bool:
+        """Whether the group means behind a slope are not shown to differ at all.
 
         A score set would be unbounded there. The spreads bound the profile interval
         even so, and any other effect of the groups on Y then passes for a slope.
         """
         df = self.cells.df_resid + 1, (self.cells.x.n - 1).sum()
-        return [
-            term
-            for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
-            if special.fdtrc(*df, self._separation(row, self.weights)) > _FLAT
-        ]
+        return bool(special.fdtrc(*df, self._separation(row, self.weights)) > _FLAT)
 
     @cached_property
     def endless_terms(self) -> list[str]:

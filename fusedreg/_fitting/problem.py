@@ -169,10 +169,9 @@ class Problem(ABC):
         """The slopes whose separation is weak, with its value."""
         return {term: f for term, f in self.separation.items() if f < WEAK}
 
-    @property
-    def flat_terms(self) -> list[str]:
-        """The slopes that the groups do not identify, though their sets hide it."""
-        return []
+    def is_flat(self, row: Array) -> bool:
+        """Whether the groups do not identify ``row @ params``, though sets hide it."""
+        return False
 
     def score_curve(self, term: str) -> ConfidenceCurve:
         """Return the score test of a slope."""

@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 
 from .._advice.findings import ASSOCIATION, NAMES, Advice, Finding
+from .._advice.pairing import pairing
 from .._fitting.options import ACROSS, SCORE
 from .._fitting.problem import Fit
-from .._layouts.dataset import Dataset
-from .._support.text import count, listing, number, p_equals
+from .._support.text import count, listing
 from .._support.version import __version__
 from .description import Description
-from .phrases import Scale, level
+from .phrases import level
+from .wording import Wording, variables
 
 CITATION = "Arsenteva, Benadjaoud and Cardot (arXiv:2403.00140)"
 _HOLDS = {
@@ -23,12 +24,10 @@ _HOLDS = {
 
 def report(advice: Advice, description: Description, alpha: float) -> str:
     """Write the three paragraphs."""
-    fit, found = advice.fit, advice.findings(alpha)
+    wording = Wording(advice, description, alpha)
     paragraphs = {
-        "Results": [
-            s for each in found for s in _result(fit, description, each, alpha)
-        ],
-        "Methods": _methods(advice, description, found, alpha),
+        "Results": list(wording.sentences()),
+        "Methods": _methods(advice, description, wording.found, alpha),
         "Caveats": _caveats(advice),
     }
     return "\n\n".join(
@@ -37,81 +36,15 @@ def report(advice: Advice, description: Description, alpha: float) -> str:
     )
 
 
-def _result(
-    fit: Fit, description: Description, finding: Finding, alpha: float
-) -> list[str]:
-    data = fit.problem.data
-    name, yname = data.plain(finding.term), data.plain(data.yname)
-    others = [data.plain(term) for term in data.terms.slopes if term != finding.term]
-    across = f"Across {count(len(data.groups), 'group')}"
-    if others:
-        across += f", and adjusting for {listing(others, 4)}"
-    if not finding.has_pvalue and finding.reason:
-        return [
-            f"These data cannot say how {yname} relates to {name}, because "
-            f"{finding.reason}."
-        ]
-    sentences, clear = [], finding.pvalue < alpha
-    if finding.has_pvalue:
-        tested = f"({finding.test}, {p_equals(finding.pvalue)})"
-        if finding.pvalue == 1:
-            tested = f"({finding.test}, p = 1: no more than sampling noise would give)"
-        sentences.append(
-            f"{across}, {yname} was associated with {name} {tested}."
-            if clear
-            else f"{across}, there was no clear evidence that {yname} was associated "
-            f"with {name} {tested}."
-        )
-    if finding.reason:
-        return [
-            *sentences,
-            f"The slope cannot be determined from these data, because "
-            f"{finding.reason}.",
-        ]
-    sentences.append(_size(description, finding, data, alpha))
-    if finding.is_borderline(alpha):
-        null = "a ratio of 1" if description.ratio else "zero"
-        sentences.append(
-            f"The interval {'includes' if clear else 'excludes'} {null} although the "
-            f"test is {'' if clear else 'not '}significant, so the evidence is "
-            "borderline."
-        )
-    return sentences
-
-
-def _size(
-    description: Description, finding: Finding, data: Dataset, alpha: float
-) -> str:
-    """Give the slope, or its exponential where that is what readers expect."""
-    scale = Scale.of(description.ratio, data, finding.term)
-    sets = [(NAMES[finding.interval][1], finding.found), *filter(None, [finding.own])]
-    ranges = "; ".join(
-        f"{level(alpha)} {title} {scale.show_set(found)}" for title, found in sets
-    )
-    per = " for" if finding.term.endswith("]") else " per unit of"
-    per = f"{f'{scale.per} units of' if scale.per else per} {data.plain(finding.term)}"
-    what = f"The {scale.ratio}{per}, between groups,"
-    if not scale.ratio:
-        what = (
-            f"The difference in {description.response}{per} (the slope between groups)"
-        )
-    if not finding.has_estimate:
-        return f"{what} had no reliable point estimate ({ranges})."
-    if scale.ratio:
-        ranges += f"; coefficient {number(finding.estimate)}"
-        ranges += " per unit" * bool(scale.per)
-    ranges = "bias-corrected; " * finding.is_corrected + ranges
-    return f"{what} was {scale.show(finding.estimate)} ({ranges})."
-
-
 def _methods(
     advice: Advice, description: Description, found: Sequence[Finding], alpha: float
 ) -> list[str]:
     fit, data, options = advice.fit, advice.fit.problem.data, advice.fit.options
-    names = [data.plain(term) for term in data.terms.slopes]
+    names = variables(data, measured=True)
+    did = "measured" if data.cells.units else "used the group means of"
     by = listing(data.groups.names)
     sentences = [
-        f"We measured {listing(names)} ({_cohort(fit, 0)}) and "
+        f"We {did} {listing(names)} ({_cohort(fit, 0)}) and "
         f"{data.plain(data.yname)} ({_cohort(fit, 1)}) in cohorts linked by "
         f"{count(len(data.groups), 'group')}{f', defined by {by}' * (by != 'group')}.",
         *map(_handling, data.notes),
@@ -167,8 +100,9 @@ def _caveats(advice: Advice) -> list[str]:
     dependence = "clusters" if data.cells.is_clustered else "units"
     sentences.append(
         f"The slope is estimated between groups, and holds within a group only if the "
-        f"groups relate to {data.yname} through {listing(data.terms.slopes)} alone and "
+        f"groups relate to {data.yname} through {listing(variables(data))} alone and "
         f"{dependence} are independent. It does not show cause."
+        + ("" if advice.objection else pairing(advice.fit).caveat)
     )
     text = " ".join(sentences)
     for name in sorted([data.yname, *data.terms.slopes], key=len, reverse=True):

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._advice.checks import SIGNIFICANT
 from .._advice.findings import Advice, Finding
+from .._advice.pairing import pairing
 from .._fitting.contrasts import interval, margins, tested
+from .._fitting.interactions import interactions
 from .._fitting.problem import Fit
 from .._layouts.dataset import Dataset
 from .._statistics.linalg import Array
@@ -60,6 +62,10 @@ def summarize(
     tables.append(_diagnostics(advice, slopes))
     lines = [_line(f, shown[f.term], description.ratio, alpha) for f in findings]
     lines += [f"For the {len(levels)} other levels, see findings()."] * bool(levels)
+    lines += [
+        f"For the slope of {term} at each level, use compare_slopes({term!r}, {by!r})."
+        for term, by in interactions(data)
+    ]
 
     checked = advice.notes(findings)
     notes = [note.text for note in checked if note.category] + list(data.notes)
@@ -70,6 +76,8 @@ def summarize(
             notes.append(_CUT_OFF.format(shown[finding.term]))
     notes += [note.text for note in checked if not note.category]
     assumption = _ASSUMPTION.format("Clusters" if data.cells.is_clustered else "Units")
+    if not (advice.objection or advice.diagnostics.correlation > 1):  # Else it is said.
+        assumption += pairing(fit).text
     return NotedSummary(tables, lines, [*notes, *description.notes, assumption])
 
 
