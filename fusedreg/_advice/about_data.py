@@ -48,14 +48,9 @@ def dependent_rows(problem: Problem, fit: Fit) -> Notes:
     ):
         return
     remedy = cluster_remedy(sign)
-    if data.censoring:
-        remedy = (
-            "A censored fit takes no clusters: to see how much this matters, fit "
-            f"without limits and status, with and without {sign.arguments}."
-        )
-    elif not takes_clusters(problem):
+    if not takes_clusters(problem):
         remedy = f"Passing {sign.arguments} needs two or more in each group."
-    if fit.options.estimator.models_the_units and takes_clusters(problem):
+    elif fit.options.estimator.models_the_units and not data.censoring:
         remedy += ' That needs method="moments".'
     effect = "are too narrow" if sign.inside else "may be too narrow or too wide"
     yield Note(
@@ -155,10 +150,10 @@ def piled_values(problem: Problem, fit: Fit) -> Notes:
         if not data.observed:
             found += piles(data.yname, y.values[:, 0], y.sizes)
     for _, ends in groupby(found, lambda pile: (pile.column, pile.among)):
-        yield pile_note(list(ends), data.cells.is_clustered, not data.observed)
+        yield pile_note(list(ends), not data.observed)
 
 
-def pile_note(ends: list[Pile], clustered: bool = False, linear: bool = True) -> Note:
+def pile_note(ends: list[Pile], linear: bool = True) -> Note:
     """Word the note on the piles at one or both ends of a column."""
     name, by_end = ends[0].column, {pile.end: pile.value for pile in ends}
     heaps = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
@@ -168,7 +163,6 @@ def pile_note(ends: list[Pile], clustered: bool = False, linear: bool = True) ->
         low = "<the least value that the assay detects>"
     remedy = f"give from_formula limits={{{name!r}: ({low}, {high})}}."
     remedy += " For times that were cut short, give status." * ("minimum" not in by_end)
-    remedy += " Such a fit takes no cluster." * clustered
     if not linear:
         remedy = (
             "see whether the slope holds without the groups that have most of them."

@@ -68,7 +68,7 @@ def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
             '. Use cov_type="random" if each group was one batch or cage by design, '
             "and not because of this test: that gives too many false positives"
         )
-        moments = is_moment_fit or problem.data.observed
+        moments = is_moment_fit or problem.data.observed or problem.data.censoring
         remedy += '. That needs method="moments"' * (not moments)
     scope = (
         "Any p-value describes these groups only, and overstates the evidence if the "
@@ -217,6 +217,8 @@ def implied_correlation(problem: Problem, fit: Fit, level: float) -> Notes:
         text = ' Use method="moments", which it does not bias.'
         if data.censoring:
             text = " Averaging replicate assays of each unit reduces such error."
+    elif data.censoring and fact:
+        text = " Such noise would bias a censored fit's slope toward zero."
     elif fit.scale == 0:
         text = " The noise variance is reported as 0, which does not mean that there is"
         text += " no noise: Y varies no more than the slope and the spread of X imply."

@@ -116,7 +116,8 @@ CHECKS = {
             | (d.excess_spread < SIGNIFICANT / 2)
             | (not d.has_noise)
         ),
-        warns=lambda d: d.excess_spread < SIGNIFICANT / 2,
+        # A censored fit is biased by such error, and has no other estimator to turn to.
+        warns=lambda d: d.excess_spread < SIGNIFICANT / (2 - d.is_censored),
         withholds=lambda d: (d.excess_spread < SIGNIFICANT / 2) & d.uses_spreads,
         because="assay error seems to bias this estimator",
         brief="The slope cannot hold for single animals, unless X is noisy.",

@@ -70,7 +70,7 @@ class Diagnostics:
             fit_inverts=options.interval.inverts,
             report_inverts=reported.interval.inverts,
             is_random=is_random,
-            assumes_model=spreads or not (is_random or reported is ACROSS),
+            assumes_model=not is_random and (spreads or reported is not ACROSS),
             uses_spreads=spreads,
             **numbers,
         )
@@ -111,14 +111,13 @@ def diagnose(fit: Fit) -> Diagnostics:
 
 def takes_random(problem: Problem) -> bool:
     """Whether the model can be fitted with a random effect of each group."""
-    data = problem.data
-    return not data.censoring and data.cells.df_resid > 0
+    return problem.feasibility.spare > 0
 
 
 def takes_clusters(problem: Problem) -> bool:
     """Whether the model can be fitted with the clusters that its data seem to have."""
     alone = problem.data.dependence and problem.data.dependence.alone
-    return not problem.data.censoring and (takes_random(problem) or not alone)
+    return takes_random(problem) or not alone
 
 
 def ran_off(problem: CensoredProblem, fit: Fit) -> bool:

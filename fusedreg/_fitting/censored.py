@@ -11,12 +11,12 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference.distributions import Analytic
 from .._statistics.inference.inversion import ConfidenceCurve
-from .._statistics.likelihood import departures
+from .._statistics.likelihood import departures, dependent
 from .._statistics.likelihood.censored import Censored, Groupwise
-from .._statistics.likelihood.maximum import Maximum
+from .._statistics.likelihood.maximum import Law, Maximum
 from .._statistics.likelihood.profile import ProfileCurve
 from .._statistics.likelihood.scores import completed
-from .._statistics.linalg import Array
+from .._statistics.linalg import Array, ratio
 from .._statistics.linear import diagnostics
 from .._statistics.linear.association import association, weaker
 from .._statistics.ties import untied
@@ -41,6 +41,8 @@ _NO_SPREAD = (
 _FLAT = 0.05
 #: A likelihood whose root deviance stays below this, far out, has no maximum there.
 _LEVEL = 0.01
+#: An implied correlation beyond this is where a search with no maximum stopped.
+_RAN_OFF = 100
 #: What is left of a unit row in the standard basis, below this, is rounding.
 _SPANNED = 1e-6
 #: The weight of a wholly censored group, which keeps the design of full rank.
@@ -56,8 +58,7 @@ class CensoredProblem(LinearProblem):
     obstacle = _NO_SCORE
 
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
-        clustered = data.cells.is_clustered
-        if reason := refusals.not_plain_units(LIKELIHOOD, clustered, weighting, True):
+        if reason := refusals.not_plain_units(LIKELIHOOD, False, weighting, True):
             raise DataError(reason)
         super().__init__(data, weighting, weights)
         assert data.censoring is not None
@@ -96,7 +97,7 @@ class CensoredProblem(LinearProblem):
         return Fit(
             self,
             options,
-            Analytic(found.params[:, 0], found.covariance[None, ..., 0], found.law.df),
+            self._distribution_for(options),
             self.matrix,
             self.offset,
             self.weights,
@@ -104,12 +105,46 @@ class CensoredProblem(LinearProblem):
             bool(found.converged.item()),
         )
 
+    def _distribution_for(self, options: FitOptions) -> Analytic:
+        """Return the model's distribution, widened for clusters or random groups."""
+        found, (size, df) = self.maximum, self.maximum.law
+        cov = found.covariance[..., 0]
+        within = Analytic(found.params[:, 0], cov[None], df)
+        if self.cells.is_clustered:
+            scores = self._surface.scores(found.point)
+            within = dependent.sandwich(found, self._units, scores)
+        if options.interval.allows_group_effects:
+            # The share of the model's variance that lies between the groups.
+            between, spare = -np.expm1(-self._misfit / size), self.feasibility.spare
+            return dependent.wider(within, cov * between * df / spare, spare)
+        if self.cells.is_clustered:
+            return dependent.wider(within, cov, df.item())
+        return within
+
+    @cached_property
+    def feasibility(self) -> refusals.Feasibility:
+        """Which fits the data allow. A wholly censored group shows no scatter."""
+        spare = max(self.cells.df_resid - int((self._lost == 1).sum()), 0)
+        return replace(super().feasibility, spare=spare)
+
+    @property
+    def _lost(self) -> Array:
+        """Each group's share of censored values, in the cohort that has more."""
+        (in_x, in_y), cells = self.counts, self.cells
+        return np.maximum(in_x / cells.x.n, in_y / cells.y.n)
+
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the likelihood-ratio test of ``row @ params``."""
-        return ProfileCurve(self.maximum, row @ self.matrix, float(row @ self.offset))
+        slope = row @ self.matrix, float(row @ self.offset)
+        if not (self.cells.is_clustered or options.interval.allows_group_effects):
+            return ProfileCurve(self.maximum, *slope)
+        distribution = self._distribution_for(options)
+        return dependent.RescaledProfile(self.maximum, distribution, *slope)
 
     def profile(self, term: str) -> ConfidenceCurve:
         """Return the likelihood-ratio test of a slope."""
+        if reason := self.feasibility.too_little(LIKELIHOOD):
+            raise IdentificationError(reason)
         return self.curve(self.row(term), LIKELIHOOD)
 
     def score_set(self, term: str, alpha: float) -> ConfidenceSet:
@@ -129,6 +164,7 @@ class CensoredProblem(LinearProblem):
         """Return a slope's F statistic, with scores in place of censored values."""
         exact = self.cells, self.matrix
         cells, matrix = self._scores if self.sides.x.any() else exact
+        cells = cells.unclustered_if_single()
         cells = replace(cells, x=_lent(cells.x.with_ddof(1)))
         return float(diagnostics.separation(cells, weights, row @ matrix))
 
@@ -141,8 +177,7 @@ class CensoredProblem(LinearProblem):
         cells = self.cells
         if (cells.x.n < 2).all():
             return {}
-        lost = np.maximum(self.counts[0] / cells.x.n, self.counts[1] / cells.y.n)
-        shares, kept = 1 - lost + _TRACE, cells.design[lost < 1]
+        shares, kept = 1 - self._lost + _TRACE, cells.design[self._lost < 1]
         return {
             term: self._separation(row, shares / shares.sum())
             if _spans(kept, row @ self.matrix)
@@ -156,7 +191,7 @@ class CensoredProblem(LinearProblem):
         A score set would be unbounded there. The spreads bound the profile interval
         even so, and any other effect of the groups on Y then passes for a slope.
         """
-        df = self.cells.df_resid + 1, (self.cells.x.n - 1).sum()
+        df = self.cells.df_resid + 1, self.cells.x.unclustered_if_single().dof.sum()
         return bool(special.fdtrc(*df, self._separation(row, self.weights)) > _FLAT)
 
     @cached_property
@@ -169,10 +204,13 @@ class CensoredProblem(LinearProblem):
         slope = contrast @ self.maximum.params + self.offset[self.slope_row(term)]
         reach = 3 * np.abs(slope) + 10 * np.linalg.norm(contrast)
         far = slope + np.array([[-1], [1]]) * reach
-        return bool(np.abs(self.profile(term).test(far)[0]).min() < _LEVEL)
+        curve = ProfileCurve(self.maximum, contrast, self.offset[self.slope_row(term)])
+        return bool(np.abs(curve.test(far)[0]).min() < _LEVEL)
 
     def _association(self, term: str) -> str | tuple[Array, ...]:
         cells, matrix = self._scores
+        if np.any(self.feasibility.one_cluster):
+            return str(self.feasibility.cause)
         if (lonely := np.minimum(cells.x.n, cells.y.n) < 2).any():
             return (
                 "It needs two units in each group and cohort, which "
@@ -184,12 +222,14 @@ class CensoredProblem(LinearProblem):
         return weaker(tested, self.profile(term))
 
     @cached_property
-    def _without_bound(self) -> float:
-        """The least deviance if Y may vary less than X implies."""
-        least = self.maximum.deviance.item()
-        if self.maximum.scale.item() > 0:
-            return least
-        return min(least, self._surface.without_bound(self.maximum.point)[0])
+    def _without_bound(self) -> tuple[float, float]:
+        """The least deviance if Y may vary less than X implies, and that ratio."""
+        found = self.maximum
+        explained = self._surface.explained(found.point) * self._surface.unit**2
+        own = found.deviance.item(), ratio(explained, explained + found.scale).item()
+        if found.scale.item() > 0:
+            return own
+        return min(own, self._surface.without_bound(found.point))
 
     @cached_property
     def _saturated(self) -> tuple[float, Groupwise, Groupwise]:
@@ -208,17 +248,31 @@ class CensoredProblem(LinearProblem):
         if spare == 0:
             reason = f"{refusals.SATURATED} to test it by."
             return HypothesisTest(null, np.nan, np.nan, (), reason)
-        law = self.maximum.law_with(None)
-        gain, df = self._without_bound - self._saturated[0], law.df.item()
-        statistic = law.statistic(gain).item() / spare
-        pvalue = float(special.fdtrc(spare, df, statistic))
-        return HypothesisTest(null, statistic, pvalue, (spare, df))
+        if np.any(self.feasibility.one_cluster):
+            return HypothesisTest(null, np.nan, np.nan, (), str(self.feasibility.cause))
+        statistic, df = self._f(self.maximum.law_with(None), self._misfit)
+        pvalue = float(special.fdtrc(spare, df, statistic / spare))
+        return HypothesisTest(null, statistic / spare, pvalue, (spare, df))
+
+    @property
+    def _misfit(self) -> float:
+        """What a free mean of Y in each group gains in deviance."""
+        return max(self._without_bound[0] - self._saturated[0], 0.0)
+
+    def _f(self, law: Law, gain: float) -> tuple[float, float]:
+        """Return `Law.statistic` over the clusters' design effect, and its df."""
+        factor, df = dependent.design_effect(self._scores[0], self.weights)
+        return law.statistic(gain).item() / factor, min(law.df.item(), df)
 
     @cached_property
     def implied_correlation(self) -> tuple[float, float]:
-        """None, since the fit keeps it within 1; and the p-value of that bound."""
-        law, gain = self.maximum.law, self.maximum.deviance - self._without_bound
-        return np.nan, special.stdtr(law.df, -np.sqrt(law.statistic(gain))).item()
+        """That of the fit without the bound on ``scale``, and the bound's p-value."""
+        deviance, share = self._without_bound
+        statistic, df = self._f(
+            self.maximum.law, self.maximum.deviance.item() - deviance
+        )
+        correlation = np.sqrt(share) if share < _RAN_OFF**2 else np.nan
+        return correlation, float(special.stdtr(df, -np.sqrt(statistic)))
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:

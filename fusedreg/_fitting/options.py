@@ -68,11 +68,10 @@ class FitOptions:
     @cached_property
     def interval(self) -> Interval:
         """The kind of interval."""
-        return (
-            INTERVALS[self.cov_type]
-            if self.use_t
-            else replace(INTERVALS[self.cov_type], use_t=False)
-        )
+        kind = INTERVALS[self.cov_type]
+        if self.estimator.models_the_units and kind.allows_group_effects:
+            return replace(kind, inverted=INTERVALS["profile"].inverted)
+        return kind if self.use_t else replace(kind, use_t=False)
 
     @cached_property
     def name(self) -> str:

@@ -13,7 +13,7 @@ from .._statistics.sampling.clusters import Clusters
 from .._support.text import count, listing
 from .._tables.labels import Groups
 from ..exceptions import DataError, IdentificationError
-from .options import LIKELIHOOD, FitOptions
+from .options import FitOptions
 
 NO_SPREAD = "The values do not vary within any group, so there is no variance."
 FROM_SUMMARY = (
@@ -22,6 +22,10 @@ FROM_SUMMARY = (
 SATURATED = (
     "There are as many groups as coefficients, so the line passes through every group "
     "mean and leaves no degrees of freedom"
+)
+_NONE_SPARE = (
+    "Apart from any that are wholly censored, there are no more groups than "
+    "coefficients, which leaves no degrees of freedom"
 )
 NO_MISFIT = (
     "In two or more groups neither X nor Y varies, so their distance from the line "
@@ -136,11 +140,12 @@ class Feasibility:
 
     def mismatch(self, options: FitOptions) -> str | None:
         """Say why a kind of fit does not go with the model's own options, if so."""
-        if self.is_censored and options.name != LIKELIHOOD.name:
+        is_likelihood = options.estimator.models_the_units and options.interval.inverts
+        if self.is_censored and not is_likelihood:
             return (
                 f"The {options.name} fit would take censored values as exact. A model "
-                'with limits or status has only method="likelihood" and '
-                'cov_type="profile": call fit() with neither argument.'
+                'with limits or status has only method="likelihood": call fit() with '
+                'neither argument, or with cov_type="random" alone.'
             )
         return not_plain_units(
             options, any(self.clusters), self.weighting, self.is_censored
@@ -179,10 +184,12 @@ class Feasibility:
             use = f'for the {interval.title}. Use cov_type="delta", or'
             if is_random:
                 use = "to judge the groups' own effects by. Use"
-            return f"{SATURATED} {use} more groups."
+            return (
+                f"{_NONE_SPARE if self.is_censored else SATURATED} {use} more groups."
+            )
         if is_random and (shared := self._shared_cluster()):
             return shared
-        if not self.cause or self.is_censored:
+        if not self.cause or (self.is_censored and not np.any(self.one_cluster)):
             return None
         needs = "the variance of every group's mean"
         if self.weighting == "optimal":
@@ -208,12 +215,11 @@ def not_plain_units(
     if not options.estimator.models_the_units:
         return None
     what = "A fit with limits or status" if censored else f'method="{options.method}"'
-    if clustered:
-        return f"{what} takes all units as independent, so it cannot have cluster. " + (
-            "Give one unit from each cluster; or leave cluster out, and expect "
-            "intervals that are too narrow if the units of a cluster are alike."
-            if censored
-            else 'Use method="moments", or give one mean for each cluster.'
+    if not censored and (clustered or options.interval.allows_group_effects):
+        other = "cluster" if clustered else 'cov_type="random"'
+        return (
+            f"Without limits or status, {what} takes all units as independent, so it "
+            f'cannot have {other}. Use method="moments".'
         )
     if weighting != "equal":
         return (

@@ -197,7 +197,7 @@ class Results(LinearTests, Meaning, ABC):
             otherwise bias-corrected. It is NaN where none is to be quoted, and so is
             ``pvalue``. ``implied_correlation`` is what the moment slopes imply of X
             and Y within groups; above 1 they cannot hold for single animals, unless X
-            is noisy. It is NaN but for an uncensored `FusedOLS`.
+            is noisy. It is NaN but for `FusedOLS`.
         """
         found = self._advice.findings(alpha)
         rows = [

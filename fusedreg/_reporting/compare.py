@@ -15,6 +15,7 @@ from .._fitting.options import (
     RANDOM,
     SCORE,
     SCORE_ROW,
+    FitOptions,
     standard_fits,
     with_score,
 )
@@ -42,7 +43,7 @@ def compare(
     failures: dict[str, list[str]] = {}
     fits, cells = standard_fits(n_resamples), problem.cells
     if (cells.x.in_one_cluster | cells.y.in_one_cluster).any():
-        fits.insert(-1, RANDOM)
+        fits.insert(-1, FitOptions.of(problem.default_method(None), RANDOM.cov_type))
     for options in fits:
         if problem.feasibility.mismatch(options):
             continue

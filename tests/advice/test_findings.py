@@ -126,6 +126,6 @@ def test_beyond_sampling_error_it_warns_and_spares_the_moment_slope(method):
     assert found.reportable == (method == "moments")
 
 
-def test_a_censored_fit_has_no_implied_correlation():
+def test_a_censored_fit_has_an_implied_correlation():
     found = troubled.FITS["limits"]().findings().loc["IL6"]
-    assert found.interval == "profile" and np.isnan(found.implied_correlation)
+    assert found.interval == "profile" and 0 < found.implied_correlation < 1

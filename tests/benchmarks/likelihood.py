@@ -238,6 +238,91 @@ def others(sims):
     return pd.DataFrame(rows).T
 
 
+def caged(rng, cages, k=6, shares=(0, 0.5), litters=False):
+    """Return tables with a correlation of 0.5 in cages of four, and their limits.
+
+    With ``litters``, each cluster has half of its units in each of two groups.
+    """
+    group = np.repeat(np.arange(k), 4 * cages)
+    cage = np.arange(len(group)) // 4
+    if litters:
+        cage = group // 2 * 2 * cages + np.arange(len(group)) // 2 % (2 * cages)
+
+    def errors(variance):
+        own = rng.normal(size=len(cage))
+        return (rng.normal(size=cage.max() + 1)[cage] + own) * (variance / 2) ** 0.5
+
+    x, y = group + errors(0.75), 1 + SLOPE * (group + errors(0.75)) + errors(2.0)
+    many = draw(np.random.default_rng(0), k, 2000, 1.0, 0.75, 2.0)
+    pairs = zip("xy", many, shares, strict=True)
+    x_df, y_df = tables(x, y, k)
+    limits = {name: (np.quantile(v, share), None) for name, v, share in pairs if share}
+    return x_df.assign(cage=cage + len(cage)), y_df.assign(cage=cage), limits
+
+
+CAGED = {
+    "2 cages": {"cages": 2},
+    "3 cages": {"cages": 3},
+    "4 cages": {"cages": 4},
+    "2 cages, K=4": {"cages": 2, "k": 4},
+    "3 cages, half of X": {"cages": 3, "shares": (0.5, 0)},
+    "litters": {"cages": 2, "litters": True},
+    "1 cage, random groups": {"cages": 1},
+}
+
+
+def clusters(sims):
+    """Fit censored data in cages, with ``cluster`` and without."""
+    rows = {}
+    for i, (name, design) in enumerate(CAGED.items()):
+        rng, found = np.random.default_rng([8, i]), []
+        cov_type = "random" if design["cages"] == 1 else None
+        for _ in range(sims // 4):
+            *data, limits = caged(rng, **design)
+            with contextlib.suppress(DataError):
+                model, plain = (
+                    FusedOLS.from_formula(
+                        "y ~ x", *data, groups="g", limits=limits, cluster=c
+                    )
+                    for c in ("cage", None)
+                )
+                one = model.fit(cov_type=cov_type).findings().iloc[0]
+                ignored = plain._problem.profile("x").test(np.full((1, 1), SLOPE))
+                covers = one["lower"] <= SLOPE <= one["upper"]
+                found.append(
+                    {"slope": one["estimate"], "covers": covers}
+                    | {
+                        "reportable": one["reportable"],
+                        "ignored": ignored[2].item() > 0.05,
+                    }
+                )
+        rows[name] = _summed(found)
+    return pd.DataFrame(rows).T
+
+
+def assay(sims):
+    """Find how often a censored fit with assay error in X covers, or else warns."""
+    rows = {}
+    for i, error in enumerate([0, 0.35, 0.5, 0.7, 1]):
+        rng, found = np.random.default_rng([9, i]), []
+        for _ in range(sims // 4):
+            x, y = draw(rng, 4, 10, 1.0, 0.25, 0.25)
+            data = tables(x + error * rng.normal(size=40), y, 4)
+            res = FusedOLS.from_formula(
+                "y ~ x", *data, groups="g", limits={"y": (2.8, None)}
+            ).fit()
+            notes = [note for note in res._notes if "single animals" in note.text]
+            covers = res.t_test(([0, 1], SLOPE)).pvalue > 0.05
+            warns = any(note.category for note in notes)
+            found.append(
+                [covers, bool(notes), warns, covers or warns, covers or bool(notes)]
+            )
+        rows[f"assay SD {error}"] = np.mean(found, axis=0)
+    return pd.DataFrame(
+        rows, ["covers", "noted", "warns", "warns or covers", "noted or covers"]
+    ).T
+
+
 def association(sims):
     """Find how often the association test rejects when X or Y is flat."""
     rows = {}
@@ -290,7 +375,17 @@ def speed(sims):
 
 
 if __name__ == "__main__":
-    every = search, uncensored, censored, harder, others, association, speed
+    every = (
+        search,
+        uncensored,
+        censored,
+        harder,
+        others,
+        clusters,
+        assay,
+        association,
+        speed,
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -107,7 +107,6 @@ def test_plots_mark_the_censoring(censored, plot, label):
         {"cov_type": "score"},
         {"cov_type": "delta"},
         {"cov_type": "naive"},
-        {"cov_type": "random"},
     ],
 )
 def test_no_other_fit_takes_censored_values(censored, options):
@@ -129,7 +128,6 @@ def test_what_would_take_them_as_exact_says_so(censored):
 @pytest.mark.parametrize(
     ("model", "fit", "message"),
     [
-        ({"cluster": "cage"}, {}, "cannot have cluster"),
         ({"weights": "size"}, {}, "takes no weights"),
         ({"weights": "optimal"}, {}, "takes no weights"),
         ({}, {"bias_correction": True}, "takes no bias correction"),
@@ -137,7 +135,6 @@ def test_what_would_take_them_as_exact_says_so(censored):
     ],
 )
 def test_options_that_the_likelihood_cannot_honour(lung, limits, model, fit, message):
-    lung[1]["cage"] = np.arange(28) // 2
     with pytest.raises(ValueError, match=message):
         lung_model(*lung, limits=limits, **model).fit("likelihood", **fit)
 

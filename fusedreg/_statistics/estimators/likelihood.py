@@ -21,7 +21,7 @@ class LikelihoodEstimator(Estimator):
 
     name = "likelihood"
     title = "maximum integrated likelihood"
-    intervals = ("profile", "bootstrap")
+    intervals = ("profile", "bootstrap", "random")
     models_the_units = True
 
     def solve(self, cells: Cells, weights: Array, thorough: bool) -> LikelihoodEstimate:

@@ -2,6 +2,6 @@
 
 `uncensored` and `censored` each give its deviance as a `surface.Surface`, with the
 group means profiled out. `maximum` searches any surface, and `profile` inverts the
-likelihood-ratio test on it. These import the shared modules of `_statistics` and
-`inference`, and nothing of `estimators` but least squares.
+likelihood-ratio test on it. `dependent` allows for clusters and random groups. These
+import nothing of `estimators` but least squares.
 """

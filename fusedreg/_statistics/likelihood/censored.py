@@ -79,6 +79,7 @@ class Censored(Surface):
         rough = Uncensored(replace(cells, y=completed(y, sides.y).moments(1)))
         self.n_params, self.unit = rough.n_params, rough.unit
         self._first = rough.first_params[..., 0]
+        self._sizes = raw.sizes, y.sizes
         self._penalty = self._n_x  # The weight of each u_k^2.
         self._y = Tobit(Units(y.values / self.unit, y.sizes), sides.y)
 
@@ -87,7 +88,7 @@ class Censored(Surface):
         # Rounding leaves a column that is fixed within groups a trace of spread.
         fixed = np.abs(deviations).max(axis=0) <= RESOLUTION * size
         others = ~fixed & (np.arange(len(slopes)) != column)
-        whitened = _whitened(deviations[:, others])
+        self._whitened = whitened = _whitened(deviations[:, others])
         self._loadings = whitened.T @ deviations[:, others] @ slopes[others]
         self._loadings /= len(whitened)
         self._x, self._slope, counts = None, np.zeros(self.n_params), cells.x.n
@@ -139,7 +140,7 @@ class Censored(Surface):
 
     def deviance(self, point: Array, *data: Array) -> tuple[Array, Array, Array]:
         """Return the deviance, its gradient and its Hessian."""
-        value, gradient, hessian = self._profiled(point, data[0], expected=False)
+        value, gradient, hessian, *_ = self._profiled(point, data[0], expected=False)
         if self._variant == "saturated":  # The coefficients stay where they are.
             p = self.n_params
             gradient[:p], hessian[:p], hessian[:, :p] = 0.0, 0.0, 0.0
@@ -191,10 +192,31 @@ class Censored(Surface):
 
     def information(self, point: Array, *data: Array) -> Array:
         """Return what the information on the coefficients is with the rest unknown."""
-        p = self.n_params
         hessian = self._profiled(point, data[0].copy(), expected=True)[2][..., 0] / 2
+        return self._efficient(hessian[: self.n_params], hessian)[..., None]
+
+    def scores(self, point: Array) -> list[Array]:
+        """Return each cohort's efficient scores ``(N, p)`` for the coefficients."""
+        p, local, (n_x, n_y) = self.n_params, self.data[0].copy(), self._sizes
+        _, _, hessian, means, *moves = self._profiled(point, local, expected=True)
+        rows, alpha_falls, u_falls = (each[..., 0] for each in moves)
+        slope, root, log_sd = (jet.value for jet in self._spreads(point))
+        by_mean, shared = self._y.scores(means, point[:0], log_sd)
+        y = by_mean * (rows - slope * alpha_falls - root * u_falls).repeat(n_y, 0)
+        y[:, p : p + 1] += shared
+        g = matvec(self._jacobian(point)[:, :p], point[:p])
+        x = 2 * self._whitened @ g / root * u_falls.repeat(n_x, 0)
+        if self._x:
+            by_alpha, shared = self._x.scores(local[0], point[p + 2 : -1], point[-1])
+            x -= by_alpha * alpha_falls.repeat(n_x, 0)
+            x[:, p + 2 :] += shared
+        return [self._efficient(each / -2, hessian[..., 0]) for each in (x, y)]
+
+    def _efficient(self, rows: Array, hessian: Array) -> Array:
+        """Return the coefficients' part of ``rows``, with the rest partialled out."""
+        p = self.n_params
         rest = np.linalg.lstsq(hessian[p:, p:], hessian[p:, :p], rcond=None)[0]
-        return (hessian[:p, :p] - hessian[:p, p:] @ rest)[..., None]
+        return rows[:, :p] - rows[:, p:] @ rest
 
     def _jacobian(self, point: Array) -> Array:
         """Return the derivatives ``(r, q, L)`` of ``g``."""
@@ -234,8 +256,11 @@ class Censored(Surface):
 
     def _profiled(
         self, point: Array, local: Array, expected: bool
-    ) -> tuple[Array, Array, Array]:
-        """Return the deviance and its derivatives, at the best ``local`` parameters."""
+    ) -> tuple[Array, ...]:
+        """Return the deviance and its derivatives, at the best ``local`` parameters.
+
+        Y's means follow, their derivatives, and how far ``alpha`` and ``u`` fall.
+        """
         p = self.n_params
         slope, root, log_sd = self._spreads(point)
         fitted = self._design @ point[:p]
@@ -274,9 +299,11 @@ class Censored(Surface):
         # The ridge is no information, though a mean that has run far would make it so.
         in_x = x.by_mean2 + 2 * RIDGE * (RIDGE if expected else 1)
         first, link, second = self._pivots(in_x, y.by_mean2, slope.value, root.value)
-        hessian -= gram(with_u, 1 / first)
-        hessian -= gram(with_alpha - link[:, None] * with_u, 1 / second)
-        return value, gradient, hessian
+        with_alpha -= link[:, None] * with_u
+        hessian -= gram(with_u, 1 / first) + gram(with_alpha, 1 / second)
+        alpha_falls = with_alpha / second[:, None]
+        u_falls = with_u / first[:, None] - link[:, None] * alpha_falls
+        return value, gradient, hessian, means, rows, alpha_falls, u_falls
 
     def _pivots(
         self, in_x: Array, in_y: Array, slope: Array, root: Array

@@ -151,6 +151,14 @@ class Maximum:
         inflation = size / df * self.surface.unit**2
         return matmul(axes / kept * inflation, axes.swapaxes(0, 1))
 
+    def influence(self, scores: Array) -> Array:
+        """Return what units with ``scores`` ``(N, p)`` add to one problem's `params`.
+
+        They are inflated for the noise in the fitted means, as `covariance` is.
+        """
+        axes, kept = (array[..., 0] for array in self._information)
+        return scores @ (axes / np.sqrt(kept)) @ axes.T * self.surface.unit
+
     def reliability(self, contrast: Array) -> Array:
         """Return ``c'I^-1 c / c'(I - E)^-1 c``, by which a ratio must be deflated.
 

@@ -45,7 +45,7 @@ class Tobit:
     """
 
     def __init__(self, units: Units, side: Array) -> None:
-        groups = np.arange(len(units.sizes))
+        self._units, self._sides, groups = units, side, np.arange(len(units.sizes))
         group, exact = np.repeat(groups, units.sizes), side == 0
         self.counts = units.sums(exact * 1.0)
         means = ratio(units.sums(units.values * exact[:, None]), self.counts[:, None])
@@ -107,6 +107,17 @@ class Tobit:
         value = value.sum(axis=0) + 2 * size * log_sd
         by_mean2 = self._sums(second * level**2)
         return Terms(value, by_mean, by_mean2, cross, gradient, hessian)
+
+    def scores(self, means: Array, slopes: Array, log_sd: Array) -> tuple[Array, Array]:
+        """Return each unit's derivatives in its mean ``(N, 1)``, and in the rest."""
+        values, side = self._units.values, self._sides[:, None]
+        precision = np.exp(-log_sd)
+        z = values[:, :1] - values[:, 1:] @ slopes - means.repeat(self._units.sizes, 0)
+        z *= precision
+        first = 2 * np.where(side, side * mills(-side * z), z)
+        by_log_sd = 2 * (side == 0) - first * z
+        by_mean = -first * precision
+        return by_mean, np.hstack([by_mean * values[:, 1:], by_log_sd])
 
     def _rows(self, means: Array, slopes: Array, log_sd: Array) -> tuple[Array, ...]:
         """Return each row's ``z``, its deviance, and that one's two derivatives."""

@@ -98,7 +98,7 @@ def with_group_effects(within: Analytic, cells: Cells, weights: Array) -> "Widen
 class Widened(Analytic):
     """Estimates to whose covariance group effects add ``between`` ``(m, m, ...)``.
 
-    That is semidefinite, of either sign, and has ``between_df`` degrees of freedom.
+    That may be negative, and has ``between_df`` degrees of freedom.
     """
 
     between: Array = field(default_factory=lambda: np.zeros((1, 1)))
@@ -121,7 +121,12 @@ class Widened(Analytic):
     @property
     def cov(self) -> Array:
         """The covariance matrix, with ``tau^2`` no less than zero."""
-        return self.parts.sum(axis=0) + self.between * (np.trace(self.between) > 0)
+        within = self.parts.sum(axis=0)
+        cov = within + self.between * (np.trace(self.between) > 0)
+        # If `between` has both signs, each variance is still the larger of its two.
+        larger = np.diag(within) + np.maximum(np.diag(self.between), 0.0)
+        factor = np.sqrt(ratio(larger, np.diag(cov), 1.0))
+        return cov * np.outer(factor, factor)
 
     def joint_test(self) -> tuple[float, float, float]:
         """Test that one problem's effects are all zero, by the less certain test."""
