@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._statistics.basis import TOLERANCE
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._tables.values import Column
 from .matrices import Evaluation, in_rows
 from .parsing import Factor, Side
@@ -56,7 +55,7 @@ def directions(
     below = low * steps[1:-1] if low > 0 else low - span * steps[:0:-1]
     # Skewed data crowd into a corner of their range, so try their quantiles too.
     inside = np.union1d(low + span * steps, np.quantile(values, steps))
-    inside = inside[np.diff(inside, prepend=-np.inf) > TOLERANCE * np.abs(inside)]
+    inside = inside[np.diff(inside, prepend=-np.inf) > AGREEMENT * np.abs(inside)]
     parts = (
         below[: STEPS * past[0]],
         inside,

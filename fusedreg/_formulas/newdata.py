@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._statistics.basis import TOLERANCE
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._support.text import literal, quoted
 from .._tables.frames import Table, header_key
 from .._tables.values import Column, distinct_cells, read_column, read_named
@@ -174,7 +173,7 @@ class FormulaDesign:
             found = self._evaluate(columns, rows, rows)
         except DataError:
             found = np.full(1, np.nan)
-        if not np.all(np.abs(found - expected) <= TOLERANCE * scale):
+        if not np.all(np.abs(found - expected) <= AGREEMENT * scale):
             raise FormulaError(
                 f"The formula {self.formula!r} cannot be applied to new data: it uses "
                 "a whole column at once, as x - x.mean() or x.quantile(0.9) does, or a "

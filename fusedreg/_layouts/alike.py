@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._statistics.basis import TOLERANCE
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.sampling.evidence import standardised
 from .._support.text import Note, quoted
 from .._tables.frames import Table, tidy
@@ -86,12 +85,12 @@ class TwoWay(NamedTuple):
         n = np.bincount(cell, minlength=size).reshape(-1, span)
         sums = np.bincount(cell, values, size).reshape(-1, span)
         information = np.diag(n.sum(axis=0)) - (n.T / n.sum(axis=1)) @ n
-        effects, _, rank, _ = np.linalg.lstsq(information, sums.sum(axis=0), TOLERANCE)
+        effects, _, rank, _ = np.linalg.lstsq(information, sums.sum(axis=0), AGREEMENT)
         main, between = effects @ sums.sum(axis=0), (sums**2 / n.clip(1)).sum()
         squares = np.array([main, between - main, values @ values - between])
         cells = np.count_nonzero(n)
         df = np.array([rank, cells - len(n) - rank, len(values) - cells])
-        return cls(squares * (squares > TOLERANCE * squares.sum()), df)
+        return cls(squares * (squares > AGREEMENT * squares.sum()), df)
 
     @property
     def is_consistent(self) -> bool:

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._statistics.basis import TOLERANCE
 from .._statistics.cells import Units
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.sampling.clusters import ranked
 from .._statistics.sampling.evidence import (
     correlation,
@@ -131,7 +130,7 @@ class _Sample:
             return self
         design = pd.DataFrame(np.transpose(dummies), dtype=float)
         design = (design - design.groupby(self.group).transform("mean")).to_numpy()
-        effects = np.linalg.lstsq(design, self.values, TOLERANCE)[0]
+        effects = np.linalg.lstsq(design, self.values, AGREEMENT)[0]
         return replace(self, values=self.values - design @ effects)
 
     def misses(self, codes: Array) -> bool:

@@ -9,9 +9,8 @@ from .._advice.about_data import cluster_remedy, single_label
 from .._fitting.options import FitOptions
 from .._layouts.cohorts import sort_by_group
 from .._layouts.noticing import Sign, examine
-from .._statistics.basis import TOLERANCE
 from .._statistics.cells import Units
-from .._statistics.linalg import Array, ratio
+from .._statistics.linalg import AGREEMENT, Array, ratio
 from .._support.text import Note
 from ..exceptions import DataWarning
 from .cohorts import WIDE, ScreenData, fitted_cells
@@ -77,10 +76,10 @@ def _condense(values: Array, group: Array) -> tuple[Array, Array]:
     """
     deviations = Units(values[:, None], np.bincount(group)).centred()[1][:, 0]
     lengths = np.sqrt((deviations**2).sum(axis=0))
-    scores = ratio(deviations, lengths * (lengths > TOLERANCE * np.abs(values[0])))
+    scores = ratio(deviations, lengths * (lengths > AGREEMENT * np.abs(values[0])))
     wide = scores.shape[1] > len(scores)
     spreads, axes = np.linalg.eigh(scores @ scores.T if wide else scores.T @ scores)
-    count = np.clip(np.count_nonzero(spreads > TOLERANCE), 1, _COMPONENTS)
+    count = np.clip(np.count_nonzero(spreads > AGREEMENT), 1, _COMPONENTS)
     leading = axes[:, ::-1][:, :count]
     some = values[:, :: -(-values.shape[1] // _VARIABLES)]
     return some, np.asarray(leading if wide else scores @ leading)

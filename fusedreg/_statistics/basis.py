@@ -13,8 +13,6 @@ from .linalg import Array, dot, eye_like, matvec, quadratic, vecmat
 
 #: Differences below this share of a column's size are rounding error.
 RESOLUTION = 1e-13
-#: Results of a longer computation are equal if they differ by less than this share.
-TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)

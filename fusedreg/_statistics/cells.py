@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from .linalg import (
+    ROUNDING,
     Array,
     congruence,
     dot,
@@ -23,9 +24,6 @@ from .linalg import (
 from .sampling.clusters import WIDE, Clusters, ClusterScores, run_sums
 from .sampling.shared import Overlap, SharedClusters
 from .sampling.variance import Cohort, Sampling
-
-#: What is left of a variance below this share is the rounding error of its terms.
-_CANCELLED = 1e-13
 
 
 @dataclass(frozen=True)
@@ -334,7 +332,7 @@ class Cells:
             return from_x, from_y
         within = self.sampling.groups.cov[: len(from_x)]
         factor = ratio(quadratic(within, combination(-slopes, 1.0)), from_x + from_y)
-        factor = np.where(factor > _CANCELLED, factor, 0.0)
+        factor = np.where(factor > ROUNDING, factor, 0.0)
         return from_x * factor, from_y * factor
 
     def noise_product(

@@ -7,8 +7,7 @@ from math import lgamma, log
 import numpy as np
 import pandas as pd
 
-from .._statistics.basis import TOLERANCE
-from .._statistics.linalg import Array
+from .._statistics.linalg import AGREEMENT, Array
 from .._support.text import literal, quoted
 from ..exceptions import DataError
 from .frames import as_term
@@ -168,7 +167,7 @@ def _in_order(steps: Array) -> bool:
 
 
 def _is_even(steps: Array) -> bool:
-    return bool(np.all(np.abs(steps - steps[:1]) <= TOLERANCE * np.abs(steps)))
+    return bool(np.all(np.abs(steps - steps[:1]) <= AGREEMENT * np.abs(steps)))
 
 
 def _is_rounded_like(column: Array, others: Array, groups: int) -> bool:
