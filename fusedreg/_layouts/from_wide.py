@@ -14,12 +14,19 @@ from .._tables.wide import WideTable, read_wide_table
 from ..exceptions import DataError, DataWarning
 from .dataset import Dataset, Terms
 from .from_formula import from_formula
+from .responses import Reader
 
 
-def from_wide(x_wide: Any, y_wide: Any, xname: str, yname: str) -> Dataset:
-    """Stack both tables, and read them as the formula ``yname ~ xname`` would."""
-    x, y = read_wide_table(x_wide, "x_wide"), read_wide_table(y_wide, "y_wide")
-    check_not_labels({"x_wide": x.columns, "y_wide": y.columns})
+def from_wide(
+    x_wide: Any, y_wide: Any, xname: str, yname: str, reader: Reader | None = None
+) -> Dataset:
+    """Stack both tables, and read them as the formula ``yname ~ xname`` would.
+
+    ``y_wide`` may be a `WideTable` that is already read.
+    """
+    x, y = read_wide_table(x_wide, "x_wide"), y_wide
+    y = y if isinstance(y, WideTable) else read_wide_table(y, "y_wide")
+    check_not_labels({"x_wide": x.columns, "y_wide": {} if y.status else y.columns})
     values = [np.concatenate(list(table.columns.values())) for table in (x, y)]
     x_labels, y_labels = map(_labels, (x, y))
     mismatch = "x_wide and y_wide must have the same number of header rows."
@@ -30,13 +37,15 @@ def from_wide(x_wide: Any, y_wide: Any, xname: str, yname: str) -> Dataset:
             "and the response's second."
         )
     for argument, name in (("xname", xname), ("yname", yname)):
-        if header_key(name) in ("", "Intercept", *by):
+        if header_key(name) in ("", "Intercept", "status" * bool(y.status), *by):
             raise ValueError(f"{argument} cannot be {name!r}: choose another name.")
 
     formula = f"{as_term(yname)} ~ {as_term(xname)}"
     x_df = dict(zip([*by, xname], [*x_labels, values[0]], strict=True))
     y_df = dict(zip([*by, yname], [*y_labels, values[1]], strict=True))
-    data = from_formula(formula, x_df, y_df, by, "drop", 1, {})
+    if reader and y.status:
+        y_df["status"], reader = y.status, reader.with_status("status")
+    data = from_formula(formula, x_df, y_df, by, "drop", 1, {}, reader=reader)
     notes = announce(x.notes + y.notes + _shared_titles(x, y)) + data.notes
     return replace(data, yname=yname, terms=Terms(("Intercept", xname), 0), notes=notes)
 

@@ -118,9 +118,9 @@ class FusedOLS(Model):
             ``{"IL6": (0.5, None)}``. A value at or past a limit is censored there, and
             so is a cell such as ``"<0.5"``.
         status : str, optional
-            A column of the Y cohort: 1 for an event, and 0 for a censored time. With
-            the log of the time as the response, this is the log-normal accelerated
-            failure time model.
+            A column of the Y cohort: 1, True, yes or dead for an event, and 0, False,
+            no or alive for a censored time. With the log of the time as the response,
+            this is the log-normal accelerated failure time model.
         weights, missing, ddof
             As for `FusedOLS`.
         eval_env : int or dict

@@ -16,6 +16,7 @@ from .._formulas import namespace
 from .._layouts.dataset import Observed
 from .._layouts.from_arrays import from_arrays
 from .._layouts.from_formula import from_formula
+from .._layouts.from_wide import from_wide
 from .._layouts.responses import Field, Reader, no_contrast
 from .._models.base import read
 from .._reporting.description import Description
@@ -374,6 +375,24 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         dataset = read(
             from_formula, given, missing, 1, names, reader=OrderedGrades(), **rows
         )
+        return cls._of(OrderedProblem(dataset))
+
+    @classmethod
+    def from_wide(
+        cls, x_wide: Any, y_wide: Any, *, xname: str = "x", yname: str = "y"
+    ) -> Self:
+        """Build a model with one predictor from tables laid out as in Prism.
+
+        Parameters
+        ----------
+        x_wide, y_wide, xname, yname
+            As for `FusedOLS.from_wide`. The grades are whole or half numbers.
+
+        Returns
+        -------
+        FusedOrderedModel
+        """
+        dataset = from_wide(x_wide, y_wide, str(xname), str(yname), OrderedGrades())
         return cls._of(OrderedProblem(dataset))
 
     def _restore(self, state: storage.State) -> OrderedProblem:

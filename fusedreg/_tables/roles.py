@@ -10,7 +10,6 @@ import pandas as pd
 from .._statistics.linalg import AGREEMENT, Array
 from .._support.text import literal, quoted
 from ..exceptions import DataError
-from .frames import as_term
 from .values import NUMBER, as_text
 
 _CENTRE = re.compile(r"(?<![a-z])(mean|average|avg|median)(?![a-z])", re.IGNORECASE)
@@ -90,13 +89,10 @@ def _check_not_survival(frame: pd.DataFrame, columns: list[Array], title: str) -
     marks = np.array([filled[i] for i in coded], dtype=int)
     if marks.mean() > 0.75 or not (np.diff(marks) > 0).any():
         return
-    time, groups = frame.columns[times[-1]], frame.columns[coded].tolist()
     raise DataError(
-        f"{title} seems to be a survival table: times in {literal(time)}, and a status "
-        f"under each group. Stack it with y_df = {title}.melt({literal(time)}, {groups}"
-        ', "group", "status").dropna(), and the other table with x_df = x_wide.melt('
-        'var_name="group", value_name="x").dropna(). Then use FusedPHReg.from_formula('
-        f'{as_term(time) + " ~ x"!r}, x_df, y_df, groups="group", status="status").'
+        f"{title} seems to be a survival table: times in "
+        f"{literal(frame.columns[times[-1]])}, and a status under each group. Use "
+        "FusedPHReg.from_wide(x_wide, y_wide), with this table second."
     )
 
 

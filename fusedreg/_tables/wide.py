@@ -19,6 +19,7 @@ from .frames import present, skip_advice, tidy
 from .labels import match_groups, show
 from .roles import as_numbers, check_not_other_sheet
 from .values import NUMBER, as_text, read_column
+from .vocabulary import meaning
 
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|nan|<NA>|NaT|_duplicated_\d+|")
 _EXCLUDED = re.compile(r"([+\N{MINUS SIGN}-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?) ?\*")
@@ -51,13 +52,15 @@ _LAYOUT = "Each column must be one group, and each row one replicate."
 class WideTable:
     """A wide table's ``headers``, and the values in each of its ``columns``.
 
-    ``titles`` are those of the rows, where they could be the names of groups.
+    ``titles`` are those of the rows, where they could be the names of groups. A
+    survival table also has the ``status`` of each value in turn.
     """
 
     headers: pd.Index
     columns: dict[Any, Array]
     titles: list[str]
     notes: list[Note]
+    status: list[Any] | None = None
 
 
 def read_wide_table(data: Any, title: str) -> WideTable:
@@ -81,12 +84,61 @@ def read_wide_table(data: Any, title: str) -> WideTable:
     columns = [values[~np.isnan(values)] for values in grid]
     if not any(map(len, columns)):
         raise DataError(f"{title} holds only blank and excluded values.")
-    if excluded:
-        what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
-        notes.append(Note(f"Left out {what}: {listing(excluded)}."))
+    notes += _left_out(excluded, title)
     notes += _computed(np.column_stack(grid), frame, title)
     by_header = dict(zip(frame.columns, columns, strict=True))
     return WideTable(frame.columns, by_header, _group_titles(frame), notes)
+
+
+def read_survival_table(data: Any, title: str) -> WideTable:
+    """Read a column of times with a status under each group, or else plain times."""
+    frame = _frame(data, title).reset_index(drop=True)
+    frame = frame.iloc[:, [not _is_blank(column) for _, column in frame.items()]]
+    coded = np.array([_is_status(column) for _, column in frame.items()], dtype=bool)
+    groups, others = frame.iloc[:, coded], frame.iloc[:, ~coded]
+    marked = np.array([[_text(cell) != "" for cell in c] for _, c in groups.items()])
+    # Short times look like codes, but fill their columns from the top, and are not 0.
+    gaps = len(marked) > 1 and (marked[:, 1:] > marked[:, :-1]).any()
+    if len(marked) < 2 or not (gaps or groups.isin([0, "0"]).any(axis=None)):
+        return read_wide_table(data, title)
+    names = [h for h, c in others.items() if any(map(_is_value, _filled(c)))]
+    names = [h for h in names if not _OF_UNITS.fullmatch(str(h))]
+    if len(names) != 1:
+        raise DataError(
+            f"{title} must have one column of times beside the groups' statuses, but "
+            f"has {quoted(names) if names else 'none'}. Drop any other column; if the "
+            "times are the index, use reset_index()."
+        )
+    name = f"Column {literal(names[0])} of {title}"
+    times, excluded = _read_group(others[names[0]], name)
+    if (unmarked := ~marked.any(axis=0) & ~np.isnan(times)).any():
+        raise DataError(
+            f"{name} has times with no status under any group: "
+            f"{listing(f'{time:g}' for time in times[unmarked])}. Write 1 for an "
+            "event, or 0 if the unit was last seen then without one."
+        )
+    marked &= ~others[names[0]].map(_text).str.endswith("*").to_numpy(bool)
+    notes = _check_repeats(groups, [", ".join(_parts(h)) for h in groups], title)
+    notes += _left_out(excluded, title)
+    notes += [
+        Note(f"Left out column {literal(h)} of {title}: it holds no times or statuses.")
+        for h in others.columns.drop(names[0])
+    ]
+    columns = {h: times[rows] for h, rows in zip(groups, marked, strict=True)}
+    status = groups.to_numpy(object).T[marked].tolist()
+    return WideTable(groups.columns, columns, [], notes, status)
+
+
+def _is_status(column: pd.Series) -> bool:
+    """Whether most cells are codes or words for an event, so that a typo is found."""
+    cells = [cell.removesuffix(".0").casefold() for cell in _filled(column)]
+    known = "0", "1", "2", "true", "false", "yes", "no", "dead", "alive"
+    return 2 * sum(c in known or meaning(c) in known for c in cells) > len(cells)
+
+
+def _left_out(excluded: list[str], title: str) -> list[Note]:
+    what = f"{count(len(excluded), 'value')} of {title} marked * as excluded"
+    return [Note(f"Left out {what}: {listing(excluded)}.")] if excluded else []
 
 
 def _frame(data: Any, title: str) -> pd.DataFrame:
@@ -128,6 +180,10 @@ def _check_shape(frame: pd.DataFrame, title: str) -> None:
 def _filled(column: Iterable[Any]) -> list[str]:
     """Return the cells that are not blank, as text."""
     return [text for text in map(as_text, present(column)) if text not in ("", "nan")]
+
+
+def _text(cell: Any) -> str:
+    return "" if pd.isna(cell) or as_text(cell) == "nan" else as_text(cell)
 
 
 def _is_blank(column: pd.Series) -> bool:

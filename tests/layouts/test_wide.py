@@ -2,7 +2,6 @@
 
 import copy
 import io
-import re
 
 import numpy as np
 import pandas as pd
@@ -228,14 +227,14 @@ def test_a_survival_table_is_sent_to_the_survival_model(time, tagged):
     y_wide.insert(0, time, y_df["days"])
     if tagged:
         y_wide.insert(0, "tag", y_df.index + 101)
-    with pytest.raises(DataError, match="survival table") as caught:
+    with pytest.raises(DataError, match=r"survival table.*FusedPHReg.from_wide"):
         fit(x_wide, y_wide)
-    *steps, model = re.findall(
-        r"(?:\w_df = |FusedPH).*?\)(?=[,.] |\.$)", str(caught.value)
-    )
-    names = {"x_wide": x_wide, "y_wide": y_wide, "FusedPHReg": FusedPHReg}
-    exec("\n".join(steps), names)
-    assert eval(model, names).fit().params["x"] == pytest.approx(0.654, abs=1e-3)
+    if tagged:
+        with pytest.raises(DataError, match=r"one column of times.*'tag'"):
+            FusedPHReg.from_wide(x_wide, y_wide)
+        y_wide = y_wide.rename(columns={"tag": "Mouse"})
+    res = FusedPHReg.from_wide(x_wide, y_wide).fit()
+    assert res.params["x"] == pytest.approx(0.654, abs=1e-3)
 
 
 @pytest.mark.parametrize("header", ["None", "NA", "null", "Treatment", "SD", "N"])

@@ -11,6 +11,7 @@ from ..._fitting.contrasts import PredictionResults
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
+from ..._layouts.from_wide import from_wide
 from ..._models.base import read
 from ..._reporting.description import Description
 from ..._reporting.pictures.predictor import Predictor
@@ -281,6 +282,33 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         dataset = read(
             from_formula, given, missing, 1, names, reader=checked.reader, **rows
         )
+        return cls._of(glm_problem(dataset, checked))
+
+    @classmethod
+    def from_wide(
+        cls,
+        x_wide: Any,
+        y_wide: Any,
+        *,
+        family: Any,
+        xname: str = "x",
+        yname: str = "y",
+    ) -> Self:
+        """Build a model with one predictor from tables laid out as in Prism.
+
+        Parameters
+        ----------
+        x_wide, y_wide, xname, yname
+            As for `FusedOLS.from_wide`. For Binomial, ``y_wide`` holds 0 and 1.
+        family : statsmodels family
+            As for `from_formula`.
+
+        Returns
+        -------
+        FusedGLM
+        """
+        checked = Family.of(family)
+        dataset = from_wide(x_wide, y_wide, str(xname), str(yname), checked.reader)
         return cls._of(glm_problem(dataset, checked))
 
     @property

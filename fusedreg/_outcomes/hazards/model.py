@@ -11,6 +11,7 @@ from ..._fitting.contrasts import PredictionResults, tested
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
+from ..._layouts.from_wide import from_wide
 from ..._models.base import read
 from ..._reporting.description import Description
 from ..._reporting.pictures.predictor import Predictor
@@ -18,6 +19,7 @@ from ..._reporting.pictures.response import Curves, Means, Response
 from ..._statistics.linalg import ROUNDING, Array, ratio
 from ..._statistics.nonlinear.links import Link
 from ..._support.arguments import check_choice
+from ..._tables.wide import read_survival_table
 from ..base import MATCHING, OutcomeModel, OutcomeResults, group_points, if_finite
 from .equations import HazardProblem, Times
 
@@ -222,7 +224,8 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
     exog : array_like
         The design, one row for each unit of the X cohort. It needs no constant.
     status : array_like, optional
-        1 for an event and 0 for a censored time. By default, all are events.
+        1, True, yes or dead for an event, and 0, False, no or alive for a censored
+        time. By default, all are events.
     endog_groups, exog_groups, missing, endog_cluster, exog_cluster
         As for `FusedOLS`.
 
@@ -282,8 +285,8 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
             A patsy formula such as ``"days ~ IL6"``, which is run as code. The response
             is the time of the event, or the last time that a unit was seen without it.
         status : str, optional
-            A column of the Y cohort: 1 or True for an event, and 0 or False for a
-            censored time. By default, all are events.
+            A column of the Y cohort: 1, True, yes or dead for an event, and 0, False,
+            no or alive for a censored time. By default, all are events.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset
             As for `FusedOLS.from_formula`.
 
@@ -297,6 +300,28 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
             from_formula, given, missing, 1, names, reader=Times(status), **rows
         )
         return cls._of(HazardProblem(dataset))
+
+    @classmethod
+    def from_wide(
+        cls, x_wide: Any, y_wide: Any, *, xname: str = "x", yname: str = "y"
+    ) -> Self:
+        """Build a model with one predictor from tables laid out as in Prism.
+
+        Parameters
+        ----------
+        x_wide, y_wide, xname, yname
+            As for `FusedOLS.from_wide`. But ``y_wide`` is Prism's survival table: a
+            column of times, and each unit's status under its group, coded as for
+            `from_formula`. If it holds only times by group, all are events.
+
+        Returns
+        -------
+        FusedPHReg
+        """
+        y = read_survival_table(y_wide, "y_wide")
+        return cls._of(
+            HazardProblem(from_wide(x_wide, y, str(xname), str(yname), Times()))
+        )
 
     def _restore(self, state: storage.State) -> HazardProblem:
         return HazardProblem(storage.restore_dataset(state))
