@@ -12,8 +12,7 @@ from .._fitting.linear import LinearProblem
 from .._fitting.options import DEFAULT, NAIVE, FitOptions
 from .._fitting.problem import Fit
 from .._reporting.description import Description
-from .._reporting.pictures.censored import CensoredResponse
-from .._reporting.pictures.response import Response
+from .._reporting.pictures.response import CensoredResponse, Response
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linalg import Array
 from .._support.text import number

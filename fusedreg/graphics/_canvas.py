@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,18 @@ class Canvas:
     ----------
     width, height : float
         The room for all panels, with their labels.
-    font, small : float
-        The sizes of type for the axes' names, and for everything else.
+    font, small, marker : float
+        The sizes of type for the axes' names and for everything else, and of a marker.
     """
 
     def __init__(self, ax: Any, size: tuple[float, float], panels: int = 1) -> None:
-        plt = _pyplot()
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError as error:
+            raise ImportError(
+                "Plots need matplotlib. Install fusedreg with its extra, "
+                "fusedreg[plot], or run: pip install matplotlib"
+            ) from error
         from ._room import split
 
         self._owns_figure, self._largest = ax is None, plt.rcParams["font.size"]
@@ -44,6 +50,7 @@ class Canvas:
             )
         self.ax = self.axes[0]
         self.figure = self.ax.figure.figure  # The root, if it is in a subfigure.
+        self._has_layout = self.figure.get_layout_engine() is not None
         self._measure()
         self.is_split = len(self.axes) < panels
         if self.is_split:
@@ -68,17 +75,13 @@ class Canvas:
         room = min(self.width / 34, self.height / 13)
         self.font = min(self._largest, max(SMALLEST, round(2 * room) / 2))
         self.small = min(self.font, max(SMALLEST, 0.9 * self.font))
+        self.marker = 0.5 * self.font
 
     def _size_ticks(self) -> None:
         for each in self.axes:
             each.tick_params(labelsize=self.small, length=0.35 * self.font, pad=2)
             for axis in (each.xaxis, each.yaxis):
                 axis.get_offset_text().set_fontsize(self.small)
-
-    @property
-    def marker(self) -> float:
-        """The size of a marker."""
-        return 0.5 * self.font
 
     def length(self, text: str, size: float | None = None) -> float:
         """Return the width of text, by default in small type."""
@@ -128,8 +131,14 @@ class Canvas:
         """
         self._captions = choices
 
-    def done(self) -> Any:
-        """Write all the text, and return the figure."""
+    def key(self, label: str, style: str = "", **look: Any) -> tuple[Any, str]:
+        """Return an entry of the legend for a mark that is not itself drawn."""
+        (handle,) = self.ax.plot([], [], style, ms=self.marker, label=label, **look)
+        return handle, label
+
+    def done(self, *labelled: Any) -> Any:
+        """Write all the text, then any `PointLabels`, and return the figure."""
+        from ._labels import PointLabels
         from ._room import RefittingLayout, shrink
 
         self._arrange()
@@ -140,6 +149,8 @@ class Canvas:
             for block, slot in zip(blocks, self._slots, strict=True):
                 for _ in range(2):  # The ticks change with the size.
                     shrink(block, slot.padded(-2 * self._dots))
+        if labelled and labelled[0]:
+            PointLabels(self.ax, *labelled)
         return self.figure
 
     def inner_width(self) -> float:
@@ -152,10 +163,6 @@ class Canvas:
         if not self._has_layout:  # Then the axes can only shrink.
             room = min(room, self.ax.bbox.width / self._dots + self.font)
         return max(room, 4 * self.font)
-
-    @property
-    def _has_layout(self) -> bool:
-        return self.figure.get_layout_engine() is not None
 
     @property
     def _usable_width(self) -> float:
@@ -184,8 +191,9 @@ class Canvas:
 
     def _arrange(self) -> None:
         """Write the text; that beside the axes twice, since each limits the other."""
-        self._name_sides(self.height - 8 * self.font)
-        room, font = self.inner_width(), self._name_size
+        font = self.font if len(self.axes) == 1 else self.small
+        self._name_sides(self.height - 8 * self.font, font)
+        room = self.inner_width()
         for panel, (x, _, title) in self._names.items():
             ax, lines = self.axes[panel], 3 if len(self.axes) == 1 else 4
             self._write(ax.xaxis.label, self.fit(x, room, lines, font), font)
@@ -204,13 +212,9 @@ class Canvas:
         if not self._has_layout:
             height = min(height, self.ax.bbox.height / self._dots)
         has_title = any(each.get_title() for each in self.axes)
-        self._name_sides(height + 2 * self.font * has_title)
+        self._name_sides(height + 2 * self.font * has_title, font)
         if self._rows[0]:
             self._name_rows(height, min(1.02 * self._row_width + 1, 0.4 * self.width))
-
-    @property
-    def _name_size(self) -> float:
-        return self.font if len(self.axes) == 1 else self.small
 
     def _write(self, label: Any, text: str, size: float) -> None:
         if self._written.get(label, label.get_text()) == label.get_text():
@@ -218,11 +222,11 @@ class Canvas:
             self._written[label] = text
         label.set_fontsize(size)
 
-    def _name_sides(self, height: float) -> None:
+    def _name_sides(self, height: float, size: float) -> None:
         for panel, (_, y, _) in self._names.items():
             if y:
-                text = self.fit(y, max(height, self.height / 3), 3, self._name_size)
-                self._write(self.axes[panel].yaxis.label, text, self._name_size)
+                text = self.fit(y, max(height, self.height / 3), 3, size)
+                self._write(self.axes[panel].yaxis.label, text, size)
 
     def _name_rows(self, height: float, width: float) -> None:
         labels, name = self._rows
@@ -308,12 +312,7 @@ class Canvas:
         return {"loc": "upper right", "frameon": False, "borderpad": 0, **anchor}
 
 
-def _pyplot() -> Any:
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError as error:
-        raise ImportError(
-            "Plots need matplotlib. Install fusedreg with its extra, fusedreg[plot], "
-            "or run: pip install matplotlib"
-        ) from error
-    return plt
+def check_table(table: Any, columns: Iterable[str], source: str) -> None:
+    """Refuse a table that lacks the ``columns`` which its ``source`` gives."""
+    if not set(columns) <= set(getattr(table, "columns", ())):
+        raise TypeError(f"The table must come from {source}, with its columns.")

@@ -51,10 +51,9 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     for cohort, column in enumerate((data.terms.slopes.index(term), 0)):
         _draw_cohort(canvas, data, cohort, column, upright)
     if upright:
+        names = [canvas.fit(n, 999, 1) for n in labels]
         for panel in canvas.axes:
-            panel.set_xticks(
-                range(len(labels)), [canvas.fit(n, 999, 1) for n in labels]
-            )
+            panel.set_xticks(range(len(labels)), names)
             panel.set_xlim(-0.6, len(labels) - 0.4)
     else:
         canvas.rows(labels, by)
@@ -93,19 +92,13 @@ def _draw_cohort(
     across, many = _across(units), units.sizes.max() > 200 or len(values) > 5000
     look = {"ls": "", "color": color, "rasterized": many, "zorder": 2.5 - many}
     look |= {"ms": min(size, 1.5) if many else size, "alpha": 0.25 if many else 0.8}
-    ax.plot(
-        *_oriented(across[sides == 0], values[sides == 0], upright),
-        marker="o",
-        mew=0,
-        **look,
-    )
+    points = np.array(_oriented(across, values, upright))
+    ax.plot(*points[:, sides == 0], marker="o", mew=0, **look)
+    look |= {"mfc": "white", "mew": size / 5}
     for side, marker in zip((-1, 1), "v^" if upright else "<>", strict=True):
         if (where := sides == side).any():
-            points = _oriented(across[where], values[where], upright)
             label = "censored below" if side < 0 else "censored above"
-            ax.plot(
-                *points, marker=marker, mfc="white", mew=size / 5, label=label, **look
-            )
+            ax.plot(*points[:, where], marker=marker, label=label, **look)
     if units.clusters and not many and (units.clusters.sizes > 1).any():
         ends = pd.Series(values).groupby(across).agg(["min", "max"])
         join = ax.vlines if upright else ax.hlines
@@ -144,13 +137,7 @@ def _boxes(
     middle, gap = np.arange(len(samples)), np.full(len(samples), np.nan)
     left, right = middle - 0.32, middle + 0.32
     box = [(left, first), (right, first), (right, third), (left, third), (left, first)]
-    whiskers = [
-        (middle, low),
-        (middle, first),
-        (gap, gap),
-        (middle, third),
-        (middle, high),
-    ]
+    whiskers = [(middle, at) for at in (low, first, gap, third, high)]
     medians = [(left, median), (right, median)]
     for path, weight in ((box, 1), (whiskers, 1), (medians, 2)):
         across, along = np.transpose([*path, (gap, gap)], (1, 2, 0)).reshape(2, -1)

@@ -11,7 +11,7 @@ from .._formulas.names import plain_name
 from .._statistics.linalg import Array
 from .._statistics.linear.diagnostics import WEAK
 from .._support.arguments import as_list, check_choice
-from ._canvas import Canvas
+from ._canvas import Canvas, check_table
 from ._style import GREY, draw_interval, style
 from ._text import factored, joined
 
@@ -39,12 +39,9 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
     -------
     matplotlib.figure.Figure
     """
-    columns = set(getattr(table, "columns", ()))
-    compared = {"term", "fit"} <= columns
-    if not {"coef", "ci_low", "ci_high"} <= columns or not (
-        compared or {"outcome", "predictor", "method", "cov_type"} <= columns
-    ):
-        raise TypeError("table must come from compare or screen, with its columns.")
+    compared = {"term", "fit"} <= set(getattr(table, "columns", ()))
+    own = [] if compared else ["outcome", "predictor", "method", "cov_type"]
+    check_table(table, ["coef", "ci_low", "ci_high", *own], "compare or screen")
     if term is not None:
         table = _only(table, "term" if compared else "predictor", as_list("term", term))
     if not 0 < len(table) <= MAX_ROWS:
@@ -52,62 +49,53 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
             f"A forest plot shows 1 to {MAX_ROWS} rows, not {len(table):,}. Choose "
             'some, as in table.nsmallest(30, "association_pvalue").'
         )
-    keys, kinds, subject = _compare_rows(table) if compared else _screen_rows(table)
+    named, kinds, subject = _compare_rows(table) if compared else _screen_rows(table)
+    keys = list(named.itertuples(index=False, name=None))
     rows, fits = list(dict.fromkeys(keys)), list(dict.fromkeys(kinds))
     labels, shared = factored([joined(key) for key in rows], 30)
     pitch = max(0.11 * len(fits), 0.17 * min(3, 1 + max(map(len, labels)) // 40)) + 0.1
     canvas = Canvas(ax, (7.0, 1.5 + pitch * max(len(rows), 3)))
-    ax, size = (
-        canvas.ax,
-        min(canvas.marker, max(1.5, 0.45 * canvas.height / len(table))),
-    )
+    ax = canvas.ax
+    size = min(canvas.marker, max(1.5, 0.45 * canvas.height / len(table)))
 
     sets = [_pieces(table, row) for row in table.itertuples()]
     weak = np.asarray(table.get("separation", np.full(len(table), np.inf)) < WEAK)
-    limits = _limits(
-        table["coef"], sets, weak | ~np.asarray(table.get("reportable", True))
-    )
+    doubtful = weak | ~np.asarray(table.get("reportable", True))
+    limits = _limits(table["coef"], sets, doubtful)
     # A comparison sets off the row to report; a screen tells its fits apart.
     looks = [style(fits.index(kind)) for kind in kinds]
     if compared and (reported := table["fit"] == ACROSS_ROW).any():
         looks = [style(0) if r else {"color": GREY, "marker": "s"} for r in reported]
-        ax.plot([], [], ms=canvas.marker, label="across groups, to report", **style(0))
+        canvas.key("across groups, to report", **style(0))
     cut = False
     for key, kind, look, coef, pieces, hollow in zip(
         keys, kinds, looks, table["coef"], sets, weak, strict=True
     ):
         y = rows.index(key) + 0.7 * (fits.index(kind) - (len(fits) - 1) / 2) / len(fits)
-        font = {"fontsize": 1.6 * size, "color": look["color"], "va": "center"}
-        if np.isnan(coef):
-            ax.text(0.01, y, "not fitted", transform=ax.get_yaxis_transform(), **font)
-            continue
-        for piece in pieces:
+        for piece in [] if np.isnan(coef) else pieces:
             beyond = np.array(piece) - np.clip(piece, *limits)
             ends = np.where(beyond == 0, piece, np.copysign(np.inf, beyond))
             cut |= bool((np.isfinite(piece) & np.isinf(ends)).any())
-            _draw_piece(ax, ends, y, limits, look["color"], size)
-        if not limits[0] <= coef <= limits[1]:
-            right = bool(coef > limits[1])
-            ax.text(
-                0.97 if right else 0.03,
-                y,
-                f"{coef:.3g}",
-                ha="right" if right else "left",
-                transform=ax.get_yaxis_transform(),
-                bbox={"fc": "white", "lw": 0, "pad": 1},
-                **font,
-            )
-            continue
-        ax.plot(coef, y, ms=size, mew=size / 5, mfc="white" if hollow else None, **look)
+            draw_interval(ax, ends, y, limits, look["color"], size)
+        font = {"fontsize": 1.6 * size, "color": look["color"], "va": "center"}
+        font["transform"] = ax.get_yaxis_transform()
+        if np.isnan(coef):
+            ax.text(0.01, y, "not fitted", **font)
+        elif limits[0] <= coef <= limits[1]:
+            fill = "white" if hollow else None
+            ax.plot(coef, y, ms=size, mew=size / 5, mfc=fill, **look)
+        else:
+            x, side = (0.97, "right") if coef > limits[1] else (0.03, "left")
+            box = {"fc": "white", "lw": 0, "pad": 1}
+            ax.text(x, y, f"{coef:.3g}", ha=side, bbox=box, **font)
 
     for i, kind in enumerate([] if compared else fits):
-        ax.plot([], [], ms=canvas.marker, label=kind, **style(i))
-    key_look = {"color": GREY, "ms": canvas.marker}
+        canvas.key(kind, **style(i))
     if weak.any():
-        ax.plot([], [], "o", mfc="white", label="weak separation", **key_look)
+        canvas.key("weak separation", "o", mfc="white", color=GREY)
     unbounded = not np.isfinite([e for s in sets for piece in s for e in piece]).all()
     if arrows := ["unbounded"] * unbounded + ["beyond the axis"] * cut:
-        ax.plot([], [], ">", label=" or ".join(arrows), **key_look)
+        canvas.key(" or ".join(arrows), ">", color=GREY)
     ax.axvline(0, color="0.6", lw=0.8, zorder=0)
     for i in range(1, len(rows), 2):
         ax.axhspan(i - 0.5, i + 0.5, color="0.95", lw=0, zorder=-1)
@@ -138,25 +126,12 @@ def _limits(
     return np.array([near.min() - margin, near.max() + margin])
 
 
-def _draw_piece(
-    ax: Any, ends: Array, y: float, limits: Array, color: str, size: float
-) -> None:
-    """Draw an interval; only an arrowhead if it lies wholly beyond one limit."""
-    if np.isinf(ends[0]) and ends[0] == ends[1]:
-        side = int(ends[0] > 0)
-        ax.plot(limits[side], y, "<>"[side], color=color, ms=1.2 * size, clip_on=False)
-    else:
-        draw_interval(ax, ends.tolist(), y, limits, color, size)
-
-
 def _only(table: pd.DataFrame, column: str, wanted: list[Any]) -> pd.DataFrame:
     """Keep the rows of some terms, which may be named as the plot names them."""
     names = list(table[column].unique())
     if column == "term":
-        known = {plain_name(name): name for name in names} | {
-            name: name for name in names
-        }
-        wanted = [known.get(name, name) for name in wanted]
+        known = {plain_name(name): name for name in names}
+        wanted = [name if name in names else known.get(name, name) for name in wanted]
     for name in wanted:
         check_choice("term", name, names)
     return table[table[column].isin(wanted)]
@@ -172,22 +147,18 @@ def _pieces(table: pd.DataFrame, row: Any) -> Sequence[Sequence[float]]:
     return [] if np.isnan(ends).any() else [ends]
 
 
-def _compare_rows(table: pd.DataFrame) -> tuple[list[Any], list[str], str]:
+def _compare_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], str]:
     table = table.assign(term=table["term"].map(plain_name))
     single = table["term"].nunique() == 1
-    keys = _keys(table, ["fit"] if single else ["term", "fit"])
+    keys = table[["fit"] if single else ["term", "fit"]]
     return keys, [""] * len(table), "slope" + f" of {table['term'].iloc[0]}" * single
 
 
-def _screen_rows(table: pd.DataFrame) -> tuple[list[Any], list[str], str]:
+def _screen_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], str]:
     names = list(table.columns[: table.columns.get_loc("predictor") + 1])
     subject = "slope"
     if table["outcome"].nunique() == 1:
         names.remove("outcome")
         subject = f"slope of {table['outcome'].iloc[0]} on the predictor"
     kinds = list(map(fit_name, table["method"], table["cov_type"]))
-    return _keys(table, names), kinds, subject
-
-
-def _keys(table: pd.DataFrame, names: list[Any]) -> list[Any]:
-    return list(table[names].itertuples(index=False, name=None))
+    return table[names], kinds, subject

@@ -84,11 +84,8 @@ def plot_score(
     matplotlib.figure.Figure
     """
     advice, term, name = _slope(res, term)
-    problem, said, drawn = (
-        advice.fit.problem,
-        advice.finding(term, alpha),
-        advice.reported,
-    )
+    problem, drawn = advice.fit.problem, advice.reported
+    said = advice.finding(term, alpha)
     if drawn.interval.inverts:
         curve = problem.curve(problem.row(term), drawn)
     else:

@@ -86,7 +86,8 @@ def plot_fit(
         has_band = len(picture.traces) <= MAX_BANDS
         handle = _draw_trace(canvas, trace, colour, has_band)
         handle[0].set_label(f"{res.method} fit")
-        name = _trace_name(handle, trace, alpha)
+        name = "fit" + f", {level(alpha)} band" * (len(handle) > 1)
+        name += ", not to report" * (not trace.stands)
         if label and label in colours.names:  # Its points have told its colour.
             shared[name] = handle
         elif np.isfinite(trace.fitted).any():
@@ -102,15 +103,12 @@ def plot_fit(
         [said + f", labelled by {by}." * bool(by), *key],
         [said + ", numbered in order." * bool(key)],
     )
-    figure = canvas.done()
-    if names:
-        from ._labels import PointLabels
-
-        spots = np.hstack([(t.sweep.grid, t.fitted) for t in picture.traces]).T
-        texts = list(map(literal_text, names))
-        size = canvas.small * (0.9 if len(names) > 12 else 1)
-        PointLabels(canvas.ax, texts, size, means.points, means.errors, spots)
-    return figure
+    spots = np.hstack([(t.sweep.grid, t.fitted) for t in picture.traces]).T
+    size, texts = (
+        canvas.small * (0.9 if len(names) > 12 else 1),
+        map(literal_text, names),
+    )
+    return canvas.done(list(texts), size, means.points, means.errors, spots)
 
 
 def plot_lines(
@@ -236,29 +234,21 @@ def _draw_means(
     ax, means, entries = canvas.ax, picture.means, []
     crowded = len(means.points) > MAX_LABELS
     size, layer = (0.4 * canvas.marker, 1.8) if crowded else (canvas.marker, 3)
+    grey = "0.5", 0.15 if crowded else 0.8
+    of_bars = {"ecolor": grey, "elinewidth": 0.09 * canvas.font}
     for code, name in enumerate(colours.names):
         chosen = colours.codes == code
         (x, y), (x_error, y_error) = means.points[chosen].T, means.errors[chosen].T
         look = style(code) if name else {"color": "0.1", "marker": "o"}
-        bars = ax.errorbar(
-            x,
-            y,
-            xerr=x_error,
-            yerr=np.abs(np.clip([y - y_error, y + y_error], *means.bounds) - y),
-            ls="",
-            ecolor=("0.5", 0.15 if crowded else 0.8),
-            elinewidth=0.09 * canvas.font,
-            ms=size,
-            zorder=layer,
-            **look,
-        )
+        y_error = np.abs(np.clip([y - y_error, y + y_error], *means.bounds) - y)
+        look |= {"ls": "", "ms": size}
+        bars = ax.errorbar(x, y, y_error, x_error, zorder=layer, **look, **of_bars)
         entries += [(bars[0], name)] * bool(name)
         if means.censored is not None:
             hollow = means.points[chosen & means.censored].T
-            ax.plot(*hollow, ls="", mfc="white", ms=size, zorder=layer + 0.2, **look)
+            ax.plot(*hollow, mfc="white", zorder=layer + 0.2, **look)
     if means.censored is not None and means.censored.any():
-        (key,) = ax.plot([], [], "o", color="0.1", mfc="white", ms=canvas.marker)
-        entries.append((key, "has censored values"))
+        entries.append(canvas.key("has censored values", "o", c="0.1", mfc="white"))
     dotted = {"color": GREY, "ls": ":", "lw": 0.1 * canvas.font, "zorder": 1}
     limits = [(ax.axvline, ax.axhline)[i](at, **dotted) for i, at in means.limits]
     entries += [(line, "limit") for line in limits[:1]]
@@ -267,12 +257,6 @@ def _draw_means(
         marks.set(ms=1.8 * size, mew=0.14 * canvas.font)
         entries.append((marks, "fitted mean"))
     return entries
-
-
-def _trace_name(handle: tuple[Any, ...], trace: Trace, alpha: float) -> str:
-    if not trace.stands:
-        return "fit, not to report"
-    return "fit" + f", {level(alpha)} band" * (len(handle) > 1)
 
 
 def _draw_trace(

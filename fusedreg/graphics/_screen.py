@@ -8,7 +8,7 @@ import pandas as pd
 from .._statistics.linalg import Array
 from .._support.arguments import check_fraction, check_whole
 from .._support.text import count
-from ._canvas import Canvas
+from ._canvas import Canvas, check_table
 from ._style import COLORS, GREY, style
 from ._text import joined
 
@@ -38,8 +38,7 @@ def plot_screen(
     -------
     matplotlib.figure.Figure
     """
-    if not set(getattr(table, "columns", ())) >= _NEEDED:
-        raise TypeError("table must come from screen, with its columns.")
+    check_table(table, _NEEDED, "screen")
     check_fraction("alpha", alpha)
     check_whole("top", top, 0, 60)
     keys = list(table.columns[: table.columns.get_loc("predictor") + 1])
@@ -83,17 +82,12 @@ def plot_screen(
     outcome = f" of {table['outcome'].iloc[0]}" * ("outcome" not in varying)
     canvas.name(f"slope{outcome} on the predictor", "-log₁₀ p, association", [title])
     canvas.legend(entries)
-    figure = canvas.done()
-    if named := list(np.flatnonzero(hit)[:top]):
-        from ._labels import PointLabels
-
-        columns = ["predictor"] if coloured else ["predictor", *varying]
-        rows = shown.iloc[named][columns].to_numpy(object)
-        names = [canvas.fit(joined(tuple(r)), canvas.width / 3.5, 1) for r in rows]
-        others = points[hit][top : top + 300]
-        still = np.zeros((len(named), 2))
-        PointLabels(canvas.ax, names, canvas.small, points[named], still, others)
-    return figure
+    named = np.flatnonzero(hit)[:top]
+    columns = ["predictor"] if coloured else ["predictor", *varying]
+    rows = shown.iloc[named][columns].to_numpy(object)
+    names = [canvas.fit(joined(tuple(r)), canvas.width / 3.5, 1) for r in rows]
+    at, others = points[named], points[hit][top : top + 300]
+    return canvas.done(names, canvas.small, at, 0 * at, others)
 
 
 def _limits(slopes: Array, hit: Array) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.arguments import as_list, check_choice, check_fraction
-from ._canvas import Canvas
+from ._canvas import Canvas, check_table
 from ._style import BLUE, GREY, RED, SMALLEST, draw_interval
 from ._text import factored, joined
 
@@ -38,7 +38,7 @@ def plot_study(
     tables = studies if isinstance(studies, Mapping) else {"": studies}
     measures = as_list("measures", measures)
     for table in tables.values():
-        _check(table, _QUANTILES, "Design.study")
+        check_table(table, _QUANTILES, "Design.study")
         for measure in measures:
             check_choice("measure", measure, list(table.columns))
     fits = list(dict.fromkeys(fit for table in tables.values() for fit in table.index))
@@ -46,12 +46,12 @@ def plot_study(
     by_design = len(designs) > len(fits)
     rows, columns = (designs, fits) if by_design else (fits, designs)
     width = 2.2 + len(measures) * (0.4 + 0.42 * len(columns))
-    canvas = Canvas(
-        ax, (width, 1.0 + 0.9 * any(columns) + 0.27 * len(rows)), len(measures)
-    )
+    height = 1.0 + 0.9 * any(columns) + 0.27 * len(rows)
+    canvas = Canvas(ax, (width, height), len(measures))
     canvas.rows(rows, shared * by_design)
     pitch = canvas.inner_width() / len(columns)
-    for panel, measure in zip(canvas.axes, measures, strict=True):
+    for i, (panel, measure) in enumerate(zip(canvas.axes, measures, strict=True)):
+        canvas.name(shared * (not by_design), "", [measure.replace("_", " ")], i)
         values = np.array([t[measure].reindex(fits) for t in tables.values()], float)
         shades = _shades(values, measure)
         if not by_design:
@@ -67,10 +67,6 @@ def plot_study(
         panel.set_ylim(limits)
         panel.tick_params(length=0)
         panel.spines[:].set_visible(False)
-    for i, measure in enumerate(measures):
-        canvas.name(
-            shared * (not by_design), title=[measure.replace("_", " ")], panel=i
-        )
     if not is_written:
         canvas.caption(["Darker is higher"])
     return canvas.done()
@@ -108,19 +104,16 @@ def plot_widths(study: pd.DataFrame, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    _check(study, _QUANTILES, "Design.study")
+    check_table(study, _QUANTILES, "Design.study")
     quantiles = study[_QUANTILES].to_numpy(dtype=float)
     canvas = Canvas(ax, (6.5, 1.3 + 0.35 * len(study)))
     ax = canvas.ax
     limits = 0.0, 1.08 * quantiles[np.isfinite(quantiles)].max(initial=0.0) or 1.0
     for y, row in enumerate(quantiles):
-        draw_interval(
-            ax, (min(row[0], limits[1]), row[4]), y, limits, GREY, canvas.marker
-        )
+        ends = min(row[0], limits[1]), row[4]
+        draw_interval(ax, ends, y, limits, GREY, canvas.marker)
         first, median, third = np.minimum(row[1:4], limits[1])
-        ax.barh(
-            y, third - first, 0.55, first, color="#B3D5E8", edgecolor=BLUE, zorder=3
-        )
+        ax.barh(y, third - first, 0.55, first, fc="#B3D5E8", ec=BLUE, zorder=3)
         if np.isfinite(row[2]):
             ax.plot([median] * 2, [y - 0.26, y + 0.26], color="0.1", lw=1.8, zorder=4)
     labels = [
@@ -148,7 +141,7 @@ def plot_power(curve: pd.DataFrame, power: float = 0.8, *, ax: Any = None) -> An
     -------
     matplotlib.figure.Figure
     """
-    _check(curve, ["power", "power_se"], "Design.power_curve or Design.splits")
+    check_table(curve, ["power", "power_se"], "Design.power_curve or Design.splits")
     check_fraction("power", power, 0.8)
     name = "animals in each group and cohort"
     if {"n_x", "n_y"} <= set(curve.columns):
@@ -156,9 +149,8 @@ def plot_power(curve: pd.DataFrame, power: float = 0.8, *, ax: Any = None) -> An
         curve = curve.set_index("n_x")
     canvas = Canvas(ax, (6.0, 4.0))
     ax, powers = canvas.ax, curve["power"].sort_index()
-    label = (
-        f"{curve.attrs['test']} test" if "test" in curve.attrs else "simulated power"
-    )
+    test = curve.attrs.get("test")
+    label = f"{test} test" if test else "simulated power"
     ax.plot(powers, "o-", color=BLUE, ms=0.8 * canvas.marker, label=label)
     ax.axhline(power, color=RED, ls="--", lw=1.2, label=f"target, {power:g}")
     ax.set_ylim(0, 1.03)
@@ -166,8 +158,3 @@ def plot_power(curve: pd.DataFrame, power: float = 0.8, *, ax: Any = None) -> An
     canvas.name(name, "power")
     canvas.legend()
     return canvas.done()
-
-
-def _check(table: Any, columns: list[str], source: str) -> None:
-    if not set(columns) <= set(getattr(table, "columns", ())):
-        raise TypeError(f"Expected a table from {source}, with its columns.")

@@ -1,6 +1,5 @@
 """The colours and marks that all plots share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +19,11 @@ def style(position: int) -> dict[str, Any]:
 
 
 def draw_interval(
-    ax: Any, ends: Sequence[float], y: float, limits: Any, color: str, size: float
+    ax: Any, ends: Any, y: float, limits: Any, color: str, size: float
 ) -> None:
     """Draw a horizontal interval, with an arrowhead of ``size`` at an infinite end."""
-    clipped = np.clip(ends, *limits)
-    ax.plot(clipped, [y, y], color=color, lw=0.3 * size)
-    for end, place, head in zip(ends, clipped, "<>", strict=True):
-        if np.isinf(end):
+    if ends[0] != ends[1] or np.isfinite(ends[0]):  # Else it is all beyond one limit.
+        ax.plot(np.clip(ends, *limits), [y, y], color=color, lw=0.3 * size)
+    for end, place, head in zip((-np.inf, np.inf), limits, "<>", strict=True):
+        if end in ends:
             ax.plot(place, y, head, color=color, ms=1.2 * size, clip_on=False)

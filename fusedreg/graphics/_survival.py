@@ -1,11 +1,13 @@
 """Kaplan-Meier curves, beside those that a model of the hazard gives."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._reporting.pictures.picture import Picture
+from .._reporting.pictures.response import Curves
 from .._statistics.linalg import Array
 from ._canvas import Canvas
 from ._style import COLORS, style
@@ -33,12 +35,8 @@ def plot_survival(
     if len(conditions) == 1:
         colours = _by_rank(means)
     width = canvas.font * (0.15 if len(means) <= MAX_NAMED else 0.06)
-    _draw(canvas, picture, colours, width)
-
-    def key(text: str, line: str = "-", **look: Any) -> tuple[Any, str]:
-        (handle,) = canvas.ax.plot([], [], line, **{"c": "0.3", "lw": width, **look})
-        return handle, text
-
+    _draw(canvas, curves, colours, width)
+    key = partial(canvas.key, lw=width)
     entries, remark = [], ""
     if len(conditions) > 1:
         entries = [key(n, c=style(i)["color"]) for i, n in enumerate(conditions)]
@@ -68,11 +66,10 @@ def _by_rank(means: Array) -> list[Any]:
     return list(colormaps["viridis"](0.9 * means.argsort().argsort() / len(means)))
 
 
-def _draw(canvas: Canvas, picture: Picture, colours: list[Any], width: float) -> None:
+def _draw(canvas: Canvas, curves: Curves, colours: list[Any], width: float) -> None:
     from matplotlib.collections import LineCollection
 
-    assert picture.curves is not None
-    curves, seen, fitted, ticks = picture.curves, [], [], []
+    seen, fitted, ticks = [], [], []
     groups = zip(curves.observed, curves.censored, curves.fitted, strict=True)
     for (times, alive), censored, expected in groups:
         seen.append(_steps(np.append(0, times), np.append(1, alive)))

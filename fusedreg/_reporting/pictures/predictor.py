@@ -10,7 +10,7 @@ import pandas as pd
 from ..._fitting.problem import Problem
 from ..._layouts.dataset import Dataset
 from ..._statistics.cells import Moments, Units
-from ..._statistics.linalg import Array
+from ..._statistics.linalg import AGREEMENT, Array
 from ..._tables.labels import show
 from ...exceptions import DataError
 
@@ -39,7 +39,7 @@ class Sweep:
             return None
         found = np.round(moves[row] / moves[row, column], 12)
         rest = np.abs(moves - np.outer(moves[:, column], found))
-        return found if (rest <= 1e-9 * np.ptp(moves, axis=0)).all() else None
+        return found if (rest <= AGREEMENT * np.ptp(moves, axis=0)).all() else None
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _formula_variable(data: Dataset, term: str) -> Predictor | None:
         rows = at_average(data, shown, design[:, shown])
         sweeps.append(Sweep(grid, rows, codes == code, label))
     slope = data.terms.names[shown.argmax()] if shown.sum() == 1 else None
-    means, errors = _means(_moments(data, values), 0)
+    means, errors = _means(_moments(data, values))
     return Predictor(str(name), means, errors, shown, sweeps, slope)
 
 
@@ -166,16 +166,14 @@ def _powers(data: Dataset, term: str) -> Predictor | None:
         return None
     every = np.ones(len(data.groups), dtype=bool)
     grid = _grid(data, values, every)
-    basis, dense = (
-        np.vander((v - values.mean()) / values.std(), degree + 1)
-        for v in (values, grid)
-    )
+    both = (np.r_[values, grid] - values.mean()) / values.std()
+    basis, dense = np.split(np.vander(both, degree + 1), [len(values)])
     weights = np.linalg.lstsq(basis, design, rcond=None)[0]
-    shown = np.abs(basis @ weights - design).max(axis=0) < 1e-9 * np.ptp(design, axis=0)
+    shown = np.abs(basis @ weights - design).max(0) < AGREEMENT * np.ptp(design, 0)
     if shown.sum() < 2:
         return None
     sweep = Sweep(grid, at_average(data, shown, dense @ weights[:, shown]), every)
-    return Predictor(term, *_means(_moments(data, values), 0), shown, [sweep])
+    return Predictor(term, *_means(_moments(data, values)), shown, [sweep])
 
 
 def _grid(data: Dataset, values: Array, groups: Array) -> Array:
@@ -197,5 +195,5 @@ def _moments(data: Dataset, values: Array) -> Moments:
     return replace(_units(data), values=values[:, None]).moments(data.cells.x.ddof)
 
 
-def _means(moments: Moments, column: int) -> tuple[Array, Array]:
+def _means(moments: Moments, column: int = 0) -> tuple[Array, Array]:
     return moments.mean[:, column], np.sqrt(moments.mean_cov[:, column, column])
