@@ -18,14 +18,16 @@ from ._text import factored, joined
 MAX_ROWS = 200
 #: Rows with no slope to report may widen the others' axis by this many times its span.
 _STRETCH = 1.0
+_ACROSS = "across groups, to report"
 
 
 def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any:
     """Draw each row's estimate and interval.
 
-    An unbounded set runs off the axis in an arrow. In a screen, a hollow marker means
-    weak separation. Such a row, or one with no slope to report, is cut off where it
-    would crowd the others, and an estimate beyond the axis is written out.
+    A screen shows the interval to report, and beside it each fit's own if there are
+    several kinds. A hollow marker means weak separation, and a cross no slope to
+    report. Such a row is cut off where it would crowd the others, and an estimate
+    beyond the axis is written out. An unbounded set runs off the axis in an arrow.
 
     Parameters
     ----------
@@ -49,6 +51,7 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
             f"A forest plot shows 1 to {MAX_ROWS} rows, not {len(table):,}. Choose "
             'some, as in table.nsmallest(30, "association_pvalue").'
         )
+    table = table if compared else _with_reported(table)
     named, kinds, subject = _compare_rows(table) if compared else _screen_rows(table)
     keys = list(named.itertuples(index=False, name=None))
     rows, fits = list(dict.fromkeys(keys)), list(dict.fromkeys(kinds))
@@ -60,16 +63,17 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
 
     sets = [_pieces(table, row) for row in table.itertuples()]
     weak = np.asarray(table.get("separation", np.full(len(table), np.inf)) < WEAK)
-    doubtful = weak | ~np.asarray(table.get("reportable", True))
-    limits = _limits(table["coef"], sets, doubtful)
+    withheld = ~np.asarray(table.get("reportable", np.ones(len(table))), dtype=bool)
+    limits = _limits(table["coef"], sets, weak | withheld)
+    crossed = withheld & table["coef"].between(*limits).to_numpy() & (not compared)
     # A comparison sets off the row to report; a screen tells its fits apart.
     looks = [style(fits.index(kind)) for kind in kinds]
     if compared and (reported := table["fit"] == ACROSS_ROW).any():
         looks = [style(0) if r else {"color": GREY, "marker": "s"} for r in reported]
-        canvas.key("across groups, to report", **style(0))
+        canvas.key(_ACROSS, **style(0))
     cut = False
-    for key, kind, look, coef, pieces, hollow in zip(
-        keys, kinds, looks, table["coef"], sets, weak, strict=True
+    for key, kind, look, coef, pieces, hollow, cross in zip(
+        keys, kinds, looks, table["coef"], sets, weak, crossed, strict=True
     ):
         y = rows.index(key) + 0.7 * (fits.index(kind) - (len(fits) - 1) / 2) / len(fits)
         for piece in [] if np.isnan(coef) else pieces:
@@ -83,7 +87,8 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
             ax.text(0.01, y, "not fitted", **font)
         elif limits[0] <= coef <= limits[1]:
             fill = "white" if hollow else None
-            ax.plot(coef, y, ms=size, mew=size / 5, mfc=fill, **look)
+            mark = look | {"marker": "x"} if cross else look
+            ax.plot(coef, y, ms=size, mew=size / 5, mfc=fill, **mark)
         else:
             x, side = (0.97, "right") if coef > limits[1] else (0.03, "left")
             box = {"fc": "white", "lw": 0, "pad": 1}
@@ -91,8 +96,10 @@ def plot_forest(table: pd.DataFrame, term: Any = None, *, ax: Any = None) -> Any
 
     for i, kind in enumerate([] if compared else fits):
         canvas.key(kind, **style(i))
-    if weak.any():
+    if (weak & ~crossed).any():
         canvas.key("weak separation", "o", mfc="white", color=GREY)
+    if crossed.any():
+        canvas.key("no slope to report", "x", color=GREY)
     unbounded = not np.isfinite([e for s in sets for piece in s for e in piece]).all()
     if arrows := ["unbounded"] * unbounded + ["beyond the axis"] * cut:
         canvas.key(" or ".join(arrows), ">", color=GREY)
@@ -154,11 +161,30 @@ def _compare_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], str]:
     return keys, [""] * len(table), "slope" + f" of {table['term'].iloc[0]}" * single
 
 
+def _with_reported(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a screen's rows to draw, with the name of each one's interval."""
+    own = table.assign(interval=list(map(fit_name, table["method"], table["cov_type"])))
+    if not {"report_low", "report_high"} <= set(table.columns):
+        return own
+    is_random = (table["cov_type"] == "random").to_numpy()
+    reported = table.assign(
+        ci_low=table["report_low"],
+        ci_high=table["report_high"],
+        interval=np.where(is_random, "random groups, to report", _ACROSS),
+    )
+    if own["interval"].nunique() == 1:
+        return reported
+    once = reported.drop_duplicates([*_row_keys(table), "interval"])
+    return pd.concat([once, own[~is_random]], ignore_index=True)
+
+
+def _row_keys(table: pd.DataFrame) -> list[Any]:
+    return list(table.columns[: table.columns.get_loc("predictor") + 1])
+
+
 def _screen_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], str]:
-    names = list(table.columns[: table.columns.get_loc("predictor") + 1])
-    subject = "slope"
+    names, subject = _row_keys(table), "slope"
     if table["outcome"].nunique() == 1:
         names.remove("outcome")
         subject = f"slope of {table['outcome'].iloc[0]} on the predictor"
-    kinds = list(map(fit_name, table["method"], table["cov_type"]))
-    return table[names], kinds, subject
+    return table[names], list(table["interval"]), subject

@@ -192,11 +192,36 @@ def test_a_withheld_row_leaves_the_forest_readable(lung, wild, others):
     table = table.assign(separation=float(others), note="")
     before = graphics.plot_forest(table).axes[0].get_xlim()
     rows = table.loc[[0, 1, 1]].reset_index(drop=True)
+    wild = {name.replace("ci_", "report_"): value for name, value in wild.items()}
     rows.loc[2, ["predictor", *wild]] = ["flat", *wild.values()]
     (ax,) = graphics.plot_forest(rows).axes
     assert np.ptp(ax.get_xlim()) < 2 * np.ptp(before)
     assert [text.get_text() for text in ax.texts] == [str(wild["coef"])]
     assert "<" in {line.get_marker() for line in ax.lines}
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "names"),
+    [
+        ("delta", ["across groups, to report"]),
+        ("random", ["random groups, to report"]),
+        (["score", "naive"], ["across groups, to report", "moments-score", "naive"]),
+    ],
+)
+def test_the_forest_of_a_screen_draws_the_interval_to_report(lung, cov_type, names):
+    table = screen("septum", "IL6", *lung, groups="time", cov_type=cov_type)
+
+    def drawn(table):
+        (ax,) = graphics.plot_forest(table).axes
+        spans = [tuple(line.get_xdata()) for line in ax.lines]
+        return [s for s in spans if len(s) == 2], ax.get_legend_handles_labels()[1]
+
+    spans, legend = drawn(table)
+    assert spans[0] == tuple(table.loc[0, ["report_low", "report_high"]])
+    assert legend == names
+    assert "no slope to report" in drawn(table.assign(reportable=False))[1]
+    spans, _ = drawn(table.drop(columns=["report_low", "report_high"]))
+    assert spans[0] == tuple(table.loc[0, ["ci_low", "ci_high"]])
 
 
 def test_the_forest_of_a_screen_marks_weak_and_failed_rows():
