@@ -2,6 +2,8 @@
 
 from . import datasets, graphics
 from ._fitting.contrasts import PredictionResults
+from ._layouts.studies.auc import auc
+from ._layouts.studies.means import GroupMeans
 from ._models import stargazer as _stargazer
 from ._models.ols import FusedOLS
 from ._models.ols_results import FusedResults
@@ -40,11 +42,13 @@ __all__ = [
     "FusedPHRegResults",
     "FusedResults",
     "FusedWarning",
+    "GroupMeans",
     "HypothesisTest",
     "IdentificationError",
     "PredictionResults",
     "SmallSampleWarning",
     "WeakSeparationWarning",
+    "auc",
     "datasets",
     "graphics",
     "screen",

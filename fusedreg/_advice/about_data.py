@@ -140,7 +140,7 @@ def normalised(
 def piled_values(problem: Problem, fit: Fit) -> Notes:
     """Say that a column's values pile up at an end, as at a limit of detection."""
     data, found = problem.data, list(problem.data.piles)
-    if data.cells.units and (data.observed or not data.formula):
+    if data.cells.units and not data.study and (data.observed or not data.formula):
         x, y = data.cells.units
         columns = zip(data.terms.slopes, x.values.T, strict=True)
         found = [pile for column in columns for pile in piles(*column, x.sizes)]
@@ -210,6 +210,8 @@ def ties(problem: Problem, fit: Fit) -> Notes:
     errors *= not fit.options.estimator.models_the_units  # That pools the variances.
     for side, (name, cohort) in enumerate(cohorts):
         tied = (cohort.variance < NEGLIGIBLE).all(axis=1) & (cohort.n > 1)
+        if data.study and not side:
+            tied[list(data.study.unexposed)] = False
         if isinstance(problem, CensoredProblem):
             tied &= problem.counts[side] == 0
         if tied.any() and (side or not tied.all()):

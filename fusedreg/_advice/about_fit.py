@@ -281,9 +281,10 @@ def naive_interval(problem: LinearProblem, fit: Fit, shortfall: float) -> Notes:
     if fit.options.name != NAIVE.name:
         return
     cells, contrasts = problem.cells, problem.slope_rows @ problem.matrix
-    if cells.shared is not None and cells.shared.spans_groups:
+    if cells.sampling.spans_groups:
+        why = "clusters span them" if problem.data.is_clustered else "they share errors"
         yield Note(
-            "The naive t-test takes the groups as independent, but clusters span them, "
+            f"The naive t-test takes the groups as independent, but {why}, "
             "so its interval may be much too narrow. Leave cov_type out."
         )
     if short := [

@@ -20,6 +20,8 @@ def pairing(fit: Fit) -> Note:
     problem, data = fit.problem, fit.problem.data
     if not isinstance(problem, LinearProblem) or problem.obstacle or data.censoring:
         return Note("")
+    if problem.cells.loaded:  # Then there is no paired test.
+        return Note("")
     term, pairs = data.terms.main_slope, len(single_units.paired_rows(data)[0])
     if pairs > _MOST_PAIRS:
         return Note(" Check that with paired_test().")

@@ -99,7 +99,7 @@ class LinearProblem(Problem):
     @cached_property
     def implied_correlation(self) -> tuple[float, float]:
         """`within.implied_correlation` at the moment fit, and its p-value against 1."""
-        if self.obstacle:
+        if self.obstacle or not self.data.has_spreads:
             return np.nan, np.nan
         weights = self._estimate(self.estimator())[0].weights
         correlation, pvalue = within.implied_correlation(self.cells, weights)
@@ -185,6 +185,8 @@ class LinearProblem(Problem):
     def _noise(self, estimate: Estimate, params: Array) -> float:
         if estimate.scale is not None:
             return float(estimate.scale)
+        if not self.data.has_spreads:
+            return np.nan
         return float(least_squares.noise_variance(self.cells, params))
 
     def _estimate(self, estimator: Estimator) -> tuple[Estimate, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._layouts.cohorts import sort_by_group
 from .._layouts.dataset import Dataset
+from .._layouts.studies.assembly import animal_means
 from .._statistics.cells import Moments, Units
 from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.linear.bounds import spreads
@@ -39,7 +40,7 @@ def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
         )
     table = Table(data.unmatched if x_new is None else x_new, "x_new")
     groups, codes = _labelled(table, data.groups.names)
-    if x_new is None and data.cells.units is None:
+    if x_new is None and not (data.cells.units or data.formula):
         n, mean, sd = table.frame.iloc[np.argsort(codes), -3:].to_numpy(float).T
         return groups, Moments(n, mean[:, None], sd[:, None, None] ** 2, 1)
     design = data.design(table.frame)[0]
@@ -52,8 +53,13 @@ def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
     order, sizes = sort_by_group(codes, np.ones(len(groups), dtype=bool))
     slopes = [data.terms.names.index(name) for name in data.terms.slopes]
     units = Units(design[order][:, slopes], sizes)
-    if data.cells.clusters[0]:
-        units = units.clustered(_labelled(table, data.cluster)[1][order])
+    first = np.arange(len(order))
+    if (unit := data.study and data.study.unit) and all(name in table for name in unit):
+        animal = _labelled(table, unit)[1][order]
+        units, first = animal_means(units, animal)
+    clustered = data.cells.clusters[0] or data.cells.loaded
+    if data.cluster and clustered and (data.cells.units or data.cluster[0] in table):
+        units = units.clustered(_labelled(table, data.cluster)[1][order][first])
     return groups, units.moments(1)
 
 

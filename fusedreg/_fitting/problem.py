@@ -56,6 +56,7 @@ class Problem(ABC):
             *lonely,
             data.cells.clusters,
             data.cluster,
+            feature=data.study.feature if data.study else "",
             **others,
         )
 

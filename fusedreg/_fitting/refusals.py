@@ -50,6 +50,8 @@ class Feasibility:
         Each cohort's clusters, and the names of their columns.
     replicates : pair of ndarray
         For each cohort, the groups' independent units, if a fit may leave one out.
+    feature : str
+        What keeps the groups from having units of their own, as in `Study`.
     """
 
     groups: Groups
@@ -64,6 +66,7 @@ class Feasibility:
     has_units: bool = True
     is_censored: bool = False
     replicates: Sequence[Array] = ()
+    feature: str = ""
 
     @cached_property
     def cause(self) -> str | None:
@@ -104,7 +107,7 @@ class Feasibility:
                     )
                 return "Dropping such a group will work."
             fixed = (
-                "For a predictor that is fixed by design, give two equal rows a group."
+                "If X is fixed by design, fit the response's table with statsmodels."
             )
             return FROM_SUMMARY if self.is_linear else fixed
         if not self.spare:
@@ -146,6 +149,15 @@ class Feasibility:
                 f"The {options.name} fit would take censored values as exact. A model "
                 'with limits or status has only method="likelihood": call fit() with '
                 'neither argument, or with cov_type="random" alone.'
+            )
+        needs_units = options.estimator.uses_spreads or options.interval.resamples
+        if self.feature and (
+            options.estimator.models_the_units or (needs_units and not self.has_units)
+        ):
+            return (
+                f"The {options.name} fit needs each group's own units, which a model "
+                f'with {self.feature} lacks. Use method="moments", with any cov_type '
+                'but "bootstrap".'
             )
         return not_plain_units(
             options, any(self.clusters), self.weighting, self.is_censored

@@ -71,7 +71,9 @@ def paired_rows(data: Dataset) -> tuple[Array, Array, Array]:
     if not (x and y and data.cells.units and data.cells.sampling.is_plain):
         return (np.zeros(0, dtype=int),) * 3
     found, size = [], len(data.groups)
-    for units, codes in zip(data.cells.units, (x.codes, y.codes), strict=True):
+    for units, codes in zip(
+        data.cells.units, data.animals or (x.codes, y.codes), strict=True
+    ):
         keys = codes * size + np.repeat(np.arange(size), units.sizes)
         keys, rows, counts = np.unique(keys, return_index=True, return_counts=True)
         found.append((keys[counts == 1], rows[counts == 1]))
@@ -88,6 +90,11 @@ def paired_test(fit: Fit, term: str) -> HypothesisTest:
     """
     problem = linear_problem(fit, "paired_test")
     row, cells = problem.row(term), problem.cells
+    if cells.loaded and problem.data.study:
+        raise IdentificationError(
+            "paired_test needs each group's own animals, which a model with "
+            f"{problem.data.study.feature} lacks. Test the pairs in a fit without that."
+        )
     groups, x_rows, y_rows = paired_rows(problem.data)
     if not (len(groups) and cells.units and cells.units[0].clusters):
         raise IdentificationError(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._formulas.newdata import FormulaDesign
-from .._layouts.dataset import Dataset, Observed, Terms
+from .._layouts.dataset import Dataset, Observed, Study, Terms
 from .._layouts.noticing import Sign
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference.distributions import (
@@ -24,6 +24,7 @@ from .._statistics.inference.distributions import (
 from .._statistics.likelihood.censored import Censoring
 from .._statistics.linear.random_groups import Widened
 from .._statistics.sampling.shared import Overlap
+from .._statistics.sampling.variance import Cohort, Sampling
 from .._tables.labels import Groups
 from .._tables.limits import Pile
 from .censored import linear_problem
@@ -40,7 +41,12 @@ _ADDED_IN_2: dict[str, Any] = {
     "piles": [],
 }
 #: What format 3 added, with the values that earlier formats imply.
-_ADDED_IN_3: dict[str, Any] = {"unmatched": None}
+_ADDED_IN_3: dict[str, Any] = {
+    "animals": None,
+    "study": None,
+    "loaded": None,
+    "unmatched": None,
+}
 
 State = Mapping[str, Any]
 
@@ -97,6 +103,9 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         "piles": [pile._asdict() for pile in data.piles],
         "dependence": data.dependence and data.dependence._asdict(),
         "observed": data.observed and asdict(data.observed),
+        "animals": data.animals,
+        "study": data.study and asdict(data.study),
+        "loaded": cells.loaded and _sampling_state(cells.loaded),
         "unmatched": _each(_plain, data.unmatched),
     }
 
@@ -109,7 +118,9 @@ def restore_dataset(state: State) -> Dataset:
     units = [Units(u["values"], u["sizes"]) for u in state["units"]]
     intercept = state["constant"] is not None
     cells = Cells(x, y, intercept, (units[0], units[1]) if units else None)
-    if state["cluster"]:
+    if state["loaded"]:
+        cells = Cells.from_sampling(x, y, intercept, _restore_sampling(state["loaded"]))
+    elif any(codes is not None for codes in state["cluster_codes"]):
         x_units, y_units = map(Units.clustered, units, state["cluster_codes"])
         cells = Cells.from_units(x_units, y_units, intercept, state["ddof"])
     labels = tuple(tuple(map(_label, label)) for label in state["group_labels"])
@@ -125,8 +136,23 @@ def restore_dataset(state: State) -> Dataset:
         piles=tuple(Pile(**pile) for pile in state["piles"]),
         dependence=Sign(**state["dependence"]) if state.get("dependence") else None,
         observed=Observed(**state["observed"]) if state.get("observed") else None,
+        animals=state["animals"],
+        study=state["study"] and Study(**state["study"]),
         unmatched=_each(_label, state["unmatched"]),
     )
+
+
+def _sampling_state(sampling: Sampling) -> dict[str, Any]:
+    return {
+        "cohorts": [cohort._asdict() for cohort in sampling.cohorts],
+        "shared": sampling.shared,
+        "overlap": sampling.overlap and asdict(sampling.overlap),
+    }
+
+
+def _restore_sampling(state: State) -> Sampling:
+    overlap = state["overlap"] and Overlap(**state["overlap"])
+    return Sampling([Cohort(**c) for c in state["cohorts"]], state["shared"], overlap)
 
 
 def fit_state(fit: Fit) -> dict[str, Any]:

@@ -115,12 +115,17 @@ class FormulaDesign:
             if len(factors) == 1 and coding is not None and name in self.spans()
         }
 
-    def matrix(self, data: Any, training: Array) -> tuple[Array, pd.Index]:
+    def matrix(
+        self, data: Any, training: Array | None = None
+    ) -> tuple[Array, pd.Index]:
         """Return the design of ``data``, NaN in incomplete rows, and their index.
 
-        ``training`` holds the design of the training rows.
+        ``training`` holds the design of the training rows, if that was kept.
         """
         side, _ = self._train()
+        if training is None:
+            every = np.arange(len(next(iter(self._columns.values())).values))
+            training = self._evaluate(self._by_alias(side), every, every)
         self._check_rowwise(training)
         if isinstance(data, pd.Series) and all(n in data.index for n in self._names):
             data = data.to_frame().T

@@ -258,6 +258,11 @@ def is_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.fullmatch(words(name)) and not _COUNT.search(words(name)))
 
 
+def is_animal(name: str) -> bool:
+    """Whether a column's name says that it holds an animal, and not its housing."""
+    return is_identifier(name) and not SHARED.fullmatch(words(name))
+
+
 def _words(column: Any) -> dict[str, str]:
     """Return a column's texts as typed, under keys that ignore case."""
     if column.dtype.kind in "biufmM":

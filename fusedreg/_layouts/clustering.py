@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -23,21 +24,30 @@ class Clustering:
     """The cluster ``names``, and each cohort's columns of them, if it has any.
 
     ``titles`` say how messages name the cohorts' tables. The labels come from
-    ``arrays`` if they were passed as ``exog_cluster`` and ``endog_cluster``.
+    ``arrays`` if they were passed as ``exog_cluster`` and ``endog_cluster``. The
+    ``argument`` is ``cluster``, or ``unit`` for labels of animals.
     """
 
     names: Sequence[str]
     columns: Sequence[Columns]
     titles: Sequence[str]
     arrays: bool = False
+    argument: str = "cluster"
 
     @classmethod
-    def of(cls, cluster: Any, x: Table, y: Table) -> Self | None:
-        """Find the columns that the argument ``cluster`` names, if it is given."""
-        if cluster is None:
+    def of(
+        cls, given: Any, tables: Sequence[Table], argument: str = "cluster"
+    ) -> Self | None:
+        """Find the columns that the ``argument`` names, if it is ``given``."""
+        if given is None:
             return None
-        names = column_names("cluster", cluster)
-        return cls(names, cluster_columns(names, x, y), (x.title, y.title))
+        names, titles = column_names(argument, given), [t.title for t in tables]
+        columns = cluster_columns(names, tables, argument)
+        return cls(names, columns, titles, argument=argument)
+
+    @property
+    def _noun(self) -> str:
+        return "animal" if self.argument == "unit" else "cluster"
 
     def read(
         self, groups: Sequence[Array], by: Sequence[str]
@@ -52,47 +62,59 @@ class Clustering:
             own if rows.all() else [column[rows] for column in own]
             for own, rows in zip(self.columns, fitted, strict=True)
         ]
-        codes, notes = cluster_codes(self.names, columns, self.titles), []
+        codes, notes = (
+            cluster_codes(self.names, columns, self.titles, self.argument),
+            [],
+        )
         own = [name for name in self.names if name not in by] or self.names
         for i, found in enumerate(codes):
             if found is None:
-                text = f"The {'XY'[i]} cohort has no {listing(own, last='with')}"
+                who = f"The {'XY'[i]} cohort" if len(codes) == 2 else self.titles[i]
+                text = f"{who} has no {listing(own, last='with')}"
                 notes.append(Note(f"{text}, so its rows count as independent."))
             else:
                 codes[i] = every = np.full(len(fitted[i]), -1)
                 every[fitted[i]] = found
         notes += self._across_groups(codes, groups, by)
-        return codes, notes + self._across_cohorts(*codes)
+        pairs = combinations(range(len(codes)), 2)
+        shared = [
+            n for i, j in pairs for n in self._across_cohorts(i, codes[i], codes[j])
+        ]
+        return codes, notes + shared[:1]
 
     def _across_groups(
         self, codes: Sequence[Array | None], groups: Sequence[Array], by: Sequence[str]
     ) -> list[Note]:
         for cohort, (found, group) in enumerate(zip(codes, groups, strict=True)):
             if found is not None and (away := in_other_groups(found, group)).any():
-                remedy = f"pass cluster={list(dict.fromkeys([*by, *self.names]))!r}"
+                remedy = (
+                    f"pass {self.argument}={list(dict.fromkeys([*by, *self.names]))!r}"
+                )
                 if self.arrays:
                     remedy = "add the groups to the cluster labels, as another column"
                 text = (
-                    f"Cluster labels recur across groups: {self._show(cohort, away)} "
-                    "was read as one cluster wherever it occurs. If each group has its "
-                    f"own, {remedy}."
+                    f"{self._noun.title()} labels recur across groups: "
+                    f"{self._show(cohort, away)} was read as one {self._noun} wherever "
+                    f"it occurs. If each group has its own, {remedy}."
                 )
                 housed = _HOUSING.search(words(self.names[-1]))
                 doubtful = housed and any(map(_seem_numbered_afresh, codes, groups))
                 return [Note(text, DataWarning if doubtful else None)]
         return []
 
-    def _across_cohorts(self, in_x: Array | None, in_y: Array | None) -> list[Note]:
+    def _across_cohorts(
+        self, first: int, in_x: Array | None, in_y: Array | None
+    ) -> list[Note]:
         if in_x is None or in_y is None:
             return []
         if not (shared := np.isin(in_x, in_y) & (in_x >= 0)).any():
             return []
-        number = count(len(ranked(in_x[shared])[0]), "cluster label")
+        number = count(len(ranked(in_x[shared])[0]), f"{self._noun} label")
         where = "" if self.arrays else f" in {self.names[-1]!r}"
         text = (
-            f"The cohorts share {number}: {self._show(0, shared)} was read as one "
-            "cluster in both. If each cohort has its own, put a letter before one "
-            f"cohort's labels{where}."
+            f"The cohorts share {number}: {self._show(first, shared)} was read as one "
+            f"{self._noun} in both. If each cohort has its own, put a letter before "
+            f"one cohort's labels{where}."
         )
         return [Note(text)]
 

@@ -1,8 +1,8 @@
 """Choosing each cohort's rows, sorting them by group, and accounting for the rest."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -46,42 +46,53 @@ class Source:
 
 @dataclass(frozen=True)
 class Selection:
-    """The groups in both cohorts, and each cohort's rows in runs of ``sizes``.
+    """The groups that are fitted, and each cohort's rows in runs of ``sizes``.
 
-    ``clusters`` holds the code of each row of the tables, by the columns ``cluster``,
-    or None for independent rows.
+    For every row of its table, each cohort has the ``codes`` of its cells, -1 where it
+    is not fitted; and any ``clusters``, which come from the columns ``cluster``.
     """
 
     groups: Groups
-    rows: tuple[Array, Array]
-    sizes: tuple[Array, Array]
+    rows: Sequence[Array]
+    sizes: Sequence[Array]
     notes: list[Note]
-    clusters: Sequence[Array | None] = (None, None)
+    codes: Sequence[Array]
+    clusters: Sequence[Array | None] = ()
     cluster: tuple[str, ...] = ()
 
-    def units(self, cohort: int, values: Array) -> Units:
-        """Return the units of the X cohort (0) or the Y cohort (1)."""
-        units, codes = Units(values, self.sizes[cohort]), self.clusters[cohort]
-        return units if codes is None else units.clustered(codes[self.rows[cohort]])
+    def clustered(self, clustering: Clustering | None) -> Self:
+        """Read the clusters of the chosen rows, if there are any."""
+        if clustering is None:
+            return self
+        clusters, notes = clustering.read(self.codes, self.groups.names)
+        names = tuple(clustering.names)
+        return replace(self, notes=self.notes + notes, clusters=clusters, cluster=names)
 
-    def cells(
-        self, exog: Array, names: Sequence[str], endog: Array, ddof: int
-    ) -> tuple[Cells, Terms]:
-        """Summarise the design and the response of the chosen rows."""
-        check_design(len(exog), len(names), len(self.groups))
-        first = exog[0]
-        constant = [j for j, v in enumerate(first) if v and (exog[:, j] == v).all()]
-        terms = Terms(tuple(names), None)
-        if constant:
-            j = min(constant, key=lambda j: first[j] != 1)
-            terms, exog = Terms(tuple(names), j, float(first[j])), np.delete(exog, j, 1)
-        if not terms.slopes:
-            raise IdentificationError(
-                f"{names[0]} does not vary, so there is no slope to estimate. Use a "
-                "predictor that differs between the groups."
+    def cells(self, exog: Array, endog: Array, terms: Terms, ddof: int) -> Cells:
+        """Summarise the `slopes_of` a design, and the response, in the chosen rows."""
+        units = [Units(exog, self.sizes[0]), Units(endog[:, None], self.sizes[1])]
+        for i, codes in enumerate(self.clusters):
+            units[i] = units[i].clustered(
+                None if codes is None else codes[self.rows[i]]
             )
-        x, y = self.units(0, exog), self.units(1, endog[:, None])
-        return Cells.from_units(x, y, bool(constant), ddof), terms
+        return Cells.from_units(units[0], units[1], terms.constant is not None, ddof)
+
+
+def slopes_of(exog: Array, names: Sequence[str], groups: int) -> tuple[Array, Terms]:
+    """Return a design without its constant, and the terms that describe it."""
+    check_design(len(exog), len(names), groups)
+    first = exog[0]
+    constant = [j for j, v in enumerate(first) if v and (exog[:, j] == v).all()]
+    terms = Terms(tuple(names), None)
+    if constant:
+        j = min(constant, key=lambda j: first[j] != 1)
+        terms, exog = Terms(tuple(names), j, float(first[j])), np.delete(exog, j, 1)
+    if not terms.slopes:
+        raise IdentificationError(
+            f"{names[0]} does not vary, so there is no slope to estimate. Use a "
+            "predictor that differs between the groups."
+        )
+    return exog, terms
 
 
 def group_codes(
@@ -112,21 +123,19 @@ def sort_by_group(codes: Array, kept: Array) -> tuple[Array, Array]:
     return order[: sizes.sum()], sizes
 
 
-def select(
-    names: Sequence[str],
-    x: Source,
-    y: Source,
-    stacked: bool,
-    missing: str,
-    clustering: Clustering | None = None,
-) -> Selection:
-    """Choose the complete rows of the groups that both cohorts have."""
-    for source in (x, y):
+def check_measured(sources: Sequence[Source]) -> None:
+    """Refuse a cohort that has no complete row."""
+    for source in sources:
         if not source.complete.any():
             raise DataError(
                 f"No row of {source.title} has {listing(source.variables)}. Check "
                 "that the right table was passed, and that it was read correctly."
             )
+
+
+def select(names: Sequence[str], x: Source, y: Source, missing: str) -> Selection:
+    """Choose the complete rows of the groups that both cohorts have."""
+    check_measured((x, y))
     groups, x_codes, y_codes = group_codes(names, x, y)
     for source, codes in ((x, x_codes), (y, y_codes)):
         if (codes < 0).all():
@@ -134,24 +143,17 @@ def select(
                 f"No row of {source.title} with {listing(source.variables)} has a "
                 f"label in {listing(names)}. Fill in each row's group."
             )
-    notes = _incomplete(x, y, stacked, missing)
+    notes = incomplete((x, y), missing)
     notes += unlabelled(names, x, x_codes, missing)
     notes += unlabelled(names, y, y_codes, missing)
-    if stacked and clustering is None:
-        notes += paired(x, y)
     in_x, in_y = (group_sizes(codes, len(groups)) > 0 for codes in (x_codes, y_codes))
     notes += shared_groups(groups, in_x, in_y, x.needs, y.needs)
     kept = in_x & in_y
     rows, sizes = zip(
         sort_by_group(x_codes, kept), sort_by_group(y_codes, kept), strict=True
     )
-    groups = groups.take(np.flatnonzero(kept))
-    if clustering is None:
-        return Selection(groups, rows, sizes, notes)
     fitted = [np.where(kept[codes], codes, -1) for codes in (x_codes, y_codes)]
-    clusters, reading = clustering.read(fitted, names)
-    cluster = tuple(clustering.names)
-    return Selection(groups, rows, sizes, notes + reading, clusters, cluster)
+    return Selection(groups.take(np.flatnonzero(kept)), rows, sizes, notes, fitted)
 
 
 def unmatched(
@@ -203,7 +205,7 @@ def paired(x: Source, y: Source) -> list[Note]:
     text = (
         f"Both X and Y are present in {count(both, 'row')}. The standard errors assume "
         "that they come from separate units; if a row is one unit, pass its id as "
-        "cluster. Where every unit has both, OLS would use the pairing better."
+        "cluster or unit. Where every unit has both, OLS would use the pairing better."
     )
     return [Note(text, DataWarning)] if both else []
 
@@ -221,15 +223,15 @@ def unlabelled(
     return [Note(f"{note.text} {advice}", DataWarning) for note in dropped]
 
 
-def _incomplete(x: Source, y: Source, stacked: bool, missing: str) -> list[Note]:
-    """Report rows that lack a measurement; in one table, those of neither cohort."""
-    if stacked:
-        what = f"with {y.needs} missing, and {x.needs} too"
-        return _dropped(x, ~(x.complete | y.complete), what, missing)
-    each = (
-        _dropped(s, ~s.complete, f"with {s.needs} missing", missing) for s in (x, y)
-    )
-    return [note for notes in each for note in notes]
+def incomplete(sources: Sequence[Source], missing: str) -> list[Note]:
+    """Report rows that lack a measurement; in one table, those of no cohort."""
+    notes = []
+    for title in dict.fromkeys(source.title for source in sources):
+        *others, last = own = [source for source in sources if source.title == title]
+        what = f"with {last.needs} missing"
+        what += f", and {listing(s.needs for s in others)} too" * bool(others)
+        notes += _dropped(last, ~np.any([s.complete for s in own], 0), what, missing)
+    return notes
 
 
 def _dropped(source: Source, where: Array, what: str, missing: str) -> list[Note]:

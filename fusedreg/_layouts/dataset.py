@@ -86,6 +86,32 @@ class Observed:
 
 
 @dataclass(frozen=True)
+class Study:
+    """What is known of a study whose rows are not just the two cohorts' units.
+
+    Attributes
+    ----------
+    cohorts : tuple
+        Of each, the response's last: its columns, its size, and whether it came as a
+        published summary.
+    feature : str
+        What keeps the groups from having units of their own, if anything does.
+    has_spreads : bool
+        Whether the covariance of X among a group's units is known.
+    unexposed : tuple of int
+        The groups in which X is 0 by design.
+    unit : tuple of str
+        The columns that name the animals.
+    """
+
+    cohorts: tuple[tuple[str, int, bool], ...]
+    feature: str = ""
+    has_spreads: bool = True
+    unexposed: tuple[int, ...] = ()
+    unit: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Both cohorts in the user's units, with their names and what was left out."""
 
@@ -107,6 +133,27 @@ class Dataset:
     dependence: Sign | None = None
     #: The X cohort's rows in groups that have no Y, by column; of a summary, its own.
     unmatched: dict[str, list[Any]] | None = None
+    #: With ``unit``, the animal of each of `cells.units`, in one numbering for both.
+    animals: tuple[Array, Array] | None = None
+    study: Study | None = None
+
+    @property
+    def nobs(self) -> tuple[int, int]:
+        """The number of units with X and with Y, however many groups each serves."""
+        if self.study is None:
+            return int(self.cells.x.n.sum()), int(self.cells.y.n.sum())
+        *xs, y = (size for _, size, _ in self.study.cohorts)
+        return sum(xs), y
+
+    @property
+    def has_spreads(self) -> bool:
+        """Whether the covariance of X among a group's units is known."""
+        return self.study is None or self.study.has_spreads
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether the units are in clusters, other than with their own copies."""
+        return bool(self.cluster) if self.study else self.cells.is_clustered
 
     def plain(self, name: str) -> str:
         """Return a term or the response as a reader would name it."""
@@ -123,8 +170,10 @@ class Dataset:
             return terms.with_constant(self.cells.x.mean), self.groups.index
         if self.formula and not transform:
             return plain_matrix(data, terms.names)
-        if self.formula and units:
+        if self.formula and units and not self.study:
             return self.formula.matrix(data, terms.with_constant(units[0].values))
+        if self.formula:
+            return self.formula.matrix(data)
         if units is None or has_names(data):  # Then the constant need not be given.
             columns, index = plain_matrix(data, terms.slopes)
             return terms.with_constant(columns), index

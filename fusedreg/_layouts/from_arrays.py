@@ -16,7 +16,7 @@ from .._tables.status import read_status
 from .._tables.values import Column, read_column
 from ..exceptions import DataError, DataWarning
 from .clustering import Clustering
-from .cohorts import Source, select, unmatched
+from .cohorts import Source, select, slopes_of, unmatched
 from .dataset import Dataset
 from .responses import Field, Reader, check_not_in_words, plainly_binary
 
@@ -68,12 +68,13 @@ def from_arrays(
     clustering = _clustering(exog_cluster, x_frame, endog_cluster, y_frame)
     x_source = Source("exog", varying, ~np.isnan(x.sum(axis=1)), x_labels)
     y_source = Source("endog", list(y), complete_rows(y), y_labels)
-    chosen = select(by, x_source, y_source, False, missing, clustering)
+    chosen = select(by, x_source, y_source, missing).clustered(clustering)
     x_rows, y_rows = chosen.rows
     fields = [Field(n, c.take(y_rows), y_frame.index[y_rows]) for n, c in y.items()]
     observed = reader.observed(fields) if reader else None
     values = observed.rows[:, 0] if observed else fields[0].column.values
-    cells, terms = chosen.cells(x[x_rows], names, values, ddof)
+    slopes, terms = slopes_of(x[x_rows], names, len(chosen.groups))
+    cells = chosen.cells(slopes, values, terms, ddof)
     notes = _reordered("exog", exog, groups=exog_groups, cluster=exog_cluster)
     notes += chosen.notes
     if reader:

@@ -1,11 +1,13 @@
-"""A dataset from a formula and one or two tables."""
+"""A dataset from a formula and the cohorts' tables."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._formulas.matrices import Evaluation, complete_rows
 from .._formulas.newdata import FormulaDesign
@@ -13,17 +15,21 @@ from .._formulas.parsing import Side, bind, mentioned, parse
 from .._formulas.spellings import lost_levels, split_spellings
 from .._statistics.linalg import Array
 from .._support.text import Note, announce, listing, quoted
-from .._tables.frames import check_not_swapped, column_names, y_only
-from .._tables.subset import chosen_tables
+from .._tables.frames import Table, check_not_swapped, column_names, y_only
 from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
-from .alike import unlike_cohorts
+from .alike import factorized, unlike_cohorts
 from .censoring import CensoredCohort, censored_cohorts, censored_sides
 from .clustering import Clustering
-from .cohorts import Source, select, unmatched
-from .dataset import Dataset
+from .cohorts import Selection, paired, slopes_of, unmatched
+from .dataset import Dataset, Observed
 from .noticing import examine
 from .responses import Reader, check_continuous, plainly_binary
+from .studies import cohorts as tables_of
+from .studies.assembly import stacked_columns
+from .studies.cohorts import Cohort
+from .studies.covariates import covariate_columns, read_covariates
+from .studies.plan import Plan
 
 
 def from_formula(
@@ -41,78 +47,169 @@ def from_formula(
     limits: Any = None,
     status: Any = None,
     reader: Reader | None = None,
+    **study: Any,
 ) -> Dataset:
-    """Evaluate the right side on the X cohort and the left on the Y cohort.
+    """Evaluate the right side on the X cohorts and the left on the Y cohort.
 
-    A response that is not continuous has a ``reader``.
+    A response that is not continuous has a ``reader``. ``study`` holds the arguments
+    of a `Plan`.
     """
-    x, y, notes = chosen_tables(x_df, y_df, data, subset)
-    tables = x, y
-    description = parse(formula, tables, reader.width if reader else 1)
-    sides = description.rhs_termlist, description.lhs_termlist
-    names = [mentioned(terms, tables) for terms in sides]
-    if all(names):
-        check_not_swapped(x, y, *names)
-    right, left = bind(sides[0], x, namespace), bind(sides[1], y, namespace)
-    x_cohort, y_cohort = cohorts = censored_cohorts(right, left, x, y, limits, status)
-    x_columns = x_cohort.read("any")
-    not_y = y.empty_rows() | (x is y and complete_rows(x_columns))
-    if reader:
-        right.absorbed, y_columns = reader.has_levels, reader.columns(left, y)
-        notes += reader.remarks(y_columns, y, not_y) + reader.unused(y)
-    else:
-        check_continuous(left, y)
-        y_columns = y_cohort.read("number", not_y)
-    notes += lost_levels(left, y_columns, not_y)
-    not_x = x.empty_rows() | (x is y and complete_rows(y_columns))
-    notes += lost_levels(right, x_columns, not_x)
-    if x is y:
-        _check_in_x_cohort(right, x_columns, complete_rows(y_columns))
-
     by = column_names("groups", groups)
-    sources = _source(x_cohort, x_columns, by), _source(y_cohort, y_columns, by)
-    chosen = select(by, *sources, x is y, missing, Clustering.of(cluster, x, y))
-    x_rows, y_rows = chosen.rows
-    x_columns = x_cohort.keep(x_columns, x_rows)
-    y_columns = y_cohort.keep(y_columns, y_rows)
-    notes += chosen.notes + _case_variants(right, x_columns, by)
-    notes += _borrowed(right, left)
-    notes += [*split_spellings(right, x_columns), *split_spellings(left, y_columns)]
-    notes += unlike_cohorts(x, y, [*by, *chosen.cluster])
-    used = [*x_cohort.needs, *y_cohort.needs]
+    xs, y, notes = tables_of.study_tables(x_df, y_df, data, subset, by)
+    is_censored = limits is not None or status is not None
+    plan = Plan(by, reader is not None, is_censored, ddof, **study)
+    plan.admit_tables(xs, y)
+    right, left = _sides(formula, xs, y, by, namespace, reader)
+    x_side, y_side = censored_cohorts(right, left, xs[0], y, limits, status)
+    cohorts, remarks = _read(x_side, y_side, xs, by, reader)
+    covariates = read_covariates(
+        plan.covariates, y, [*by, *right.columns, *left.columns]
+    )
+    cohorts, chosen, copies = plan.choose(right, left, cohorts, covariates, missing)
+    tables = [cohort.table for cohort in cohorts]
+    chosen = chosen.clustered(Clustering.of(cluster, tables))
+    notes += remarks + chosen.notes
+    for cohort in cohorts[:-1] if cluster is plan.unit is None else ():
+        notes += (
+            paired(cohort.source([]), cohorts[-1].source([]))
+            if cohort.table is y
+            else []
+        )
+    every = plan.members(cohorts, chosen, copies, notes)
 
-    evaluation = Evaluation(right, x_columns, x.frame.index[x_rows])
-    info = evaluation.train(len(chosen.groups))
-    yname, y_index = " + ".join(f.text for f in left.factors), y.frame.index[y_rows]
-    observed = None
-    if reader:
-        fields = reader.fields(left, y_columns, y_index)
-        observed = reader.observed(fields)
-        endog = observed.rows[:, 0]
-        notes += reader.doubts(fields)
+    y_columns = {alias: cohorts[-1].columns[alias] for alias in left.uses}
+    if copies:
+        x_columns, x_index = stacked_columns(right, every, chosen.groups)
+        y_columns = {alias: every[-1].column(alias) for alias in y_columns}
+        y_index = pd.Index(every[-1].layout[1], tupleize_cols=False)
     else:
-        endog = _response(left, Evaluation(left, y_columns, y_index))
-        notes += plainly_binary(endog, yname)
-    cells, terms = chosen.cells(evaluation.matrix(info), info.column_names, endog, ddof)
-    censoring = censored_sides(x_cohort, y_cohort, info, terms.constant)
-    notes += x_cohort.notes + y_cohort.notes
-    ends = [] if reader else map(CensoredCohort.piles, cohorts, chosen.sizes)
-    mixed, dependence = examine(
-        tables, chosen.rows, cells.units or (), by, used, chosen.cluster
+        x_columns = x_side.keep(cohorts[0].columns, chosen.rows[0])
+        y_columns = y_side.keep(y_columns, chosen.rows[1])
+        x_index, y_index = (
+            t.frame.index[r] for t, r in zip(tables, chosen.rows, strict=True)
+        )
+    notes += _case_variants(right, x_columns, by) + _borrowed(right, left)
+    notes += [*split_spellings(right, x_columns), *split_spellings(left, y_columns)]
+    for x in xs:
+        notes += unlike_cohorts(x, y, [*by, *chosen.cluster, *plan.unit_names])
+
+    evaluation = Evaluation(right, x_columns, x_index)
+    info = evaluation.train(len(chosen.groups))
+    yname = " + ".join(factor.text for factor in left.factors)
+    endog, observed, doubts = _response(left, y_columns, y_index, reader)
+    exog, terms = slopes_of(
+        evaluation.matrix(info), info.column_names, len(chosen.groups)
     )
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
-    described = cells, yname, terms, chosen.groups, announce(notes + mixed), design
-    kept = ((n, x.column(n)) for n in [*x_cohort.needs, *chosen.cluster] if n in x)
-    found = tuple(chain(*ends)), dependence, unmatched(sources[0], chosen, kept)
-    return Dataset(*described, chosen.cluster, censoring, observed, *found)
+    censoring = censored_sides(x_side, y_side, info, terms.constant)
+    notes += doubts + x_side.notes + y_side.notes + _ignored(right, cohorts, chosen)
+    kept = (
+        (n, xs[0].column(n))
+        for n in [*x_side.needs, *chosen.cluster, *plan.unit_names]
+        if n in xs[0]
+    )
+    found: dict[str, Any] = {
+        "cluster": chosen.cluster,
+        "observed": observed,
+        "censoring": censoring,
+        "unmatched": None if copies else unmatched(cohorts[0].source(by), chosen, kept),
+    }
+    if every:
+        z = covariate_columns(covariates, chosen.rows[-1])
+        found |= plan.assemble(
+            every, chosen, design, terms, exog, endog, observed, z, notes
+        )
+    else:
+        found["cells"] = cells = chosen.cells(exog, endog, terms, ddof)
+        used = [*x_side.needs, *y_side.needs]
+        mixed, found["dependence"] = examine(
+            tables, chosen.rows, cells.units or (), by, used, chosen.cluster
+        )
+        notes += mixed
+        ends = (
+            [] if reader else map(CensoredCohort.piles, (x_side, y_side), chosen.sizes)
+        )
+        found["piles"] = tuple(chain(*ends))
+    return Dataset(
+        yname=yname,
+        terms=terms,
+        groups=chosen.groups,
+        notes=announce(notes),
+        formula=design,
+        **found,
+    )
 
 
-def _source(
-    cohort: CensoredCohort, columns: Mapping[str, Column], by: Sequence[str]
-) -> Source:
-    labels = [cohort.table.column(name) for name in by]
-    return Source(cohort.table.title, cohort.needs, complete_rows(columns), labels)
+def _sides(
+    formula: str,
+    xs: Sequence[Table],
+    y: Table,
+    by: Sequence[str],
+    namespace: Any,
+    reader: Reader | None,
+) -> tuple[Side, Side]:
+    """Parse the formula, and bind its right and left sides to the tables."""
+    description = parse(formula, [*xs, y], reader.width if reader else 1)
+    sides = description.rhs_termlist, description.lhs_termlist
+    right, left = (mentioned(terms, [*xs, y]) for terms in sides)
+    if right and left and len(xs) == 1:
+        check_not_swapped(xs[0], y, right, left)
+    x = tables_of.with_groups(xs, y, [name for name in by if name in right])
+    return bind(sides[0], x, namespace), bind(sides[1], y, namespace)
+
+
+def _read(
+    x_side: CensoredCohort,
+    y_side: CensoredCohort,
+    xs: Sequence[Table],
+    by: Sequence[str],
+    reader: Reader | None,
+) -> tuple[list[Cohort], list[Note]]:
+    """Read each table's columns, the response's last, and question their blanks."""
+    right, left, y, notes = x_side.side, y_side.side, y_side.table, []
+    sides = [tables_of.own_side(right, x, xs, by) for x in xs]
+    cohorts = [
+        Cohort(x, replace(x_side, side=side, table=x).read("any"), side.columns)
+        for x, side in zip(xs, sides, strict=True)
+    ]
+    not_y = y.empty_rows() | (xs[0] is y and cohorts[0].complete)
+    if reader:
+        right.absorbed, columns = reader.has_levels, reader.columns(left, y)
+        notes += reader.remarks(columns, y, not_y) + reader.unused(y)
+    else:
+        check_continuous(left, y)
+        columns = y_side.read("number", not_y)
+    notes += lost_levels(left, columns, not_y)
+    response = Cohort(y, columns, y_side.needs)
+    for cohort, side in zip(cohorts, sides, strict=True):
+        not_x = cohort.table.empty_rows() | (cohort.table is y and response.complete)
+        notes += lost_levels(side, cohort.columns, not_x)
+    if xs[0] is y:
+        _check_in_x_cohort(right, cohorts[0].columns, response.complete)
+    return [*cohorts, response], notes
+
+
+def _ignored(side: Side, cohorts: Sequence[Cohort], chosen: Selection) -> list[Note]:
+    """Question a predictor that the Y cohort has too, beside one that it lacks."""
+    y, rows, notes = cohorts[-1], chosen.rows[-1], []
+    names = [name for name in side.columns if name not in chosen.groups.names]
+    if len(names) < 2 or len(both := list(filter(y.has, names))) == len(names):
+        return []
+    group = np.repeat(np.arange(len(chosen.sizes[-1])), chosen.sizes[-1])
+    for name in both:
+        codes = factorized(y.table.column(name), rows)[0]
+        known = codes >= 0
+        varies = np.diff(codes[known]).astype(bool) & (np.diff(group[known]) == 0)
+        if varies.any() and 2 * known.sum() > len(rows):
+            text = (
+                f"The term {name} comes from the X cohort alone, and the Y cohort's "
+                "own values are ignored. If the cohorts differ in it, the slopes are "
+                f"biased. To adjust Y for its own, pass covariates=[{name!r}] to "
+                "FusedOLS.from_formula in its place."
+            )
+            notes.append(Note(text, DataWarning))
+    return notes
 
 
 def _check_in_x_cohort(side: Side, columns: Mapping[str, Column], has_y: Array) -> None:
@@ -128,16 +225,22 @@ def _check_in_x_cohort(side: Side, columns: Mapping[str, Column], has_y: Array) 
             )
 
 
-def _response(side: Side, evaluation: Evaluation) -> Array:
-    """Return the response as one column; a boolean counts as 0 or 1."""
-    value = evaluation.value(side.factors[0])
+def _response(
+    side: Side, columns: Mapping[str, Column], rows: Any, reader: Reader | None
+) -> tuple[Array, Observed | None, list[Note]]:
+    """Return the response as one column of numbers, and as any ``reader`` has it."""
+    if reader:
+        observed = reader.observed(fields := reader.fields(side, columns, rows))
+        return observed.rows[:, 0], observed, reader.doubts(fields)
+    value = Evaluation(side, columns, rows).value(side.factors[0])
     if value.dtype.kind not in "biuf" or value.size != len(value):
         raise FormulaError(
             f"The response {side.factors[0].text} must be one column of numbers, not "
             "categories or several columns. For a yes-or-no response use FusedGLM, "
             "and for grades FusedOrderedModel."
         )
-    return value.astype(float).ravel()
+    value = value.astype(float).ravel()
+    return value, None, plainly_binary(value, side.factors[0].text)
 
 
 def _case_variants(

@@ -1,6 +1,7 @@
 """A dataset from each group's size, mean, and SD or SEM."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,10 @@ _UNUSED = re.compile(r"min|max|median|var|null_count|[\d.]+%", re.IGNORECASE)
 
 def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Dataset:
     """Read two frames indexed by group. A row with ``n = 0`` is an absent group."""
-    tables = _table(x_summary, "x_summary"), _table(y_summary, "y_summary")
+    tables = (
+        statistics_table(x_summary, "x_summary"),
+        statistics_table(y_summary, "y_summary"),
+    )
     if xname == "Intercept":
         raise ValueError('xname cannot be "Intercept": choose another name.')
     x_labels, y_labels = map(_labels, tables)
@@ -37,7 +41,7 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     names, y_labels = lined_up(x_labels, y_labels, "group", mismatch)
     groups, *codes = match_groups(names, x_labels, y_labels)
 
-    x, y = (_read(*pair, groups) for pair in zip(tables, codes, strict=True))
+    x, y = (read_statistics(*pair, groups) for pair in zip(tables, codes, strict=True))
     notes = shared_groups(groups, x[0] > 0, y[0] > 0, xname, yname)
     kept = np.flatnonzero((x[0] > 0) & (y[0] > 0))
     moments = [
@@ -55,7 +59,7 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     return Dataset(*described, unmatched=dict(columns) or None)
 
 
-def _table(data: Any, title: str) -> Table:
+def statistics_table(data: Any, title: str) -> Table:
     """Return the table with its statistics under our names, in whatever case."""
     if isinstance(data, pd.Series):
         raise DataError(f"{title} is a single column. {_SHAPE}")
@@ -93,10 +97,15 @@ def _check_not_transposed(frame: pd.DataFrame, title: str) -> None:
             )
 
 
+def label_columns(names: Iterable[Any]) -> list[Any]:
+    """Return the names that are not those of statistics."""
+    spare = (name for name in names if name not in _STATISTICS.values())
+    return [name for name in spare if not _UNUSED.fullmatch(str(name))]
+
+
 def _labels(table: Table) -> list[pd.Series]:
     index = table.frame.index
-    spare = [name for name in table.headers if name not in _STATISTICS.values()]
-    spare = [name for name in spare if not _UNUSED.fullmatch(name)]
+    spare = label_columns(table.headers)
     if spare and index.names == [None] and index.inferred_type == "integer":
         raise DataError(
             f"{table.title} seems indexed by row number, which would pair the wrong "
@@ -106,7 +115,7 @@ def _labels(table: Table) -> list[pd.Series]:
     return [index.get_level_values(i).to_series() for i in range(index.nlevels)]
 
 
-def _read(table: Table, codes: Array, groups: Groups) -> Array:
+def read_statistics(table: Table, codes: Array, groups: Groups) -> Array:
     """Return the sizes, means and standard deviations ``(3, K)`` of all groups."""
 
     def column(name: str) -> Array:

@@ -250,7 +250,7 @@ def _findings(
     samples: Sequence[_Sample], by: Sequence[str], cluster: Sequence[str]
 ) -> tuple[list[Sign], Sign | None]:
     """Return the clear findings, the best first, and any lone cage of each group."""
-    x, y = cohorts = [sample.merged() for sample in samples]
+    x, *_ = cohorts = [sample.merged() for sample in samples]
     tests: list[tuple[float | None, Sign]] = []
     lone = None
     for sample, cohort in zip(samples, cohorts, strict=True):
@@ -265,6 +265,7 @@ def _findings(
                     t for t in _within(sample, name, codes, by, ()) if t[1].inside
                 )
     # Rows that hold both X and Y have a warning of their own.
+    y = cohorts[-1]
     both = x.table is y.table and np.isin(x.rows, y.rows).any()
     if not (both or cluster):
         tests += _between(x, y, by=by)

@@ -96,6 +96,11 @@ class FusedOLS(Model):
         ddof: int = 1,
         eval_env: Any = 0,
         cluster: Any = None,
+        unit: Any = None,
+        covariates: Any = None,
+        along: str | None = None,
+        lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -103,11 +108,13 @@ class FusedOLS(Model):
         ----------
         formula : str
             A patsy formula such as ``"septum ~ np.log(IL6)"``. It is run as code.
-        x_df, y_df : DataFrame
+        x_df, y_df : DataFrame or GroupMeans
             The tables of the predictors and of the response, pandas or polars.
             Without ``y_df``, one table holds both, blank where not measured.
+            Predictors from separate cohorts come as a list, a table a cohort.
         groups : str or list of str
-            The column, or columns, that both cohorts share.
+            The column, or columns, that the cohorts share. A cohort that lacks some of
+            them serves every group that agrees on the rest, and is counted once.
         data : DataFrame, optional
             statsmodels' name for ``x_df``.
         subset : array_like, callable or pair, optional
@@ -130,13 +137,30 @@ class FusedOLS(Model):
             The column that names each row's cage, litter or animal, or columns that
             do so in combination. Rows that share a value are dependent, within a
             table and across both. It may be in one table only.
+        unit : str or list of str, optional
+            The column that names the animal. Its rows within a group are averaged,
+            after any transform. An animal in several groups is a cluster, and one in
+            both cohorts is a pair.
+        covariates : str or list of str, optional
+            Columns of the Y cohort, such as the weight before dosing. Y is adjusted
+            to their common mean by their slopes within groups.
+        along : str, optional
+            The numeric group column on which the cohorts' times differ. Each group of
+            Y gets X's mean at its own time, interpolated between X's times.
+        lag : float
+            How much earlier than Y's time X is taken, in the units of ``along``.
+        unexposed : dict, optional
+            Groups whose X is exactly 0, and that need no X cohort, as in
+            ``{"dose": "Vehicle"}``.
 
         Returns
         -------
         FusedOLS
         """
         given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster}
+        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
+        rows |= {"covariates": covariates, "along": along, "lag": lag}
+        rows |= {"unexposed": unexposed}
         censoring = {"limits": limits, "status": status}
         dataset = read(from_formula, given, missing, ddof, names, **rows, **censoring)
         return cls.__new__(cls)._prepare(dataset, weights)

@@ -43,9 +43,11 @@ class Results(LinearTests, Meaning, ABC):
         self.use_t = fitted.options.interval.refers_to_t
         self.converged = fitted.converged
         cells = self._data.cells
-        self.nobs_x, self.nobs_y = int(cells.x.n.sum()), int(cells.y.n.sum())
+        self.nobs_x, self.nobs_y = self._data.nobs
         self.nobs, self.ngroups = self.nobs_x + self.nobs_y, len(self._data.groups)
-        self.nclusters_x, self.nclusters_y = (c and c.count for c in cells.clusters)
+        self.nclusters_x, self.nclusters_y = (
+            c.count if c and self._data.is_clustered else None for c in cells.clusters
+        )
         self.df_model, self.df_resid = len(fitted.problem.model_rows), cells.df_resid
 
     @abstractmethod

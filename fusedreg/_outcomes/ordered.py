@@ -355,6 +355,11 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         eval_env: Any = 0,
         data: Any = None,
         subset: Any = None,
+        unit: Any = None,
+        covariates: Any = None,
+        along: str | None = None,
+        lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -363,15 +368,19 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         formula : str
             A patsy formula, which is run as code. The response is whole or half grades,
             an ordered categorical, or ``C(grade, levels=[...])`` from the lowest.
-        x_df, y_df, groups, cluster, missing, eval_env, data, subset
-            As for `FusedOLS.from_formula`.
+        x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
+            As for `FusedOLS.from_formula`, but X is never interpolated.
+        covariates, unexposed
+            These are for `FusedOLS`, and are refused here.
 
         Returns
         -------
         FusedOrderedModel
         """
         given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster}
+        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
+        rows |= {"covariates": covariates, "along": along, "lag": lag}
+        rows |= {"unexposed": unexposed}
         dataset = read(
             from_formula, given, missing, 1, names, reader=OrderedGrades(), **rows
         )

@@ -36,6 +36,11 @@ def read_pilot(res: FusedResults) -> Population:
             "A Design has no censored values, so it would promise more power than a "
             f"study like this pilot has. {_GUESS}, and add a margin."
         )
+    if data.study and data.study.feature:
+        raise DataError(
+            "A Design has two cohorts with their own units in each group, so it "
+            f"cannot follow a pilot with {data.study.feature}. {_GUESS}."
+        )
     if cells.shared is not None:
         raise DataError(
             f"The pilot's clusters (by {listing(data.cluster) or 'their labels'}) span "

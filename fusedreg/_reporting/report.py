@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 
 from .._advice.findings import ASSOCIATION, NAMES, Advice, Finding
 from .._advice.pairing import pairing
@@ -40,12 +42,9 @@ def _methods(
     advice: Advice, description: Description, found: Sequence[Finding], alpha: float
 ) -> list[str]:
     fit, data, options = advice.fit, advice.fit.problem.data, advice.fit.options
-    names = variables(data, measured=True)
-    did = "measured" if data.cells.units else "used the group means of"
     by = listing(data.groups.names)
     sentences = [
-        f"We {did} {listing(names)} ({_cohort(fit, 0)}) and "
-        f"{data.plain(data.yname)} ({_cohort(fit, 1)}) in cohorts linked by "
+        f"We {_cohorts(fit)} in cohorts linked by "
         f"{count(len(data.groups), 'group')}{f', defined by {by}' * (by != 'group')}.",
         *map(_handling, data.notes),
         f"We fitted {description.model}"
@@ -53,7 +52,7 @@ def _methods(
         f"{__version__}, which builds on {CITATION}.",
         *description.details,
     ]
-    if data.cells.is_clustered:
+    if data.is_clustered:
         by = f" ({listing(data.cluster)})" if data.cluster else ""
         sentences.append(
             f"Variances allow for dependence within clusters{by}, by the CR2 "
@@ -80,6 +79,27 @@ def _handling(note: str) -> str:
     return re.split(r"(?<=\.)\s(?=[A-Z])", text, maxsplit=1)[0]
 
 
+def _cohorts(fit: Fit) -> str:
+    """Say what was measured, and what was taken from summaries, with its sizes."""
+    data, summary = fit.problem.data, "used the group means of"
+    if data.study and (data.study.feature or not data.cells.units):
+        each = [
+            (published, f"{name} (n = {n:,})")
+            for name, n, published in data.study.cohorts
+        ]
+        return ", and ".join(
+            f"{summary if published else 'measured'} {listing(text for _, text in own)}"
+            for published, own in groupby(
+                sorted(each, key=itemgetter(0)), itemgetter(0)
+            )
+        )
+    return (
+        f"{'measured' if data.cells.units else summary} "
+        f"{listing(variables(data, measured=True))} ({_cohort(fit, 0)}) and "
+        f"{data.plain(data.yname)} ({_cohort(fit, 1)})"
+    )
+
+
 def _cohort(fit: Fit, side: int) -> str:
     """Count a cohort's units, in all and by group, and its clusters."""
     cells = fit.problem.data.cells
@@ -97,7 +117,7 @@ def _cohort(fit: Fit, side: int) -> str:
 
 def _caveats(advice: Advice) -> list[str]:
     data, sentences = advice.fit.problem.data, [note.caveat for note in advice.notes()]
-    dependence = "clusters" if data.cells.is_clustered else "units"
+    dependence = "clusters" if data.is_clustered else "units"
     sentences.append(
         f"The slope is estimated between groups, and holds within a group only if the "
         f"groups relate to {data.yname} through {listing(variables(data))} alone and "

@@ -75,7 +75,7 @@ def summarize(
         if finding.pvalue == 1:
             notes.append(_CUT_OFF.format(shown[finding.term]))
     notes += [note.text for note in checked if not note.category]
-    assumption = _ASSUMPTION.format("Clusters" if data.cells.is_clustered else "Units")
+    assumption = _ASSUMPTION.format("Clusters" if data.is_clustered else "Units")
     if not (advice.objection or advice.diagnostics.correlation > 1):  # Else it is said.
         assumption += pairing(fit).text
     return NotedSummary(tables, lines, [*notes, *description.notes, assumption])
@@ -120,12 +120,12 @@ def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
         left.append(("Clustered by:", ", ".join(data.cluster)))
     right = [
         ("No. Groups:", f"{len(data.groups)}"),
-        ("Units with X:", f"{data.cells.x.n.sum():.0f}"),
-        ("Units with Y:", f"{data.cells.y.n.sum():.0f}"),
+        ("Units with X:", f"{data.nobs[0]}"),
+        ("Units with Y:", f"{data.nobs[1]}"),
         *(
             (f"Clusters with {cohort}:", f"{clusters.count}" if clusters else "none")
             for cohort, clusters in zip("XY", data.cells.clusters, strict=True)
-            if data.cluster
+            if data.cluster and data.cells.units
         ),
         *description.counts,
         ("Resamples:", f"{options.n_resamples}")

@@ -152,7 +152,7 @@ def read_screen(
         raise DataError(f"No row has a label in {quoted(by)}. Check that column.")
     notes += unlabelled(names, sources[0], np.minimum(x_condition, x_group), "drop")
     notes += unlabelled(names, sources[1], np.minimum(y_condition, y_group), "drop")
-    clustering = Clustering.of(cluster, x, y)
+    clustering = Clustering.of(cluster, (x, y))
     if x is y and clustering is None:
         notes += paired(*sources)
     labels = Labels(x_condition, x_group), Labels(y_condition, y_group)

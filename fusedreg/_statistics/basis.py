@@ -4,12 +4,13 @@ In it the group means of the design are centred and orthonormal, and the respons
 unit variance, whatever the units, origin or collinearity of the user's columns.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .cells import Cells
 from .linalg import Array, dot, eye_like, matvec, quadratic, vecmat
+from .sampling.variance import Sampling
 
 #: Differences below this share of a column's size are rounding error.
 RESOLUTION = 1e-13
@@ -63,7 +64,8 @@ def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
     else:
         x = cells.x.transformed(x_shift, x_matrix)
         y = cells.y.transformed(y_shift, y_matrix)
-        standard = Cells(x, y, cells.intercept, units)
+        loaded = cells.loaded and _transformed(cells.loaded, x_matrix, y_matrix)
+        standard = Cells(x, y, cells.intercept, units, loaded=loaded)
 
     first = int(cells.intercept)
     p = len(x_matrix) + first
@@ -74,6 +76,16 @@ def standardize(cells: Cells, weights: Array) -> tuple[Cells, Basis]:
         matrix[0, 1:] = -vecmat(x_shift, matrix[1:, 1:])
     offset = np.multiply.outer(unity, np.broadcast_to(y_shift[0], cells.batch))
     return standard, Basis(matrix, offset, y_scale, y_varies, identified)
+
+
+def _transformed(loaded: Sampling, *matrices: Array) -> Sampling:
+    """Return the sampling of one problem's means, times each side's matrix."""
+    cohorts = [
+        c._replace(loading=np.einsum("kacb,aj->kjcb", c.loading, matrices[c.side]))
+        for c in loaded.cohorts
+        if c.loading is not None
+    ]
+    return replace(loaded, cohorts=cohorts)
 
 
 def _unity(cells: Cells) -> Array:

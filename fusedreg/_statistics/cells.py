@@ -209,6 +209,8 @@ class Cells:
     """Both cohorts' moments and, where they are known, the units behind them.
 
     Cells are independent unless clusters cross them, which ``shared`` then describes.
+    Where a group's means are weighted sums of other cells, ``loaded`` says how they
+    vary. There are then no units, and ``x`` and ``y`` hold those sums' moments.
     """
 
     x: Moments
@@ -216,6 +218,7 @@ class Cells:
     intercept: bool
     units: tuple[Units, Units] | None = None
     shared: SharedClusters | None = None
+    loaded: Sampling | None = None
 
     @classmethod
     def from_units(cls, x: Units, y: Units, intercept: bool, ddof: int = 1) -> Self:
@@ -223,6 +226,27 @@ class Cells:
         (of_x, x_scores), (of_y, y_scores) = x.summarise(ddof), y.summarise(ddof)
         shared = SharedClusters.between((x_scores, y_scores), [len(x.sizes)] * 2)
         return cls(of_x, of_y, intercept, (x, y), shared)
+
+    @classmethod
+    def from_sampling(
+        cls, x: Moments, y: Moments, intercept: bool, loaded: Sampling
+    ) -> Self:
+        """Give the moments the errors that the ``loaded`` cohorts put into each group.
+
+        A group has the degrees of freedom of the poorest cell behind it.
+        """
+        cov, sides = loaded.groups.cov[: len(x.n)], []
+        for side, (own, block) in enumerate(((x, cov[:, 1:, 1:]), (y, cov[:, :1, :1]))):
+            dofs = [
+                np.where(np.any(loading, axis=(1, 3)), dof, np.inf).min(axis=1)
+                for _, dof, of, loading in loaded.cohorts
+                if of == side and loading is not None
+            ]
+            n = np.min(dofs, axis=0) + 1
+            n = np.where(np.isinf(n), own.n, n)
+            effective = Moments(n, own.mean, block * n[:, None, None], 1)
+            sides.append(replace(own, effective=effective))
+        return cls(sides[0], sides[1], intercept, loaded=loaded)
 
     def unbiased(self) -> Self:
         """Return the cells with ``n - 1`` as the divisor of every variance."""
@@ -268,6 +292,8 @@ class Cells:
     @cached_property
     def sampling(self) -> Sampling:
         """How the groups' means vary."""
+        if self.loaded:
+            return self.loaded
         sides = enumerate((self.x, self.y))
         plain = Sampling([Cohort(m.mean_cov, m.dof, side) for side, m in sides])
         if self.shared is None:
@@ -290,8 +316,8 @@ class Cells:
 
     @property
     def is_clustered(self) -> bool:
-        """Whether either cohort has clusters."""
-        return bool(self.x.effective or self.y.effective)
+        """Whether either cohort's units are in clusters."""
+        return bool(self.x.effective or self.y.effective) and not self.loaded
 
     @property
     def clusters(self) -> tuple[Clusters | None, Clusters | None]:

@@ -5,12 +5,14 @@ divide by it would take their mean as exact.
 """
 
 from dataclasses import replace
+from operator import is_
 
 import numpy as np
 from scipy import special
 
 from .cells import Cells, Moments
 from .linalg import NEGLIGIBLE, Array, dot, lift, ratio
+from .sampling.variance import Cohort
 
 #: A cell can count as tied only below this share of the pooled variance,
 SHARE = 0.02
@@ -30,6 +32,12 @@ def untied(cells: Cells) -> Cells:
     clusters, it is their means that may be tied.
     """
     cells = cells.unbiased()
+    if loaded := cells.loaded:
+        cohorts = [_floored_cells(cohort, cells) for cohort in loaded.cohorts]
+        if all(map(is_, cohorts, loaded.cohorts)):
+            return cells
+        loaded = replace(loaded, cohorts=cohorts)
+        return Cells.from_sampling(cells.x, cells.y, cells.intercept, loaded)
     x, y = _floored(cells.x, False), _floored(cells.y, True)
     return cells if x is cells.x and y is cells.y else replace(cells, x=x, y=y)
 
@@ -60,6 +68,17 @@ def tied(cohort: Moments) -> Array:
     rare[rare] = special.bdtrc(rank[rare], len(small), ordered[rare]) < CHANCE
     found[:, some] = small & rare.any(axis=0)
     return found
+
+
+def _floored_cells(cohort: Cohort, cells: Cells) -> Cohort:
+    """Floor a cohort that loads on the groups, and whose cells keep their own units."""
+    n, scale = cohort.dof + 1, np.abs(np.asarray(cohort.loading)).max() ** 2 or 1.0
+    size = n[:, None, None] * scale
+    moments = Moments(n, cells.y.mean, cohort.mean_cov * size, 1)
+    floored = _floored(moments, cohort.side == 1 and len(n) > 1)
+    return (
+        cohort if floored is moments else cohort._replace(mean_cov=floored.cov / size)
+    )
 
 
 def _floored(cohort: Moments, is_response: bool) -> Moments:

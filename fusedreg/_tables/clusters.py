@@ -5,6 +5,7 @@ Unlike a group, a cluster may be in one table only, and there may be very many.
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -32,30 +33,31 @@ _MANY = 2000
 Columns = Sequence[pd.Series]
 
 
-def cluster_columns(names: Sequence[str], x: Table, y: Table) -> list[Columns]:
-    """Return each table's cluster columns; none for a table that lacks one."""
-    for table, other in ((x, y), (y, x)):
-        for name in (name for name in names if name not in table):
-            if name not in other:
-                headers = list(x.headers | y.headers)
-                where = "The table has no" if x is y else "Neither table has a"
-                advice = hint(name, headers) or f" Use {quoted(headers, 12, 'or')}."
-                raise DataError(f"{where} column {name!r} to cluster by.{advice}")
-            for twin in (h for h in table.headers if bare(h) == bare(name)):
-                raise DataError(
-                    f"{other.title} has the cluster column {name!r}, but {table.title} "
-                    f"has {twin!r}. If they are one column, name them alike, as with "
-                    f"{table.title}.rename(columns={{{twin!r}: {name!r}}}). If not, "
-                    f"drop {twin!r}."
-                )
+def cluster_columns(
+    names: Sequence[str], tables: Sequence[Table], argument: str
+) -> list[Columns]:
+    """Return each table's columns that an ``argument`` names; none if it lacks one."""
+    for name, table in ((n, t) for t in tables for n in names if n not in t):
+        if (other := next((t for t in tables if name in t), None)) is None:
+            headers = list(dict.fromkeys(h for t in tables for h in t.headers))
+            where = "Neither table has a" if len({*tables}) > 1 else "The table has no"
+            advice = hint(name, headers) or f" Use {quoted(headers, 12, 'or')}."
+            raise DataError(f"{where} column {name!r} to take as {argument}.{advice}")
+        for twin in (h for h in table.headers if bare(h) == bare(name)):
+            raise DataError(
+                f"{other.title} has the {argument} column {name!r}, but {table.title} "
+                f"has {twin!r}. If they are one column, name them alike, as with "
+                f"{table.title}.rename(columns={{{twin!r}: {name!r}}}). If not, "
+                f"drop {twin!r}."
+            )
     found = [
         [table.column(name) for name in names] if all(n in table for n in names) else []
-        for table in (x, y)
+        for table in tables
     ]
     if not any(found):
         raise DataError(
-            f"Neither table has all of the cluster columns {quoted(names)}. A list "
-            "forms clusters by combination; if each table has a column of its own, "
+            f"Neither table has all of the {argument} columns {quoted(names)}. A list "
+            "forms labels by combination; if each table has a column of its own, "
             "give both one name."
         )
     return list(found)
@@ -67,9 +69,12 @@ def bare(text: str) -> str:
 
 
 def cluster_codes(
-    names: Sequence[str], columns: Sequence[Columns], titles: Sequence[str]
+    names: Sequence[str],
+    columns: Sequence[Columns],
+    titles: Sequence[str],
+    argument: str,
 ) -> list[Array | None]:
-    """Number the clusters of both cohorts' rows, from zero.
+    """Number the clusters of the cohorts' rows, from zero.
 
     A cohort gets None if it has no ``columns``, or if one of them is blank throughout.
     Any other blank is refused.
@@ -79,17 +84,17 @@ def cluster_codes(
         match_column(name, *(of[i] if of else empty for of in columns))
         for i, name in enumerate(names)
     ]
-    known = [i for i in (0, 1) if all((m[i] >= 0).any() for m in matched)]
+    known = [i for i in range(len(titles)) if all((m[i] >= 0).any() for m in matched)]
     if not known:
         raise DataError(
             f"No row that is fitted has a label in {quoted(names)}. Fill in the "
-            "labels, or leave cluster out."
+            f"labels, or leave {argument} out."
         )
     for cohort in known:
         for name, codes, column in zip(names, matched, columns[cohort], strict=True):
             if len(blank := column.index[codes[cohort] < 0]):
                 raise DataError(
-                    f"The cluster column {name!r} is blank in "
+                    f"The {argument} column {name!r} is blank in "
                     f"{count(len(blank), 'row')} of {titles[cohort]}, such as row "
                     f"{blank[0]}. If a label was written once for several rows, fill "
                     "it down. Give a unit that shares nothing a label of its own."
@@ -97,24 +102,29 @@ def cluster_codes(
     combined, *others = (np.concatenate([m[i] for i in known]) for m in matched)
     for other in others:
         _, combined = ranked(combined * (other.max() + 1) + other)
-    parts = iter(np.split(combined, [len(matched[0][known[0]])]))
-    return [next(parts) if cohort in known else None for cohort in (0, 1)]
+    parts = iter(_split(combined, [matched[0][i] for i in known]))
+    return [next(parts) if i in known else None for i in range(len(titles))]
 
 
-def match_column(name: str, x: pd.Series, y: pd.Series) -> list[Array]:
-    """Return codes for both columns' rows, alike where labels are; -1 if blank."""
-    if (codes := _of_whole_numbers(x, y)) is not None:
-        return np.split(codes, [len(x)])
-    found = [distinct_cells(column, f"Column {name!r}") for column in (x, y)]
-    (x_rows, in_x), (y_rows, in_y) = found
-    codes = _of_clean_text(in_x + in_y) if len(in_x) + len(in_y) > _MANY else None
+def _split(joined: Array, parts: Sequence[Any]) -> list[Array]:
+    return np.split(joined, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def match_column(name: str, *columns: pd.Series) -> list[Array]:
+    """Return codes for the columns' rows, alike where labels are; -1 if blank."""
+    if (codes := _of_whole_numbers(columns)) is not None:
+        return _split(codes, columns)
+    found = [distinct_cells(column, f"Column {name!r}") for column in columns]
+    rows, cells = zip(*found, strict=True)
+    codes = _of_clean_text([*chain(*cells)]) if sum(map(len, cells)) > _MANY else None
     if codes is None:
         # Labels that start with a digit, as 1-12 does, never nearly match.
         return number_labels(
             name, found, str, lambda text: bare(text) * text[:1].isalpha(), "cluster"
         )[1]
-    of_x, of_y = np.split(codes, [len(in_x)])
-    return [np.append(of_x, -1)[x_rows], np.append(of_y, -1)[y_rows]]
+    return [
+        np.append(c, -1)[r] for c, r in zip(_split(codes, cells), rows, strict=True)
+    ]
 
 
 def surely_differ(x: Any, y: Any) -> bool:
@@ -126,8 +136,8 @@ def surely_differ(x: Any, y: Any) -> bool:
     )
 
 
-def _of_whole_numbers(x: pd.Series, y: pd.Series) -> Array | None:
-    filled = [column for column in (x, y) if len(column)]
+def _of_whole_numbers(columns: Columns) -> Array | None:
+    filled = [column for column in columns if len(column)]
     if not all(isinstance(c.dtype, np.dtype) and c.dtype.kind == "i" for c in filled):
         return None
     values = np.concatenate([column.to_numpy(np.int64) for column in filled])

@@ -145,7 +145,7 @@ class Table:
             if in_formula and self.title == "x_df":
                 return f"{slip}Only y_df has it. {y_only(name)}"
             return (
-                f"{slip}Only {'y_df' if self.title == 'x_df' else 'x_df'} has it. "
+                f"{slip}Only {partner.title} has it. "
                 "Predictors must be in x_df, the response in y_df, and the groups in "
                 "both."
             )

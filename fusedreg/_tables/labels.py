@@ -99,11 +99,9 @@ def match_groups(
 
     A row that lacks a label gets -1. If ``limited``, too many groups are refused.
     """
-    size = len(x_columns[0])
-    (first, codes), *others = (
-        _match_column(name, x, y, limited)
-        for name, x, y in zip(names, x_columns, y_columns, strict=True)
-    )
+    size, pairs = len(x_columns[0]), zip(names, x_columns, y_columns, strict=True)
+    matched = (match_labels(name, columns, limited) for name, *columns in pairs)
+    (first, codes), *others = ((shown, np.concatenate(c)) for shown, c in matched)
     labels: list[tuple[Any, ...]] = [(label,) for label in first]
     for shown, column in others:
         known = (codes >= 0) & (column >= 0)
@@ -116,15 +114,16 @@ def match_groups(
     return Groups(tuple(names), tuple(labels)), codes[:size], codes[size:]
 
 
-def _match_column(
-    name: str, x: pd.Series, y: pd.Series, limited: bool
-) -> tuple[list[Any], Array]:
-    """Return one column's labels in order, and the codes of both cohorts' rows."""
-    found = [distinct_cells(column, f"Column {name!r}") for column in (x, y)]
+def match_labels(
+    name: str, columns: Sequence[pd.Series], limited: bool = True
+) -> tuple[list[Any], list[Array]]:
+    """Return a group column's labels in order, and the codes of each cohort's rows."""
+    found = [distinct_cells(column, f"Column {name!r}") for column in columns]
     if limited:
         check_groups(max(len(cells) for _, cells in found), f"Column {name!r}")
-    shown, codes = number_labels(name, found, _order(x, y), _bare, "group")
-    return shown, np.concatenate(codes)
+    order, alone = _order(columns[0], columns[-1]), len(found) == 1
+    shown, codes = number_labels(name, found * (1 + alone), order, _bare, "group")
+    return shown, codes[alone:]
 
 
 def number_labels(

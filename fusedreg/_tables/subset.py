@@ -1,6 +1,7 @@
-"""The ``data`` and ``subset`` arguments of a formula model, as in statsmodels."""
+"""The ``subset`` argument of a formula model, as in statsmodels."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,32 +11,27 @@ from pandas.api import types
 from .._statistics.linalg import Array
 from .._support.text import Note, count, listing, literal
 from ..exceptions import DataError
-from .frames import Table, cohort_tables
+from .frames import Table
 
 _EXAMPLE = 'subset=lambda df: df["sex"] == "F"'
 
 
-def chosen_tables(
-    x_df: Any, y_df: Any, data: Any, subset: Any
-) -> tuple[Table, Table, list[Note]]:
-    """Return the cohorts' tables, cut down to ``subset``, and a note of the cut."""
-    if (x_df is None) == (data is None):
-        raise TypeError(
-            "Give the predictors' table once: as x_df, or under its other name, data."
-        )
-    x, y = cohort_tables(data if x_df is None else x_df, y_df)
+def cut_to_subset(tables: Sequence[Table], subset: Any) -> list[Note]:
+    """Cut the cohorts' ``tables`` down to ``subset``, and return a note of the cut."""
     if subset is None:
-        return x, y, []
-    if isinstance(subset, tuple) and len(subset) == 2 and not any(map(_is_one, subset)):
-        if x is y:
+        return []
+    distinct = dict.fromkeys(tables)
+    each = isinstance(subset, tuple) and len(subset) == len(tables)
+    if each and not any(map(_is_one, subset)):
+        if len(distinct) == 1:
             raise DataError("One table holds both cohorts, so give one subset.")
-        parts = list(zip((x, y), subset, strict=True))
-    elif x is y or callable(subset):
-        parts = [(table, subset) for table in dict.fromkeys((x, y))]
+        parts = list(zip(tables, subset, strict=True))
+    elif len(distinct) == 1 or callable(subset):
+        parts = [(table, subset) for table in distinct]
     else:
         raise DataError(
             "x_df and y_df have different rows, so one subset cannot serve both. Give "
-            f"a function to apply to each, as in {_EXAMPLE}, or a pair, "
+            f"a function to apply to each, as in {_EXAMPLE}, or one subset a table, "
             "subset=(x_rows, y_rows)."
         )
     kept = []
@@ -44,7 +40,7 @@ def chosen_tables(
             rows = _positions(table, _applied(part, table) if callable(part) else part)
             kept.append(f"{len(rows):,} of {count(len(table), 'row')} of {table.title}")
             table.frame = table.frame.iloc[rows]
-    return x, y, [Note(f"The subset keeps {listing(kept)}.")] if kept else []
+    return [Note(f"The subset keeps {listing(kept)}.")] if kept else []
 
 
 def _applied(function: Any, table: Table) -> Any:
@@ -60,7 +56,7 @@ def _applied(function: Any, table: Table) -> Any:
         name = names[0]
         if table.partner is None or name not in table.partner:
             raise DataError(f"In subset: {table.not_found(name)}") from error
-        pair = "(None, function)" if table.title == "x_df" else "(function, None)"
+        pair = "(None, function)" if table.title != "y_df" else "(function, None)"
         raise DataError(
             f"subset uses {name!r}, which only {table.partner.title} has. To cut that "
             f"table alone, pass subset={pair}. That suits faulty measurements; if it "

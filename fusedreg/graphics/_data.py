@@ -57,11 +57,11 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
             panel.set_xlim(-0.6, len(labels) - 0.4)
     else:
         canvas.rows(labels, by)
-    for i, moments in enumerate((data.cells.x, data.cells.y)):
+    for i in (0, 1):
         name = data.plain((term, data.yname)[i])
         name += " (mean ± SD)" * (data.cells.units is None)
-        title = [f"{'XY'[i]} cohort", f"{moments.n.sum():,.0f} units"]
-        if data.cells.units and (clusters := data.cells.units[i].clusters):
+        title = [f"{'XY'[i]} cohort", f"{data.nobs[i]:,} units"]
+        if data.is_clustered and (clusters := data.cells.clusters[i]):
             title.append(f"in {count(clusters.count, 'cluster')}")
         canvas.name(*((by, name) if upright else (name, "")), title, i)
     canvas.legend()

@@ -257,6 +257,11 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         eval_env: Any = 0,
         data: Any = None,
         subset: Any = None,
+        unit: Any = None,
+        covariates: Any = None,
+        along: str | None = None,
+        lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -269,8 +274,10 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         family : statsmodels family
             With its link: Binomial, Poisson, NegativeBinomial, Gamma, InverseGaussian,
             Tweedie or Gaussian.
-        x_df, y_df, groups, cluster, missing, eval_env, data, subset
-            As for `FusedOLS.from_formula`.
+        x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
+            As for `FusedOLS.from_formula`, but X is never interpolated.
+        covariates, unexposed
+            These are for `FusedOLS`, and are refused here.
 
         Returns
         -------
@@ -278,7 +285,9 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         """
         checked = Family.of(family)
         given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster}
+        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
+        rows |= {"covariates": covariates, "along": along, "lag": lag}
+        rows |= {"unexposed": unexposed}
         dataset = read(
             from_formula, given, missing, 1, names, reader=checked.reader, **rows
         )

@@ -276,6 +276,11 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         eval_env: Any = 0,
         data: Any = None,
         subset: Any = None,
+        unit: Any = None,
+        covariates: Any = None,
+        along: str | None = None,
+        lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -287,15 +292,19 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         status : str, optional
             A column of the Y cohort: 1, True, yes or dead for an event, and 0, False,
             no or alive for a censored time. By default, all are events.
-        x_df, y_df, groups, cluster, missing, eval_env, data, subset
-            As for `FusedOLS.from_formula`.
+        x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
+            As for `FusedOLS.from_formula`, but X is never interpolated.
+        covariates, unexposed
+            These are for `FusedOLS`, and are refused here.
 
         Returns
         -------
         FusedPHReg
         """
         given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster}
+        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
+        rows |= {"covariates": covariates, "along": along, "lag": lag}
+        rows |= {"unexposed": unexposed}
         dataset = read(
             from_formula, given, missing, 1, names, reader=Times(status), **rows
         )

@@ -109,7 +109,7 @@ class Estimator(ABC):
     def has_spread(self, cells: Cells) -> Array:
         """Return where some group's residual has a variance."""
         varies = (cells.y.mean_cov > ROUNDING).any(axis=(0, 1, 2))
-        if cells.shared is None and varies.all():
+        if cells.sampling.is_independent and varies.all():
             return np.ones(cells.batch, dtype=bool)
         return np.asarray(self.first_variances(cells).any(axis=0))
 

@@ -144,13 +144,6 @@ class SharedClusters:
         incidence = Incidence([p.clusters if p else None for p in scores], sizes)
         return cls(incidence, tuple(filter(None, scores))) if incidence else None
 
-    @property
-    def spans_groups(self) -> bool:
-        """Whether some cluster lies in more than one group."""
-        return bool(
-            (np.subtract(*self.incidence.pairs) % (self.incidence.size // 2)).any()
-        )
-
     @cached_property
     def cov(self) -> Array:
         """Of each pair's two means, ``(L, d, d, ...)``; the response is column 0."""
