@@ -12,6 +12,7 @@ from .._models.plotdata import picture as picture_of
 from .._models.results import Results
 from .._reporting.phrases import level
 from .._reporting.pictures.picture import Picture, Trace
+from .._reporting.pictures.response import Means
 from .._statistics.linalg import Array
 from .._support.arguments import check_choice
 from .._support.text import quoted
@@ -39,7 +40,9 @@ def plot_fit(
     The title gives the interval and p-value to report. Where there is no slope to
     report, the line is dashed and has no band. Several terms of one variable are
     drawn as one curve, and its interaction with a condition as a curve for each. The
-    means of Y are adjusted to the average of any other predictors.
+    means of Y are adjusted to the average of any other predictors. Where the x axis is
+    a term of a linear fit, groups with no Y are shown as `predict_groups` gives them,
+    and paired animals as dots that are joined to their group's mean.
 
     Other outcomes are shown as proportions, means or mean grades, unadjusted, with a
     tick at what the model gives each group. `FusedPHReg` has Kaplan-Meier curves.
@@ -79,6 +82,7 @@ def plot_fit(
     canvas = Canvas(ax, (6.0 + (len(groups) > 12), 4.6 + len("".join(key)) / 420))
 
     entries, shared = _draw_means(canvas, picture, colours), {}
+    entries += _draw_others(canvas, means, colours, alpha)
     for i, trace in enumerate(picture.traces):
         colour, label = colours.of(trace), trace.sweep.label
         if colour is None:
@@ -104,11 +108,13 @@ def plot_fit(
         [said + ", numbered in order." * bool(key)],
     )
     spots = np.hstack([(t.sweep.grid, t.fitted) for t in picture.traces]).T
-    size, texts = (
-        canvas.small * (0.9 if len(names) > 12 else 1),
-        map(literal_text, names),
-    )
-    return canvas.done(list(texts), size, means.points, means.errors, spots)
+    size = canvas.small * (0.9 if len(names) > 12 else 1)
+    points, errors = means.points, means.errors
+    if names and not key and (new := means.predicted) is not None:
+        names += map(joined, new.index)
+        points = np.vstack([points, new[["x", "mean"]]])
+        errors = np.vstack([errors, np.outer(new["upper"] - new["mean"], [0, 1])])
+    return canvas.done(list(map(literal_text, names)), size, points, errors, spots)
 
 
 def plot_lines(
@@ -256,6 +262,27 @@ def _draw_means(
         (marks,) = ax.plot(means.points[:, 0], picture.expected, "_", c=RED, zorder=4)
         marks.set(ms=1.8 * size, mew=0.14 * canvas.font)
         entries.append((marks, "fitted mean"))
+    return entries
+
+
+def _draw_others(
+    canvas: Canvas, means: Means, colours: _Conditions, alpha: float
+) -> list[tuple[Any, str]]:
+    """Draw paired animals and predicted groups, and return their legend's entries."""
+    ax, entries = canvas.ax, []
+    if means.pairs is not None:
+        groups, points = means.pairs[0].astype(int), means.pairs[1:].T
+        spokes = np.stack([means.points[groups], points, np.nan * points], axis=1)
+        ax.plot(*spokes.reshape(-1, 2).T, c="0.75", lw=0.05 * canvas.font, zorder=0.8)
+        each = [style(code)["color"] for code in colours.codes[groups]]
+        shade = each if len(colours.names) > 1 else GREY
+        ax.scatter(*points.T, (0.6 * canvas.marker) ** 2, shade, lw=0, alpha=0.7)
+        entries.append(canvas.key("paired animal", ".", c=GREY))
+    if (new := means.predicted) is not None:
+        look = {"c": RED, "mfc": "white", "lw": 0.12 * canvas.font, "zorder": 3}
+        gaps = np.abs(new[["lower", "upper"]].to_numpy().T - new["mean"].to_numpy())
+        ax.errorbar(new["x"], new["mean"], gaps, fmt="D", ms=canvas.marker, **look)
+        entries.append(canvas.key(f"predicted, {level(alpha)} interval", "D", **look))
     return entries
 
 

@@ -70,6 +70,8 @@ def picture_of(
     ).any()
     is_off |= not any(np.isfinite(trace.fitted).any() for trace in traces)
     ticks = expected if is_off else None
+    if not advice.objection:
+        means = response.with_others(means, predictor, alpha)
     return Picture(predictor.name, means, traces, ticks, title, response.curves())
 
 

@@ -2,14 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ..._fitting.censored import CensoredProblem
 from ..._fitting.contrasts import interval, margins
+from ..._fitting.new_groups import predict
 from ..._fitting.problem import Fit
-from ..._statistics.linalg import Array
+from ..._fitting.single_units import paired_rows
+from ..._statistics.linalg import AGREEMENT, Array
+from ...exceptions import DataError
 from .predictor import Predictor, at_average
 
 
@@ -38,6 +43,10 @@ class Means:
         Limits of detection to draw, each with its axis: 0 for x, 1 for y.
     bounds : (float, float)
         What the response cannot pass, as a share cannot pass 0 and 1.
+    pairs : ndarray, optional
+        ``(3, N)``: the group, x and y of each animal that was measured for both.
+    predicted : DataFrame, optional
+        By group with no Y: its ``x``, and the ``mean``, ``lower`` and ``upper`` of y.
     """
 
     name: str
@@ -47,6 +56,8 @@ class Means:
     censored: Array | None = None
     limits: Sequence[tuple[int, float]] = ()
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    pairs: Array | None = None
+    predicted: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +104,10 @@ class Response(ABC):
         """
         return None
 
+    def with_others(self, means: Means, predictor: Predictor, alpha: float) -> Means:
+        """Add any paired animals and predicted groups to the ``means``."""
+        return means
+
     def curves(self) -> Curves | None:
         """Return the groups' survival curves, if those say more than their points."""
         return None
@@ -126,6 +141,27 @@ class LinearResponse(Response):
     def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
         """Return the band of `linear_band`."""
         return linear_band(self.fit, rows, alpha, slope)
+
+    def with_others(self, means: Means, predictor: Predictor, alpha: float) -> Means:
+        """Add them, adjusted as the means are, if the x axis is one of the terms."""
+        data, others = self.fit.problem.data, self._others(predictor)
+        on_axis = np.isclose(data.cells.x.mean.T, predictor.means, AGREEMENT, 0).all(1)
+        if data.censoring or not on_axis.any():
+            return means
+        j, centre = on_axis.argmax(), data.cells.x.mean.mean(axis=0)
+        groups, x_rows, y_rows = paired_rows(data)
+        if len(groups) and data.cells.units:
+            x, y = (
+                data.cells.units[0].values[x_rows],
+                data.cells.units[1].values[y_rows],
+            )
+            pairs = np.array([groups, x[:, j], y[:, 0] - (x - centre) @ others])
+            means = replace(means, pairs=pairs)
+        with suppress(DataError):  # There may be no such group, or too few others.
+            new = predict(self.fit, None, alpha)
+            table = new.table.sub((new.x.mean - centre) @ others, axis=0)
+            means = replace(means, predicted=table.assign(x=new.x.mean[:, j]))
+        return means
 
     def _others(self, predictor: Predictor) -> Array:
         """Return the slopes, with zeros for those that are shown."""
