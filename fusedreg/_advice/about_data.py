@@ -81,6 +81,14 @@ def single_cluster(problem: Problem, fit: Fit) -> Notes:
         )
 
 
+def pooled_variance(problem: Problem, fit: Fit) -> Notes:
+    """Name the groups whose single unit takes the variance of the others."""
+    by_scatter = problem.is_linear and fit.options.interval.allows_group_effects
+    if (fact := problem.feasibility.pooling) and not by_scatter:
+        risk = "If such a group varies more than those, the intervals are too narrow."
+        yield Note(f"{fact} {risk}", caveat=fact)
+
+
 def dominant_cluster(problem: Problem, fit: Fit, times: float) -> Notes:
     """Say that in half of the groups one cluster has most of the units."""
     if not (data := problem.data).cells.is_clustered:

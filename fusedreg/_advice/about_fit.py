@@ -102,14 +102,6 @@ def missing_tests(problem: Problem, fit: Fit) -> Notes:
     cells, untested = problem.data.cells, "Lack of fit could not be tested."
     if problem.data.censoring:
         yield Note(f"There is no score test or naive t-test. {problem.obstacle}")
-        if np.min(cells.replicates) < 2:
-            reason = problem.association_test(problem.data.terms.slopes[0]).reason
-            yield Note(
-                f"There is no association test. {reason} The likelihood ratio "
-                "stands in, and holds only if the groups affect Y through X alone.",
-                caveat="A group had a single unit, so the p-value is the likelihood "
-                "ratio's, which assumes the model.",
-            )
     if not cells.df_resid:
         text = f"{SATURATED} for the naive t-test or the lack-of-fit test."
         yield Note(text, caveat=untested)

@@ -182,6 +182,7 @@ CHECKS = {
         partial(about_fit.naive_interval, shortfall=2), DataWarning, LinearProblem
     ),
     "ties": Check(about_data.ties),
+    "single_unit": Check(about_data.pooled_variance),
     "single_cluster": Check(about_data.single_cluster),
     # With so many times the units of all the others, one cluster sets its cell's mean.
     "dominant_cluster": Check(partial(about_data.dominant_cluster, times=2)),

@@ -83,8 +83,8 @@ class CensoredProblem(LinearProblem):
         """The search of the censored likelihood."""
         if not self._surface.valid.all():
             column, data = self.sides.column, self.data
-            if (self.cells.x.n < 2).all():
-                raise IdentificationError(LIKELIHOOD.interval.failure)
+            if np.any(self.feasibility.unpooled):
+                raise IdentificationError(self.feasibility.obstacle)
             in_x = column is not None and self._surface.y_varies
             name = data.terms.slopes[column or 0] if in_x else data.yname
             raise IdentificationError(_NO_SPREAD.format(name))
@@ -165,7 +165,6 @@ class CensoredProblem(LinearProblem):
         exact = self.cells, self.matrix
         cells, matrix = self._scores if self.sides.x.any() else exact
         cells = cells.unclustered_if_single()
-        cells = replace(cells, x=_lent(cells.x.with_ddof(1)))
         return float(diagnostics.separation(cells, weights, row @ matrix))
 
     @cached_property
@@ -191,7 +190,8 @@ class CensoredProblem(LinearProblem):
         A score set would be unbounded there. The spreads bound the profile interval
         even so, and any other effect of the groups on Y then passes for a slope.
         """
-        df = self.cells.df_resid + 1, self.cells.x.unclustered_if_single().dof.sum()
+        x = self.cells.x.unclustered_if_single().unpooled()
+        df = self.cells.df_resid + 1, x.dof.sum()
         return bool(special.fdtrc(*df, self._separation(row, self.weights)) > _FLAT)
 
     @cached_property
@@ -211,11 +211,6 @@ class CensoredProblem(LinearProblem):
         cells, matrix = self._scores
         if np.any(self.feasibility.one_cluster):
             return str(self.feasibility.cause)
-        if (lonely := np.minimum(cells.x.n, cells.y.n) < 2).any():
-            return (
-                "It needs two units in each group and cohort, which "
-                f"{self.data.groups.describe(lonely)} lacks."
-            )
         tested = association(cells, self.weights, matrix[self.slope_row(term)])
         if len(self.data.terms.slopes) == 1:
             return tested
@@ -303,14 +298,17 @@ class CensoredProblem(LinearProblem):
         for side, (cohort, free, count) in enumerate(fitted):
             j = 0 if side else self.sides.column or 0
             mean, cov = cohort.mean.copy(), cohort.cov.copy()
+            if drawn:  # The errors of the means, with what clusters add to them.
+                cov = cohort.mean_cov * cohort.n[:, None, None]
+            effect = np.maximum(ratio(cov[:, j, j], cohort.cov[:, j, j]), 1.0)
             some, part = count > 0, (count > 0) & (count < cohort.n)
             cov[some, j] = cov[some, :, j] = 0.0 if drawn else np.nan
             if drawn:
-                cov[part, j, j] = (cohort.n * free.errors**2)[part]
+                cov[part, j, j] = (cohort.n * effect * free.errors**2)[part]
             else:
                 mean[some, j] = np.nan
             mean[part, j] = free.means[part]
-            cohorts.append(replace(cohort, mean=mean, cov=cov))
+            cohorts.append(Moments(cohort.n, mean, cov, cohort.ddof, pools=False))
         return replace(cells, x=cohorts[0], y=cohorts[1])
 
     @cached_property
@@ -319,13 +317,6 @@ class CensoredProblem(LinearProblem):
         (x, y), sides, (_, of_x, of_y) = self._units, self.sides, self._saturated
         x = departures.filled(x, sides.x, sides.column or 0, of_x.means, of_x.sd or 1.0)
         return x, departures.filled(y, sides.y, 0, of_y.means, of_y.sd)
-
-
-def _lent(cohort: Moments) -> Moments:
-    """Lend the pooled covariance to each cell of a single unit."""
-    cov, lonely = cohort.cov.copy(), cohort.n < 2
-    cov[lonely] = np.average(cov[~lonely], axis=0, weights=cohort.n[~lonely] - 1)
-    return replace(cohort, cov=cov)
 
 
 def _spans(rows: Array, contrast: Array) -> bool:

@@ -11,7 +11,6 @@ from .._layouts.dataset import Dataset
 from .._layouts.studies.assembly import animal_means
 from .._statistics.cells import Moments, Units
 from .._statistics.linalg import AGREEMENT, Array
-from .._statistics.linear.bounds import spreads
 from .._statistics.linear.random_groups import new_group_margins
 from .._support.text import count, listing, warn
 from .._tables.frames import Table
@@ -86,10 +85,9 @@ def predict(fit: Fit, x_new: Any, alpha: float) -> Predicted:
         )
     groups, x = _read(data, x_new)
     # One animal or one cage shows no spread, so it takes that of the fitted groups.
-    old, alone = data.cells.x.unclustered_if_single().with_ddof(1), x.dof == 0
-    pooled = np.tensordot(old.dof, spreads(old), 1) / max(old.dof.sum(), 1)
-    cov = np.where(alone[:, None, None], pooled, x.mean_cov)
-    dof = np.where(alone, max(old.dof.sum(), 1), x.dof)
+    old, x = data.cells.x.unclustered_if_single().with_ddof(1).unpooled(), x.unpooled()
+    cov = np.where(x.dof[:, None, None] == 0, old.pooled_cov, x.mean_cov)
+    dof = np.where(x.dof == 0, max(old.dof.sum(), 1), x.dof)
     design, columns = (
         data.terms.with_constant(x.mean),
         problem.slope_rows @ problem.matrix,

@@ -45,7 +45,8 @@ class Feasibility:
     spare : int
         The number of groups less that of coefficients.
     one_unit, one_cluster : pair of ndarray
-        For each cohort, the groups ``(K,)`` that have no variance for that reason.
+        For each cohort, the groups ``(K,)`` that have no variance of their own for
+        that reason.
     clusters, cluster : sequence
         Each cohort's clusters, and the names of their columns.
     replicates : pair of ndarray
@@ -69,6 +70,21 @@ class Feasibility:
     feature: str = ""
 
     @cached_property
+    def unpooled(self) -> list[Array]:
+        """Each cohort's groups of one unit, if it has no variance to pool for them."""
+        pairs = zip(self.one_unit, self.one_cluster, strict=True)
+        return [unit & (unit | cluster).all() for unit, cluster in pairs]
+
+    @cached_property
+    def pooling(self) -> str:
+        """Which groups take the pooled variance, if any do."""
+        places = "" if self.cause else self._places(*self.one_unit)
+        return places and (
+            "A group with a single unit was given the variance pooled over its "
+            f"cohort's other groups: {places}."
+        )
+
+    @cached_property
     def cause(self) -> str | None:
         """Why the variances within groups cannot be used, if they cannot."""
         if places := self._places(*self.one_cluster):
@@ -76,7 +92,7 @@ class Feasibility:
                 f"A group whose units are all in one cluster (by "
                 f"{listing(self.cluster)}) does not show how clusters vary: {places}."
             )
-        if places := self._places(*self.one_unit):
+        if places := self._places(*self.unpooled):
             return f"A group with a single unit has no variance: {places}."
         return None if self.has_spread else NO_SPREAD
 
@@ -99,17 +115,10 @@ class Feasibility:
 
     def _remedy(self) -> str:
         if not np.any(self.one_cluster):
-            lonely = np.any(self.one_unit, axis=0).sum()
-            if lonely and not np.all(self.one_unit, axis=1).any():
-                if lonely > self.spare:
-                    return (
-                        "Measure more units: too few groups would be left without it."
-                    )
-                return "Dropping such a group will work."
             fixed = (
                 "If X is fixed by design, fit the response's table with statsmodels."
             )
-            return FROM_SUMMARY if self.is_linear else fixed
+            return FROM_SUMMARY if self.is_linear and not self.is_censored else fixed
         if not self.spare:
             return (
                 "Measure two or more clusters in each group. Leaving cluster out gives "
@@ -201,6 +210,12 @@ class Feasibility:
             )
         if is_random and (shared := self._shared_cluster()):
             return shared
+        estimator = options.estimator
+        if self.pooling and estimator.uses_spreads and not estimator.models_the_units:
+            return (
+                f"The {options.method} fit matches each group's spread, which a single "
+                f'unit lacks: {self._places(*self.one_unit)}. Use method="moments".'
+            )
         if not self.cause or (self.is_censored and not np.any(self.one_cluster)):
             return None
         needs = "the variance of every group's mean"
@@ -209,7 +224,7 @@ class Feasibility:
         if (
             options.bias_correction
             and is_random
-            and (self.one_unit[0] | self.one_cluster[0]).any()
+            and (self.unpooled[0] | self.one_cluster[0]).any()
         ):
             return f"{self.cause} The bias correction needs {needs}: leave it out."
         naive = ' You can also fit with cov_type="naive", which needs no variances.'

@@ -1,7 +1,8 @@
 """One task of a screen: a block of predictors against one outcome, in one condition."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,13 @@ def screen_block(
         if kept.sum() < 2:
             block.note(members, refusals.too_few_groups(int(kept.sum()), 2))
             continue
-        refused = list(_refusals(setting, kept, [kind[kept] for kind in kinds], units))
+        allowed = _feasibility(setting, kept, [kind[kept] for kind in kinds], units)
+        refused = [allowed.too_little(fit) for fit in setting.fits]
+        for i, fit in enumerate(setting.fits):
+            if allowed.pooling and not (
+                refused[i] or fit.interval.allows_group_effects
+            ):
+                block.note(members, allowed.pooling, i)
         block.fit(members, *units, refused, moderated and moderated.take(members, kept))
     return block.numbers, block.remarks
 
@@ -140,17 +147,16 @@ def _alike(kinds: Array, size: int) -> list[Array]:
     return np.split(np.argsort(which, kind="stable"), ends)
 
 
-def _refusals(
+def _feasibility(
     setting: Setting, kept: Array, kinds: Sequence[Array], units: Sequence[Units]
-) -> Iterator[str | None]:
-    """Say why each fit cannot be made on the ``kept`` groups, if it cannot."""
+) -> refusals.Feasibility:
+    """Say which fits the ``kept`` groups allow."""
     groups = setting.groups.take(np.flatnonzero(kept))
     lonely = ([kind == few for kind in kinds] for few in (_ONE_UNIT, _ONE_CLUSTER))
     clusters = [each.clusters for each in units]
-    found = refusals.Feasibility(
+    return refusals.Feasibility(
         groups, len(groups) - 2, next(lonely), next(lonely), clusters, setting.cluster
     )
-    return (found.too_little(fit) for fit in setting.fits)
 
 
 def _needs_units(fit: FitOptions) -> bool:
@@ -256,11 +262,16 @@ class _Block:
     ) -> None:
         """Test the association; ``own`` holds each fit's p-values."""
         weights, scale = equal_weights(cells), basis.matrix[1, 1] / basis.y_scale
-        if moderated:
-            pvalues = moderated.association(cells, weights, scale)[2]
-        else:
-            pvalues = association(cells, weights, basis.matrix[1])[2]
+
+        @cache
+        def tested(is_random: bool) -> Array:
+            each = cells.unpooled() if is_random else cells
+            if moderated:
+                return moderated.association(each, weights, scale)[2]
+            return association(each, weights, basis.matrix[1])[2]
+
         for i, fit in enumerate(self._setting.fits):
+            pvalues = tested(fit.interval.allows_group_effects)
             if not fit.interval.allows_group_effects:
                 self._put(members, i, association_pvalue=pvalues)
                 self.note(members[np.isnan(pvalues)], _UNTESTED, i)

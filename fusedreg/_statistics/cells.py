@@ -22,6 +22,7 @@ from .linalg import (
     ratio,
 )
 from .sampling.clusters import WIDE, Clusters, ClusterScores, run_sums
+from .sampling.pooling import pooled, pooled_dof
 from .sampling.shared import Overlap, SharedClusters
 from .sampling.variance import Cohort, Sampling
 
@@ -30,9 +31,10 @@ from .sampling.variance import Cohort, Sampling
 class Moments:
     """Sizes ``(K, ...)``, means ``(K, d, ...)`` and covariances ``(K, d, d, ...)``.
 
-    A cell with a single unit has a covariance of zero. Clustered units also have
-    ``effective`` moments: those of the independent units whose mean would have the same
-    covariance and degrees of freedom. A cell with a single cluster counts as one unit.
+    A cell with a single unit has a covariance of zero; if the cohort ``pools``, its
+    mean takes that of the other cells' units. Clustered units also have ``effective``
+    moments: those of the independent units whose mean would have the same covariance
+    and degrees of freedom. A cell with a single cluster counts as one unit.
     """
 
     n: Array
@@ -40,6 +42,7 @@ class Moments:
     cov: Array
     ddof: int
     effective: "Moments | None" = None
+    pools: bool = True
 
     def clustered(self, scores: ClusterScores) -> Self:
         """Return these moments, with the effective ones that ``scores`` give."""
@@ -71,7 +74,30 @@ class Moments:
     @property
     def dof(self) -> Array:
         """The degrees of freedom of `mean_cov`, ``(K, ...)``."""
-        return self.independent.n - 1
+        own = self.independent.n - 1
+        return pooled_dof(own, self.is_pooled) if self.is_pooled.any() else own
+
+    @cached_property
+    def is_pooled(self) -> Array:
+        """Which cells ``(K, ...)`` have a single unit, and take the pooled variance."""
+        return (self.n == 1) & (self.pools & (self.independent.n > 1).any(axis=0))
+
+    @property
+    def pooled_cov(self) -> Array:
+        """A unit's covariance ``(d, d, ...)``, with the part that clusters hide."""
+        own = self.independent
+        spreads = self.with_ddof(0).cov + own.cov / own.n[:, None, None]
+        return pooled(spreads, np.maximum(own.n - 1, 0))
+
+    def or_pooled(self, cov: Array) -> Array:
+        """Put `pooled_cov` into ``cov`` ``(K, d, d, ...)`` where a cell `is_pooled`."""
+        if not self.is_pooled.any():
+            return cov
+        return np.where(self.is_pooled[:, None, None], self.pooled_cov, cov)
+
+    def unpooled(self) -> Self:
+        """Return the moments in which a single unit's mean has no variance."""
+        return replace(self, pools=False)
 
     @property
     def in_one_cluster(self) -> Array:
@@ -100,7 +126,7 @@ class Moments:
     @cached_property
     def mean_cov(self) -> Array:
         """The covariance of each cell's mean."""
-        return self.independent.cov / self.independent.n[:, None, None]
+        return self.or_pooled(self.independent.cov / self.independent.n[:, None, None])
 
 
 @dataclass(frozen=True)
@@ -261,6 +287,10 @@ class Cells:
         return replace(
             self, x=self.x.unclustered_if_single(), y=self.y.unclustered_if_single()
         )
+
+    def unpooled(self) -> Self:
+        """Return the cells with `Moments.unpooled` in both cohorts."""
+        return replace(self, x=self.x.unpooled(), y=self.y.unpooled())
 
     @property
     def batch(self) -> tuple[int, ...]:

@@ -58,7 +58,8 @@ def _naive(given: Estimated) -> tuple[Distribution, Array]:
 
 def _random(given: Estimated) -> tuple[Distribution, Array]:
     """Return the delta method's covariance, and what group effects add beside it."""
-    cells = given.cells.unclustered_if_single()
+    # The scatter of the groups includes whatever a single unit or cluster hides.
+    cells = given.cells.unclustered_if_single().unpooled()
     within, regular = _delta(given._replace(cells=cells))
     return with_group_effects(within, cells, given.estimate.weights), regular
 

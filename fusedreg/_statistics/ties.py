@@ -12,14 +12,13 @@ from scipy import special
 
 from .cells import Cells, Moments
 from .linalg import NEGLIGIBLE, Array, dot, lift, ratio
+from .sampling.pooling import PRIOR_DF, pooled
 from .sampling.variance import Cohort
 
 #: A cell can count as tied only below this share of the pooled variance,
 SHARE = 0.02
 #: and only if so many small variances are less likely than this by chance.
 CHANCE = 1e-3
-#: The degrees of freedom that the pooled variance is worth to a cell.
-PRIOR_DF = 4
 
 
 def untied(cells: Cells) -> Cells:
@@ -91,9 +90,9 @@ def _floored(cohort: Moments, is_response: bool) -> Moments:
         return cohort
     dof, means = cohort.n - 1, cohort.mean[:, 0]
     fallback = means.var(axis=0, ddof=int(len(means) > 1)) if is_response else 0.0
-    pooled = ratio(dot(dof[:, None, None], cohort.cov), dof.sum(axis=0))
-    pooled = np.where(np.einsum("ii...->...", pooled) < NEGLIGIBLE, fallback, pooled)
-    size = np.einsum("ii...->...", pooled)
+    cov = pooled(cohort.cov, dof)
+    cov = np.where(np.einsum("ii...->...", cov) < NEGLIGIBLE, fallback, cov)
+    size = np.einsum("ii...->...", cov)
     floor = PRIOR_DF / np.maximum(dof, PRIOR_DF)
     lack = np.maximum(floor - ratio(cohort.variance.sum(axis=1), size, 1.0), 0.0)
-    return replace(cohort, cov=cohort.cov + (lack * affected)[:, None, None] * pooled)
+    return replace(cohort, cov=cohort.cov + (lack * affected)[:, None, None] * cov)

@@ -1,7 +1,6 @@
 """Every kind of model gives each note that applies to it, and the same refusals."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from statsmodels.genmod import families
 
@@ -77,9 +76,9 @@ def test_a_dominant_cluster_is_noted(name):
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "censored"])
-def test_a_single_unit_is_refused_in_the_same_words(name):
+def test_a_cohort_of_single_units_is_refused_in_the_same_words(name):
     def lonely(df):
-        return pd.concat([df[:1], df[df["dose"] != df["dose"].iloc[0]]])
+        return df.drop_duplicates("dose")
 
     with pytest.raises(IdentificationError, match="single unit has no variance: dose"):
         model(name, lonely).fit()

@@ -253,10 +253,10 @@ def test_a_flat_x_gives_no_slope_though_the_spreads_bound_one():
     assert "no slope for x, because the groups differ too little" in prose(res)
 
 
-def test_a_single_unit_costs_the_association_test_and_says_so(lung):
+def test_a_single_unit_takes_the_pooled_variance(lung):
     x_df, y_df = lung
     res = lung_model(x_df[7:], y_df, limits={"septum": (9, None)}).fit()
-    assert "There is no association test. It needs two units" in prose(res)
+    assert res.association_test("IL6").pvalue < 0.05
     assert 10 < res.separation["IL6"] < np.inf
 
 

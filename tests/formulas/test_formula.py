@@ -254,19 +254,18 @@ def test_an_id_column_is_refused_before_it_is_expanded(term):
     assert peak < 50e6
 
 
-def test_a_single_unit_is_named_and_both_remedies_work(lung):
-    x_df, y_df = lung[0], lung[1].drop(range(1, 7))
+def test_a_cohort_of_single_units_is_named_and_the_remedy_works(lung):
+    x_df, y_df = lung[0], lung[1].drop_duplicates("time")
     model = lung_model(x_df, y_df)
     for options in ({}, {"cov_type": "bootstrap"}, {"method": "wasserstein"}):
         with pytest.raises(
-            DataError, match=r'time 1 in the Y cohort.*Dropping.*cov_type="naive"'
+            DataError, match=r'in the Y cohort.*from_summary.*cov_type="naive"'
         ):
             model.fit(**options)
     res = model.fit(cov_type="naive")
     means = [t.groupby("time")[n].mean() for t, n in ((y_df, "septum"), (x_df, "IL6"))]
     assert_allclose(res.bse, sm.OLS(means[0], sm.add_constant(means[1])).fit().bse)
     assert "single unit" in prose(res) and "nan" not in prose(res)
-    assert lung_model(x_df.query("time > 1"), y_df.query("time > 1")).fit().ngroups == 3
 
 
 def test_data_without_spread_get_no_standard_error_of_zero():

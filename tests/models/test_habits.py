@@ -157,7 +157,7 @@ def test_introspection_passes_over_what_a_fit_lacks():
         _ = single.separation
 
 
-@pytest.mark.parametrize("y", [[[1], [4, 5], [8, 9]], [[1, 1], [4, 4], [9, 9]]])
+@pytest.mark.parametrize("y", [[[1], [4], [8]], [[1, 1], [4, 4], [9, 9]]])
 def test_a_naive_fit_is_advised_only_where_it_is_new_and_works(y):
     data = frames([[0, 0], [1, 1], [2, 2]], y)
     with pytest.raises(IdentificationError, match='cov_type="naive"'):

@@ -50,7 +50,7 @@ def test_rows_equal_single_fits(stacked):
     tables = [pd.concat([x_df, y_df])] if stacked else [x_df, y_df]
     table = screen(["y", "z"], names, *tables, groups="group", alpha=0.1, **EVERY)
     assert len(table) == 2 * 8 * 7
-    assert table["coef"].isna().sum() == 2 * (6 + 1)
+    assert table["coef"].isna().sum() == 2 * (3 + 1)  # Wasserstein's, and a naive one.
     for row in table.itertuples():
         model = FusedOLS.from_formula(
             f"{row.outcome} ~ Q('{row.predictor}')", *tables, groups="group"

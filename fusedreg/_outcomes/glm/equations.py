@@ -17,7 +17,8 @@ from ..._statistics.linalg import Array, ratio
 from ..._statistics.nonlinear.dependence import DesignEffect
 from ..._statistics.nonlinear.links import Link
 from ..._statistics.nonlinear.outcome import TINY, Outcome
-from ..._statistics.ties import PRIOR_DF, tied
+from ..._statistics.sampling.pooling import PRIOR_DF
+from ..._statistics.ties import tied
 from ..._support.hypotheses import HypothesisTest
 from ...exceptions import DataError
 from .families import Family
@@ -129,14 +130,15 @@ class Amount(Mean):
         bounds: tuple[float, float],
         counts: bool,
     ) -> None:
-        cells = values.moments(1)
+        pooling = values.moments(1)
+        cells = pooling.unpooled()  # A single unit takes the dispersion instead.
         means, self._own = cells.mean[:, 0], cells.mean_cov[:, 0, 0] * cells.n
         super().__init__(values, means, cells.n, link, variance, bounds)
         # Near a link's pole, weights that allowed for X would vanish and fake a root.
         self._noise_share = float(not link.positive)
-        self.dof, self.design_effect = cells.dof, DesignEffect(np.ones(len(means)))
+        self.dof, self.design_effect = pooling.dof, DesignEffect(np.ones(len(means)))
         self.unit = self._unit(float(values.values.var()))
-        informative = self.dof * (means > bounds[0])
+        informative = cells.dof * (means > bounds[0])
 
         def pooled(ratios: Array) -> float:
             return float(ratio(informative @ ratios, informative.sum()))
@@ -153,7 +155,7 @@ class Amount(Mean):
         self.dispersion = dispersion(float(ratio(free @ of_units, free.sum())))
         typical = dispersion(pooled(relative))
         scaled = (relative / typical)[:, None, None]
-        ties = tied(Moments(self.dof + 1, cells.mean, scaled, 1))
+        ties = tied(Moments(cells.dof + 1, cells.mean, scaled, 1)) | pooling.is_pooled
         self._floor = ties * typical * PRIOR_DF / np.maximum(self.dof, PRIOR_DF)
         self._poisson = counts * min(pooled(ratio(self._own, means)) or 1.0, 1.0)
 

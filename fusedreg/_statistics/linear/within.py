@@ -29,12 +29,13 @@ def implied_correlation(cells: Cells, weights: Array) -> tuple[Array, Array]:
     cells = cells.unbiased()
     params, _ = least_squares.estimate(cells, weights)
     slopes = cells.slopes(params)
-    spreads = quadratic(cells.x.cov, slopes), cells.y_var
+    x_cov, y_cov = (cohort.or_pooled(cohort.cov) for cohort in (cells.x, cells.y))
+    spreads = quadratic(x_cov, slopes), y_cov[:, 0, 0]
     implied, seen = pooled = [dot(weights, spread) for spread in spreads]
     squared = ratio(implied, seen * (seen > NEGLIGIBLE), np.nan)
     if not (excess := squared > 1).any():
         return np.sqrt(squared), np.ones(excess.shape)
-    gradient = vecmat(weights, cells.padded(each_matvec(cells.x.cov, slopes)))
+    gradient = vecmat(weights, cells.padded(each_matvec(x_cov, slopes)))
     influence, _ = least_squares.linear_map(cells.design, weights)
     loads = matvec(influence, ratio(2 * gradient, implied))
     variance, _ = cells.sampling.variance(-loads[:, None] * slopes, loads)

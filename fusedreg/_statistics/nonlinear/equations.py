@@ -37,7 +37,8 @@ class Model:
     deviations : ndarray
         ``(N, p)``: each unit's deviation from those.
     tie_noise : ndarray
-        ``(K, p, p)``: the covariance that is added to the means of tied cells.
+        ``(K, p, p)``: the covariance that is added to the means of tied cells, and of
+        single units.
     shares : ndarray
         ``(J, K, 1)``: each group's share of the pooled curve.
     """
@@ -53,7 +54,8 @@ class Model:
         self.deviations = self.columns - self.each_unit(self.means)
         dof = max(sizes.sum() - len(sizes), 1)
         self._within = self.deviations.T @ self.deviations / dof
-        added = (untied(cells).x.mean_cov - cells.x.mean_cov) * outcome.unit**2
+        own = cells.x.unpooled().mean_cov
+        added = (untied(cells).x.mean_cov - own) * outcome.unit**2
         self.tie_noise = np.pad(added, ((0, 0), (first, 0), (first, 0)))
         shares = outcome.effective / outcome.effective.sum(axis=1, keepdims=True)
         self.shares = shares[..., None]

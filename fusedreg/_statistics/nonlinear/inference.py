@@ -166,7 +166,8 @@ class OutcomeEquations(Equations):
         slopes = self.direction[int(self.model.intercept) :]
         contrast = np.append(np.zeros(int(cells.intercept)), slopes)
         statistic = separation(cells, weights / weights.sum(), contrast)
-        return float(special.fdtrc(cells.df_resid + 1, cells.x.dof.sum(), statistic))
+        df = cells.x.unpooled().dof.sum()
+        return float(special.fdtrc(cells.df_resid + 1, df, statistic))
 
     def restricted(self, values: Array, problems: Array) -> OutcomeResiduals:
         """Fit the other coefficients, from the estimate scaled toward ``values``."""

@@ -8,6 +8,7 @@ drawn whole, in the order of their labels.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from math import prod
 
@@ -20,7 +21,8 @@ from .resamples import Resamples, has_dependence, resampled
 
 #: A function that draws the next resamples and says which have no empty cell, and the
 #: most that it should draw at a time.
-_Source = tuple[Callable[[int], tuple[Cells, Array]], int]
+_Draw = Callable[[int], tuple[Cells, Array]]
+_Source = tuple[_Draw, int]
 
 
 def bootstrap(
@@ -37,6 +39,8 @@ def bootstrap(
     assert cells.units is not None
     source = _of_clusters if has_dependence(cells) else _of_units
     draw, most = source(cells, estimators, seed)
+    if cells.x.is_pooled.any() or cells.y.is_pooled.any():
+        draw = _with_pooled_errors(draw, cells, seed)
     problems = prod(cells.batch)
     # Small enough for the processor's cache, and for memory when there is much data.
     footprint = cells.x.cov.size * cells.x.cov.shape[1] ** 2
@@ -94,6 +98,27 @@ def _of_clusters(cells: Cells, estimators: Sequence[Estimator], seed: int) -> _S
         return resamples.cells(copies)
 
     return draw, resamples.chunk
+
+
+def _with_pooled_errors(draw: _Draw, cells: Cells, seed: int) -> _Draw:
+    """Give each single unit, which no resample moves, a Gaussian pooled error."""
+    ranks, rng = _ranks(cells), np.random.Generator(_stream(seed, len(cells.dof) + 1))
+
+    def moved(drawn: Moments, source: Moments, z: Array) -> Moments:
+        spreads, axes = np.linalg.eigh(np.moveaxis(source.pooled_cov, (0, 1), (-2, -1)))
+        root = axes * np.sqrt(np.maximum(spreads, 0.0))[..., None, :]
+        errors = np.einsum("k...,...ij,rkj->ki...r", source.is_pooled, root, z)
+        return replace(drawn, mean=drawn.mean + errors)
+
+    def draw_moved(count: int) -> tuple[Cells, Array]:
+        drawn, whole = draw(count)
+        z = rng.standard_normal((count, len(ranks), cells.x.mean.shape[1] + 1))[
+            :, ranks
+        ]
+        x, y = moved(drawn.x, cells.x, z[..., 1:]), moved(drawn.y, cells.y, z[..., :1])
+        return replace(drawn, x=x, y=y), whole
+
+    return draw_moved
 
 
 def _ranks(cells: Cells) -> Array:
