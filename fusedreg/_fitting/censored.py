@@ -209,7 +209,7 @@ class CensoredProblem(LinearProblem):
 
     def _association(self, term: str) -> str | tuple[Array, ...]:
         cells, matrix = self._scores
-        if np.any(self.feasibility.one_cluster):
+        if not self.cells.dof.all():
             return str(self.feasibility.cause)
         tested = association(cells, self.weights, matrix[self.slope_row(term)])
         if len(self.data.terms.slopes) == 1:
@@ -243,7 +243,7 @@ class CensoredProblem(LinearProblem):
         if spare == 0:
             reason = f"{refusals.SATURATED} to test it by."
             return HypothesisTest(null, np.nan, np.nan, (), reason)
-        if np.any(self.feasibility.one_cluster):
+        if not self.cells.dof.all():
             return HypothesisTest(null, np.nan, np.nan, (), str(self.feasibility.cause))
         statistic, df = self._f(self.maximum.law_with(None), self._misfit)
         pvalue = float(special.fdtrc(spare, df, statistic / spare))

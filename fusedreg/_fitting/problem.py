@@ -56,6 +56,7 @@ class Problem(ABC):
             *lonely,
             data.cells.clusters,
             data.cluster,
+            can_pool=(x.dof > 0, y.dof > 0),
             feature=data.study.feature if data.study else "",
             **others,
         )

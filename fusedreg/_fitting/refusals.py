@@ -53,6 +53,8 @@ class Feasibility:
         For each cohort, the groups' independent units, if a fit may leave one out.
     feature : str
         What keeps the groups from having units of their own, as in `Study`.
+    can_pool : pair of ndarray
+        For each cohort, where a single unit can take the pooled variance.
     """
 
     groups: Groups
@@ -68,12 +70,13 @@ class Feasibility:
     is_censored: bool = False
     replicates: Sequence[Array] = ()
     feature: str = ""
+    can_pool: Sequence[Array] = ()
 
     @cached_property
     def unpooled(self) -> list[Array]:
-        """Each cohort's groups of one unit, if it has no variance to pool for them."""
-        pairs = zip(self.one_unit, self.one_cluster, strict=True)
-        return [unit & (unit | cluster).all() for unit, cluster in pairs]
+        """Each cohort's groups of one unit, for which no variance can be pooled."""
+        pairs = zip(self.one_unit, self.can_pool, strict=True)
+        return [unit & ~pooled for unit, pooled in pairs]
 
     @cached_property
     def pooling(self) -> str:
@@ -115,6 +118,11 @@ class Feasibility:
 
     def _remedy(self) -> str:
         if not np.any(self.one_cluster):
+            if np.any(self.unpooled) and not np.all(self.unpooled, axis=1).any():
+                return (
+                    "The pooled one cannot stand in, since one unit or cluster serves "
+                    "several groups. Leave those out, or measure more units."
+                )
             fixed = (
                 "If X is fixed by design, fit the response's table with statsmodels."
             )
@@ -216,7 +224,7 @@ class Feasibility:
                 f"The {options.method} fit matches each group's spread, which a single "
                 f'unit lacks: {self._places(*self.one_unit)}. Use method="moments".'
             )
-        if not self.cause or (self.is_censored and not np.any(self.one_cluster)):
+        if not self.cause or (self.is_censored and self.cause == NO_SPREAD):
             return None
         needs = "the variance of every group's mean"
         if self.weighting == "optimal":
@@ -228,7 +236,11 @@ class Feasibility:
         ):
             return f"{self.cause} The bias correction needs {needs}: leave it out."
         naive = ' You can also fit with cov_type="naive", which needs no variances.'
-        naive *= self.is_linear and self.spare > 0 and not any(self.clusters)
+        naive *= (
+            self.is_linear
+            and self.spare > 0
+            and not (any(self.clusters) or self.is_censored)
+        )
         return f"{self.obstacle}{naive}" if interval.needs_variances else None
 
 

@@ -75,7 +75,8 @@ def from_formula(
             if cohort.table is y
             else []
         )
-    every = plan.members(cohorts, chosen, copies, notes)
+    bounded = bool(x_side.limits), bool(y_side.limits) or status is not None
+    every = plan.members(cohorts, chosen, copies, bounded, notes)
 
     y_columns = {alias: cohorts[-1].columns[alias] for alias in left.uses}
     if copies:
@@ -103,6 +104,9 @@ def from_formula(
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
     censoring = censored_sides(x_side, y_side, info, terms.constant)
+    if censoring and every:
+        in_x, in_y = censoring.x[every[0].distinct], censoring.y[every[1].distinct]
+        censoring = replace(censoring, x=in_x, y=in_y)
     notes += doubts + x_side.notes + y_side.notes + _ignored(right, cohorts, chosen)
     kept = (
         (n, xs[0].column(n))

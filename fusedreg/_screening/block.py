@@ -154,8 +154,13 @@ def _feasibility(
     groups = setting.groups.take(np.flatnonzero(kept))
     lonely = ([kind == few for kind in kinds] for few in (_ONE_UNIT, _ONE_CLUSTER))
     clusters = [each.clusters for each in units]
+    can_pool = [
+        (kind == _ENOUGH).any() & np.bool_(not (own and own.fills_several))
+        for kind, own in zip(kinds, clusters, strict=True)
+    ]
+    spare, names = len(groups) - 2, setting.cluster
     return refusals.Feasibility(
-        groups, len(groups) - 2, next(lonely), next(lonely), clusters, setting.cluster
+        groups, spare, next(lonely), next(lonely), clusters, names, can_pool=can_pool
     )
 
 

@@ -48,7 +48,9 @@ class Moments:
         """Return these moments, with the effective ones that ``scores`` give."""
         n = scores.dof + 1
         effective = Moments(n, self.mean, scores.mean_cov * n[:, None, None], 1)
-        return replace(self, effective=effective.with_ddof(self.ddof))
+        # One unit in several cells gives them one error, which pooling would not show.
+        pools = not scores.clusters.fills_several
+        return replace(self, effective=effective.with_ddof(self.ddof), pools=pools)
 
     def with_ddof(self, ddof: int) -> Self:
         """Return the same moments with ``n - ddof`` as the divisor."""
@@ -271,7 +273,7 @@ class Cells:
             n = np.min(dofs, axis=0) + 1
             n = np.where(np.isinf(n), own.n, n)
             effective = Moments(n, own.mean, block * n[:, None, None], 1)
-            sides.append(replace(own, effective=effective))
+            sides.append(replace(own, effective=effective, pools=False))
         return cls(sides[0], sides[1], intercept, loaded=loaded)
 
     def unbiased(self) -> Self:

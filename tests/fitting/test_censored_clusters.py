@@ -170,3 +170,19 @@ def test_the_jenior_titres_fit_with_their_limits_and_their_cages():
     assert caged.nclusters_y == 15
     assert caged.findings()["implied_correlation"].isna().all()  # It has no bound.
     assert caged.bse.iloc[1] >= plain.bse.iloc[1]
+
+
+@pytest.mark.parametrize("cluster", [None, "cage"])
+def test_an_animals_censored_rows_are_a_cluster_and_the_rest_are_averaged(
+    study, cluster
+):
+    x_df, y_df = (
+        df.assign(mouse=df.index // 2 + i)
+        for df, i in zip(study, (0, 99), strict=False)
+    )
+    res = model_of(x_df, y_df, study[2], unit="mouse", cluster=cluster).fit()
+    means = x_df.groupby("mouse", as_index=False).mean()
+    by_hand = model_of(means, y_df, study[2], cluster=cluster or "mouse").fit()
+    assert_allclose(res.conf_int(), by_hand.conf_int(), rtol=1e-6)
+    assert "the rows of each mouse were taken as a cluster in y" in prose(res)
+    assert prose(pickle.loads(pickle.dumps(res))) == prose(res)

@@ -14,6 +14,7 @@ from fusedreg import (
     FusedOLS,
     FusedOrderedModel,
     FusedPHReg,
+    GroupMeans,
     IdentificationError,
     datasets,
     screen,
@@ -156,3 +157,22 @@ def test_a_screen_agrees_with_single_fits(study, cov_type):
             [row["report_low"], row["report_high"]], [found["lower"], found["upper"]]
         )
         assert (NOTE in row["note"]) == (cov_type != "random")
+
+
+def test_studies_of_every_layout_pool_or_say_why_not(study):
+    x_df, y_df = study
+    plain = model_of(x_df, y_df).fit()
+    by_time = x_df.groupby("time")["IL6"].agg(n="size", mean="mean", sd="std")
+    assert_allclose(model_of(GroupMeans(by_time, "IL6"), y_df).fit().bse, plain.bse)
+    first = y_df["time"].min()
+    raw, summarised = (
+        model_of(x, y_df, unexposed={"time": first}).fit()
+        for x in (x_df.query("time > @first"), GroupMeans(by_time[1:], "IL6"))
+    )
+    assert_allclose(summarised.conf_int(), raw.conf_int())
+    assert "time 1 in the Y cohort" in prose(raw)
+    repeats = pd.concat([y_df.assign(repeat=i) for i in (1, 2)])
+    with pytest.raises(IdentificationError, match="serves several groups"):
+        FusedOLS.from_formula(
+            "septum ~ IL6", x_df, repeats, groups=["time", "repeat"]
+        ).fit()

@@ -148,11 +148,10 @@ class Member:
         moments = Moments(n, (values[1::2] + values[::2]) / 2, cov, 1)
         _, first, own = np.unique(cell, return_index=True, return_inverse=True)
         loading = np.einsum("kc,ca,cs->kas", mix, slope, np.eye(len(first))[own])
-        dof = np.asarray(table.get("df", n - 1))
-        dof = np.where(np.bincount(own, weight) > 0, dof[first], 1.0)
-        error = variance.Cohort(
-            (sd**2 / n)[first, None, None], dof, 0, loading[..., None]
-        )
+        cells = Moments(n[first], n[first, None], sd[first, None, None] ** 2, 1)
+        dof = table["df"].to_numpy()[first] if "df" in table else cells.dof
+        dof = np.where(np.bincount(own, weight) > 0, dof, 1.0)
+        error = variance.Cohort(cells.mean_cov, dof, 0, loading[..., None])
         return Summarised(moments, mix, fixed, error, None)
 
 
@@ -276,7 +275,8 @@ def combined(
     scores = [part.scores for part in parts] + [None] * len(extra)
     sampling = sampling_of(errors, scores)
     of_y = _mixed(parts[-1:], np.zeros(size))
-    found = Cells.from_sampling(_mixed(parts[:-1], of_y.n), of_y, intercept, sampling)
+    of_x = _mixed(parts[:-1], np.maximum(of_y.n, 2))  # An exact X is no single unit.
+    found = Cells.from_sampling(of_x, of_y, intercept, sampling)
     for x, part in zip(xs, parts, strict=False):
         if course := x.copies.course:
             what = listing(x.cohort.needs)

@@ -131,9 +131,13 @@ class Plan:
         cohorts: Sequence[Cohort],
         chosen: Selection,
         copies: Sequence[Copies],
+        bounded: Sequence[bool],
         notes: list[Note],
     ) -> list[Member]:
-        """Return the cohorts with their animals; none if each row is just a unit."""
+        """Return the cohorts with their animals; none if each row is just a unit.
+
+        In a cohort that is ``bounded`` by limits or a status, an animal is a cluster.
+        """
         if not (copies or self.features or self.unit is not None):
             return []
         animals: Sequence[Array | None] = [None] * len(cohorts)
@@ -142,13 +146,18 @@ class Plan:
             notes += reading
         copies = copies or [Copies.plain(len(chosen.groups))] * 2
         every = assembly.members(cohorts, chosen, copies, animals)
-        averaged = assembly.averaged(every, self.unit_names)
-        if averaged and self.is_censored:
-            raise DataError(
-                "A censored value is a bound, and cannot be averaged, so a fit with "
-                "limits or status takes one row an animal. Keep one row of each."
-            )
-        notes += averaged
+        for i in np.flatnonzero(bounded):
+            if (member := every[i]).nobs < len(member.rows):
+                unused = 1 + max(m.animal.max() for m in every)
+                rows = unused + np.arange(len(member.rows))
+                every[i] = replace(member, animal=rows, has_clusters=True)
+                text = (
+                    f"A censored value cannot be averaged, so the rows of each "
+                    f"{listing(self.unit_names)} were taken as a cluster in "
+                    f"{listing(member.cohort.needs)}."
+                )
+                notes.append(Note(text))
+        notes += assembly.averaged(every, self.unit_names)
         return every
 
     def assemble(
@@ -191,13 +200,15 @@ class Plan:
         ):
             cells, self.features = found["cells"], []
             x_moments, y_moments = (
-                replace(m, effective=None) for m in (cells.x, cells.y)
+                replace(m, effective=None, pools=True) for m in (cells.x, cells.y)
             )
             found["cells"] = Cells(x_moments, y_moments, intercept)
         if (
             not chosen.cluster
             and self.unit is not None
-            and any(map(_spans, every, [every] * len(every)))
+            and any(
+                _spans(m, every) or (self.is_censored and m.has_clusters) for m in every
+            )
         ):
             found["cluster"] = tuple(self.unit_names)
         cohorts = tuple(

@@ -105,6 +105,12 @@ class Clusters:
         """The number of clusters."""
         return int(np.count_nonzero(np.bincount(self.cluster)))
 
+    @cached_property
+    def fills_several(self) -> bool:
+        """Whether one cluster is the whole of two or more groups."""
+        filling = self.cluster[self.per_group[self.group] == 1]
+        return len(np.unique(filling)) < len(filling)
+
     def scores(self, deviations: Array, absent: Array | None) -> "ClusterScores":
         """Score units' ``deviations`` ``(N, d, ...)``, less the ``absent`` ones."""
         sums, ndim = self.by_subcluster(deviations), deviations.ndim - 1
