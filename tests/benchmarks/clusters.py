@@ -32,6 +32,7 @@ from ..statistics.clusters.studies import (
     paired,
     repeated,
 )
+from .validation import across_curve
 
 RUNS, CHUNK = 4000, 250
 WELLS = [2, 3, 4, 3, 2]
@@ -107,9 +108,13 @@ def width(ends):
     return np.mean(ends[1] - ends[0])
 
 
-def accepted(study, pvalues):
+def accepted(study, pvalues, clustered=True):
     """Return the share of runs in which ``pvalues(cells, basis)`` is 0.05 or more."""
-    return np.mean([pvalues(*batch) >= 0.05 for batch in batches(study)])
+    return np.mean([pvalues(*batch) >= 0.05 for batch in batches(study, clustered)])
+
+
+def of_across(cells, basis):
+    return across_curve(cells, basis).test(np.full((1, CHUNK), SLOPE))[2]
 
 
 def of_score(cells, basis):
@@ -127,6 +132,12 @@ def of_misfit(cells, basis):
 def row(name, *values):
     cells = (v if isinstance(v, str) else f"{v:.3f}" for v in values)
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def across():
+    row("Design", "Across groups, clusters ignored", "With cluster")
+    for name, study in (CASES | HARD).items():
+        row(name, *(accepted(study, of_across, c) for c in (False, True)))
 
 
 def coverage(cases=CASES):
@@ -355,6 +366,7 @@ def measured(tables, cluster):
 PARTS = {
     part.__name__: part
     for part in (
+        across,
         coverage,
         hard,
         pairing,

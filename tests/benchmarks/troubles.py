@@ -18,6 +18,8 @@ from fusedreg._statistics.linear.association import association
 from fusedreg._statistics.linear.diagnostics import lack_of_fit
 from fusedreg._statistics.ties import untied
 
+from .validation import across_curve
+
 N_SIM = 2000
 TIED = {
     "grades 0 to 4": lambda rng, shape: rng.binomial(4, 0.4, shape),
@@ -45,9 +47,13 @@ def tie_errors(*study):
     """Return how often each test rejects in such studies."""
     cells, basis = unrelated(*study)
     weights = equal_weights(cells)
-    score = score_curve(cells, basis, 1).test(np.zeros((1, *cells.batch)))[2]
+    score, across = (
+        curve.test(np.zeros((1, *cells.batch)))[2]
+        for curve in (score_curve(cells, basis, 1), across_curve(cells, basis))
+    )
     tested = untied(cells)
     return {
+        "across": np.mean(across < 0.05),
         "score": np.mean(score < 0.05),
         "score at 0.001": np.mean(score < 0.001),
         "association": np.mean(association(tested, weights, basis.matrix[1])[2] < 0.05),
@@ -132,7 +138,10 @@ CASES = {
 
 
 def outcomes(sample, options, words, n_sim):
-    """Return how often the fit's own interval covers, and how often it warns."""
+    """Return how often the fit's own interval covers, and how often it warns.
+
+    The interval to report is counted too; it misleads if it is reportable and misses.
+    """
     rng, records = np.random.default_rng(0), []
     options = dict(options)
     weights = options.pop("weights", "equal")
@@ -148,8 +157,12 @@ def outcomes(sample, options, words, n_sim):
         low, high = res.conf_int().iloc[1]
         covers = low <= 2 <= high
         warns = any(words in str(warning.message) for warning in caught)
-        records.append((covers, warns, covers or warns))
-    return pd.DataFrame(records, columns=["covers", "warns", "either"]).mean()
+        found = res.findings().iloc[0]
+        holds = found["lower"] <= 2 <= found["upper"]
+        misleads = found["reportable"] and not holds
+        records.append((covers, warns, covers or warns, holds, misleads))
+    columns = ["covers", "warns", "either", "reported covers", "misleads"]
+    return pd.DataFrame(records, columns=columns).mean()
 
 
 def main():
@@ -159,7 +172,7 @@ def main():
     print(warned.round(3))
     exact = ties.drop("grades with jitter")
     return (
-        (exact[["score", "lack of fit"]] <= 0.07).all(axis=None)
+        (exact[["across", "score", "lack of fit"]] <= 0.07).all(axis=None)
         and (exact["score at 0.001"] <= 0.005).all()
         and warned.loc["assay error, n=30", "either"] >= 0.9
         and (warned.filter(like="none", axis=0)["warns"] <= 0.05).all()

@@ -2,6 +2,7 @@
 
 Run ``python -m tests.benchmarks.validation``. It prints the tables of
 ``docs/validation/linear.md``, and its exit status says whether every target was met.
+With the argument ``across``, it prints only the quick table of the interval to report.
 The tests run the same functions on fewer simulations.
 """
 
@@ -16,7 +17,7 @@ from scipy import optimize
 
 from fusedreg import Design, FusedOLS, FusedWarning
 from fusedreg._fitting.batch import equal_weights, fit_batch
-from fusedreg._fitting.options import FitOptions
+from fusedreg._fitting.options import ACROSS, FitOptions
 from fusedreg._planning.study import simulate
 from fusedreg._statistics.estimators import MomentEstimator
 from fusedreg._statistics.intervals import INTERVALS
@@ -60,7 +61,7 @@ HARD = {
     "Two predictors, K=6, n=5": Design(PLANE, 0.75, [1, 2, -1], 4, 5, 5),
     "Two predictors, weak": Design(0.15 * PLANE, 2, [1, 2, -1], 2, 5, 5),
 }
-#: Cases past the score set's limits. They are reported, and have no target.
+#: Cases past the inverted tests' limits. They are reported, and have no target.
 BEYOND = {"No separation, K=30, n=3, noise variance 40": line(30, 3, 0, 2, 40)}
 LARGE = {
     "Two predictors": Design(PLANE, [[1, 0.4], [0.4, 2]], [1, 2, -1], 4, 200, 200),
@@ -86,6 +87,38 @@ def model_of(x_df, y_df):
 def lack_of_fit_rate(design, n_sim):
     cells, _, _ = simulate(design._population, [1], n_sim)
     return np.mean(lack_of_fit(cells)[2] < 0.05)
+
+
+def across_curve(cells, basis):
+    """Return the test of the first slope whose set is the interval to report."""
+    estimator = ACROSS.estimator(equal_weights(cells).ravel())
+    return ACROSS.interval.curve(cells, estimator, basis.matrix[1])
+
+
+def reported(design, n_sim=N_SIM):
+    """Describe the across-groups interval, which is reported where it is bounded."""
+    cells, basis, _ = simulate(design._population, [4], n_sim)
+    curve = across_curve(cells, basis)
+    covers = curve.test(np.full((1, n_sim), design.params[1]))[2][0] >= 0.05
+    low, high = curve.ends(0.05)
+    bounded = np.isfinite(low)
+    return {
+        "coverage": covers.mean(),
+        "bounded": bounded.mean(),
+        "coverage if bounded": covers[bounded].mean(),
+        "median width": np.median(high - low),
+        "power": np.mean(low * high > 0),
+    }
+
+
+def across():
+    """Print the figures of the interval to report, and say whether it covers."""
+    paper, hard, beyond = (
+        pd.DataFrame({str(k): reported(design) for k, design in cases.items()}).T
+        for cases in (PAPER, HARD, BEYOND)
+    )
+    print_table("Across groups", pd.concat([paper.agg(["min", "max"]), hard, beyond]))
+    return (pd.concat([paper, hard])["coverage"] >= 0.93).all()
 
 
 def error_ratio(design, method, n_sim):
@@ -189,7 +222,7 @@ def main():
     )
     studies = dict(zip(designs, runs, strict=True))
     coverage = pd.DataFrame([s["coverage"] for s in runs], list(map(str, designs)))
-    coverage = coverage[runs[0].index[:-1]].assign(
+    coverage = coverage[runs[0].index.drop(["across", "ols"])].assign(
         bounded=[s.loc["score", "bounded"] for s in runs]
     )
     paper, hard = coverage[: len(PAPER)], coverage.loc[list(HARD)]
@@ -227,6 +260,7 @@ def main():
     one_predictor = pd.concat([paper["score"], hard["score"][~two]])
     score = s1.loc["score"]
     targets = {
+        "the interval to report covers 0.93": across(),
         "score set covers 0.93 to 0.975": one_predictor.between(0.93, 0.975).all(),
         "with two predictors, 0.93": (hard["score"][two] >= 0.93).all(),
         "S1: bounded 95% of the time": score["bounded"] >= 0.95,
@@ -252,4 +286,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(not across() if sys.argv[1:] == ["across"] else main())
