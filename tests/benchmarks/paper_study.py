@@ -1,7 +1,7 @@
 """The paper's simulation study, beside the figures that its authors published.
 
-Run ``python tests/benchmarks/paper_study.py``. It prints the tables of
-``docs/validation/paper-study.md``, and its exit status says whether the widths agree.
+Run ``python -m tests.benchmarks.paper_study``. It prints the tables behind
+``docs/validation/linear.md``, and its exit status says whether the widths agree.
 
 ``published_study.csv`` holds the result tables of Arsenteva, Benadjaoud and Cardot,
 from github.com/parsenteva/vivo_lm.
@@ -11,7 +11,8 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from validation import PAPER, print_table
+
+from .validation import PAPER, print_table
 
 FITS = {
     "mm (asymp)": "moments-normal",

@@ -1,7 +1,7 @@
 """The power that a `Design` promises, beside that of ordinary fits of its samples.
 
 Run ``python -m tests.benchmarks.planning``. It prints the tables of
-``docs/validation/planning.md``, and its exit status says whether the two agree.
+``docs/validation/linear.md``, and its exit status says whether the two agree.
 """
 
 import sys
