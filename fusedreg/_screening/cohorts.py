@@ -28,6 +28,10 @@ from .predictors import Predictors, from_columns
 
 #: So many predictors are taken out of their table.
 WIDE = 200
+ONE_AT_A_TIME = (
+    "It fits many predictors at once from two cohorts that each have their own units "
+    "in every group. Use FusedOLS.from_formula, one predictor at a time."
+)
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,7 @@ def read_screen(
     group_names: Sequence[str],
     by: Sequence[str],
     cluster: Any,
+    unit: Any,
 ) -> ScreenData:
     """Read the named variables. An unreadable predictor does not stop the rest."""
     if both := [name for name in by if name in group_names]:
@@ -117,6 +122,7 @@ def read_screen(
         (genes, positions), notes = from_columns(predictors, x, y, outcomes), []
         named = [*outcomes, *by, *group_names]
         named += [] if cluster is None else column_names("cluster", cluster)
+        named += [] if unit is None else column_names("unit", unit)
         x, y = _without_predictors(x, y, positions, named)
     for name in outcomes:
         check_not_in_words(y.column(name), y.describe(name))
@@ -124,6 +130,13 @@ def read_screen(
         [read_named(y, name, "number").values for name in outcomes]
     )
 
+    for own, other in ((x, y), (y, x)):
+        lacks = [name for name in group_names if name not in own and name in other]
+        if 0 < len(lacks) < len(group_names):
+            raise DataError(
+                f"{own.not_found(lacks[0])} In screen, one cohort cannot serve several "
+                f"groups. {ONE_AT_A_TIME}"
+            )
     names = [*by, *group_names]
     complete = genes.measured, ~np.isnan(y_values).all(axis=1)
     sources = [
@@ -153,7 +166,7 @@ def read_screen(
     notes += unlabelled(names, sources[0], np.minimum(x_condition, x_group), "drop")
     notes += unlabelled(names, sources[1], np.minimum(y_condition, y_group), "drop")
     clustering = Clustering.of(cluster, (x, y))
-    if x is y and clustering is None:
+    if x is y and clustering is None and unit is None:
         notes += paired(*sources)
     labels = Labels(x_condition, x_group), Labels(y_condition, y_group)
     data = ScreenData(

@@ -16,6 +16,7 @@ from .._support.text import announce, quoted
 from .._tables.frames import column_names
 from ..exceptions import DataError
 from .alerts import alerts, controls
+from .animals import averaged, check_two_cohorts, with_animals
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
 from .counts import log_expression
@@ -34,6 +35,7 @@ def screen(
     groups: Any,
     by: Any = None,
     cluster: Any = None,
+    unit: Any = None,
     samples: Any = None,
     counts: bool = False,
     method: str | Sequence[str] = "moments",
@@ -46,6 +48,7 @@ def screen(
     rng: Any = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    **others: Any,
 ) -> pd.DataFrame:
     """Regress each outcome on each predictor, one at a time, in each condition.
 
@@ -76,6 +79,9 @@ def screen(
     cluster : str or list of str, optional
         The columns that mark dependent rows, such as a cage or an animal, as for
         `FusedOLS.from_formula`.
+    unit : str or list of str, optional
+        The column that names the animal, whose rows within a group are averaged, as
+        for `FusedOLS.from_formula`. With ``counts``, it is their logarithms that are.
     samples : DataFrame, optional
         The sample sheet of a matrix, with the columns of ``groups`` and ``by``. One of
         its columns, or its index, holds the names of the matrix's columns.
@@ -107,6 +113,9 @@ def screen(
         The number of joblib workers. It does not change the result.
     progress : bool, optional
         Whether to show a progress bar; by default, only in a long run.
+    **others
+        ``covariates``, ``along``, ``lag`` and ``unexposed`` need a single fit, and are
+        refused.
 
     Returns
     -------
@@ -114,6 +123,7 @@ def screen(
         One row for each condition, outcome, predictor and fit. A fit that cannot be
         made is NaN, with the reason in ``note``.
     """
+    check_two_cohorts(x_df, y_df, others)
     outcomes = as_list("outcome", outcome)
     by = [] if by is None else column_names("by", by)
     fits = combinations(method, cov_type, n_resamples)
@@ -125,16 +135,21 @@ def screen(
         raise ValueError(
             f"The result has its own column {quoted(taken)}: rename yours."
         )
-    for fit in fits:
-        if reason := not_plain_units(fit, cluster is not None):
-            raise DataError(reason)
     groups = column_names("groups", groups)
-    data = read_screen(outcomes, predictors, x_df, y_df, samples, groups, by, cluster)
+    data = read_screen(
+        outcomes, predictors, x_df, y_df, samples, groups, by, cluster, unit
+    )
     if counts:
         every = None if predictors is None else read_expression(None, x_df, samples)
         data = log_expression(data, every.genes if every else data.x)
+    given = data.labels
+    data, animals = with_animals(data, unit)
     normalised, (unused, is_dependent) = controls(data), dependence(data, fits)
     data.notes.extend(alerts(data, counts) + normalised + unused)
+    data = averaged(data, animals, given) if animals else data
+    for fit in fits:
+        if reason := not_plain_units(fit, bool(data.cluster)):
+            raise DataError(reason)
     announce(data.notes)
 
     shared = share_variances(data, moderate)

@@ -114,11 +114,10 @@ def coverage(study, lab, runs):
     return np.mean((low <= SLOPE) & (high >= SLOPE))
 
 
-def warns(make, words):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        make()
-    return any(words in str(each.message) for each in caught)
+def bends(lab, course, runs):
+    """Return the share of studies with a warning of a bend."""
+    models = (lab.times(course) for _ in range(runs))
+    return np.mean(["bends" in " ".join(m._problem.data.notes) for m in models])
 
 
 def simulated(runs):
@@ -129,12 +128,7 @@ def simulated(runs):
         print(f"| {name} |", " | ".join(f"{c:.3f}" for c in found), "|", flush=True)
     print("Warnings of a bend, at n = 3, 5 and 10")
     for name, course in COURSES.items():
-        found = (
-            np.mean(
-                [warns(lambda: lab.times(course), "bends") for _ in range(runs // 4)]
-            )  # noqa: B023
-            for lab in (Lab(0, n) for n in (3, 5, 10))
-        )
+        found = (bends(Lab(0, n), course, runs // 4) for n in (3, 5, 10))
         print(f"| {name} |", " | ".join(f"{c:.2f}" for c in found), "|", flush=True)
     for n in (3, 5, 10):
         widths = [
@@ -172,4 +166,4 @@ if __name__ == "__main__":
         print(
             exposure, res.report(), prion_weights(Path(sys.argv[2])).summary(), sep="\n"
         )
-    simulated(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    simulated(int(sys.argv[1]) if sys.argv[1:] else 600)

@@ -166,31 +166,36 @@ class Summarised:
     scores: Any
 
 
+def independent_sets(
+    rows: Sequence[Array], animals: Sequence[Array | None], clusters: Sequence[Any]
+) -> tuple[list[Array], Array]:
+    """Number the animals in each cohort's ``rows``, and give each animal its set.
+
+    Animals that any ``clusters`` join are one set. A row of a cohort that has no labels
+    among the ``animals`` is an animal of its own.
+    """
+    start = max((codes.max() + 1 for codes in animals if codes is not None), default=0)
+    own, edges = [], [np.zeros((2, 0), dtype=int)]
+    for codes, used in zip(animals, rows, strict=True):
+        own.append(start + used if codes is None else codes[used])
+        start += used.max() + 1
+    for codes, used, animal in zip(clusters, rows, own, strict=True):
+        edges += [] if codes is None else [np.array([animal, start + codes[used]])]
+    a, b = np.hstack(edges)
+    shape = (b.max(initial=start) + 1,) * 2
+    graph = sparse.csr_matrix((np.ones(len(a)), (a, b)), shape=shape)
+    return own, connected_components(graph, directed=False)[1].astype(int)
+
+
 def members(
     cohorts: Sequence[Cohort],
     chosen: Selection,
     copies: Sequence[Copies],
     animals: Sequence[Array | None],
 ) -> list[Member]:
-    """Number the animals, and join them with the chosen clusters into independent sets.
-
-    A row with no label among the ``animals`` is an animal of its own.
-    """
+    """Describe the cohorts. One has clusters if given, or if animals span cells."""
     clusters = chosen.clusters or [None] * len(cohorts)
-    start = max((codes.max() + 1 for codes in animals if codes is not None), default=0)
-    own = []
-    for codes, rows in zip(animals, chosen.rows, strict=True):
-        own.append(start + rows if codes is None else codes[rows])
-        start += rows.max() + 1
-    edges = [np.zeros((2, 0), dtype=int)] + [
-        np.array([animal, start + codes[rows]])
-        for animal, codes, rows in zip(own, clusters, chosen.rows, strict=True)
-        if codes is not None
-    ]
-    a, b = np.hstack(edges)
-    shape = (b.max(initial=start) + 1,) * 2
-    graph = sparse.csr_matrix((np.ones(len(a)), (a, b)), shape=shape)
-    joined = connected_components(graph, directed=False)[1].astype(int)
+    own, joined = independent_sets(chosen.rows, animals, clusters)
     parts = zip(cohorts, chosen.rows, chosen.sizes, copies, own, strict=True)
     found = [Member(*part, joined[part[-1]], False) for part in parts]
     cells = np.bincount(np.concatenate([m.animal[m.distinct] for m in found]))

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._fitting.problem import Problem
 from ..._layouts.dataset import Dataset
 from ..._statistics.cells import Moments, Units
-from ..._statistics.linalg import AGREEMENT, Array
+from ..._statistics.linalg import AGREEMENT, Array, ratio
 from ..._tables.labels import show
 from ...exceptions import DataError
 
@@ -98,6 +98,8 @@ def _formula_variable(data: Dataset, term: str) -> Predictor | None:
     if data.formula is None or (is_slope and len(data.terms.slopes) == 1):
         return None
     table, sources = data.formula.training_table(), data.formula.sources()
+    if not data.cells.units or len(table) != len(_units(data).values):
+        return _by_level(data, term, sources) if is_slope else None
     behind = sources[data.terms.names.index(term)] if is_slope else {term}
     numbers = [n for n in table if n in behind and table[n].dtype.kind == "f"]
     if len(numbers) != 1:
@@ -122,6 +124,39 @@ def _formula_variable(data: Dataset, term: str) -> Predictor | None:
     slope = data.terms.names[shown.argmax()] if shown.sum() == 1 else None
     means, errors = _means(_moments(data, values))
     return Predictor(str(name), means, errors, shown, sweeps, slope)
+
+
+def _by_level(data: Dataset, term: str, sources: list[set[str]]) -> Predictor | None:
+    """Give a line to each level of the group columns that ``term`` interacts with.
+
+    This goes by the groups' means alone, where the table's rows are not the units.
+    """
+    j, design = data.terms.names.index(term), data.design(None)[0]
+    related = set().union(*(columns for columns in sources if columns & sources[j]))
+    if not (partners := [n for n in data.groups.names if n in related - sources[j]]):
+        return None
+    levels = data.groups.index.to_frame(index=False).groupby(partners).indices
+    shown = np.array([bool(c) and c <= {*sources[j], *partners} for c in sources])
+    means, errors = _means(data.cells.x, data.terms.slopes.index(term))
+    sweeps = []
+    for label, at in levels.items():
+        low, high = at[means[at].argmin()], at[means[at].argmax()]
+        step = ratio(design[high] - design[low], means[high] - means[low])
+        grid = np.linspace(
+            (means - errors)[at].min(), (means + errors)[at].max(), POINTS
+        )
+        line, own = (
+            design[low] + np.outer(v - means[low], step) for v in (grid, means[at])
+        )
+        bent = not np.allclose(own[:, shown], design[at][:, shown], AGREEMENT, 0)
+        if bent or low == high or len(levels) > MAX_CURVES:
+            return None
+        label = ", ".join(map(_condition, partners, label if partners[1:] else [label]))
+        marked = np.isin(np.arange(len(means)), at)
+        sweeps.append(
+            Sweep(grid, at_average(data, shown, line[:, shown]), marked, label)
+        )
+    return Predictor(data.plain(term), means, errors, shown, sweeps)
 
 
 def _condition(column: Any, value: Any) -> str:
