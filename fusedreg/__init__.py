@@ -7,6 +7,8 @@ from ._layouts.studies.means import GroupMeans
 from ._models import stargazer as _stargazer
 from ._models.ols import FusedOLS
 from ._models.ols_results import FusedResults
+from ._outcomes.curves.model import FusedNLS
+from ._outcomes.curves.results import FusedNLSResults
 from ._outcomes.glm.model import FusedGLM, FusedGLMResults
 from ._outcomes.hazards.model import FusedPHReg, FusedPHRegResults
 from ._outcomes.ordered import FusedOrderedModel, FusedOrderedResults
@@ -35,6 +37,8 @@ __all__ = [
     "FormulaError",
     "FusedGLM",
     "FusedGLMResults",
+    "FusedNLS",
+    "FusedNLSResults",
     "FusedOLS",
     "FusedOrderedModel",
     "FusedOrderedResults",
@@ -56,5 +60,9 @@ __all__ = [
 ]
 
 _stargazer.register(
-    FusedResults, FusedGLMResults, FusedOrderedResults, FusedPHRegResults
+    FusedResults,
+    FusedGLMResults,
+    FusedNLSResults,
+    FusedOrderedResults,
+    FusedPHRegResults,
 )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ._support.arguments import check_choice
 
-__all__ = ["simulated_lung_study", "simulated_outcomes"]
+__all__ = ["simulated_lung_study", "simulated_outcomes", "simulated_toxicity_study"]
 
 _TIMES = (1, 3, 6, 12)
 # Mean IL6 and mean TNF at each time. TNF follows a course of its own.
@@ -91,3 +91,40 @@ def simulated_outcomes() -> tuple[pd.DataFrame, pd.DataFrame]:
         "died": (days <= 180).astype(int),
     }
     return pd.DataFrame(x).round(2), pd.DataFrame(y).round(2)
+
+
+def simulated_toxicity_study() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a simulated toxicity study, with satellite rats bled for the drug.
+
+    No value was measured. A rat's liver weight is ``10 + 6 * c / (400 + c) + noise``,
+    where ``c`` is its own concentration at 2 hours. That has a coefficient of variation
+    of about 0.35 at each dose. The data are the same on every call.
+
+    Returns
+    -------
+    plasma : DataFrame
+        ``dose`` (mg/kg), ``rat``, ``time`` (hours) and ``conc`` (ng/mL); 5 rats at each
+        of 5 doses, each bled 6 times. ``conc`` is ``"BQL"`` below 5, which happens only
+        at 24 hours. The vehicle group was not bled.
+    necropsy : DataFrame
+        ``dose``, ``rat`` and ``liver`` (g); 8 other rats at each dose, and at dose 0.
+    """
+    rng, doses = np.random.RandomState(3), np.array([0, 3, 10, 30, 100, 300])
+    times = np.array([0.5, 1, 2, 4, 8, 24])
+    course = np.exp(-0.17 * times) - np.exp(-1.2 * times)
+    peaks = 20 * doses[1:].repeat(5) * rng.lognormal(0, 0.33, 25)
+    conc = np.outer(peaks, course / course[2]) * rng.lognormal(0, 0.05, (25, 6))
+    plasma = {
+        "dose": doses[1:].repeat(30),
+        "rat": np.arange(101, 126).repeat(6),
+        "time": np.tile(times, 25),
+        "conc": [round(c, 1) if c >= 5 else "BQL" for c in conc.ravel().tolist()],
+    }
+    unseen = 20 * doses.repeat(8) * rng.lognormal(0, 0.33, 48)
+    liver = 10 + 6 * unseen / (400 + unseen) + rng.normal(0, 0.6, 48)
+    necropsy = {
+        "dose": doses.repeat(8),
+        "rat": np.arange(1, 49),
+        "liver": liver.round(2),
+    }
+    return pd.DataFrame(plasma), pd.DataFrame(necropsy)

@@ -1,8 +1,9 @@
 """The checks applied to one fit: its notes, and what to report of each slope."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from .._support.progress import progress_bar
 from .._support.text import Note
-from .checks import CHECKS, REASONS, always, decide
+from .checks import CHECKS, REASONS, Check, always, decide
 from .diagnostics import diagnose
 
 ASSOCIATION = "association test"
@@ -89,6 +90,8 @@ def corrected(problem: Problem, row: Array) -> float:
 class Advice:
     """The verdict on a ``fit``, whose interval to report is that of ``reported``."""
 
+    checks: ClassVar[Mapping[str, Check]] = CHECKS
+
     def __init__(self, fit: Fit) -> None:
         self.fit, self.diagnostics = fit, diagnose(fit)
         self.reported: FitOptions = fit.problem.reported(fit.options)
@@ -107,7 +110,7 @@ class Advice:
             each = [ends.get(term, (0.0, 0.0)) for term in problem.data.terms.slopes]
             low, high = np.transpose(each)
             found = replace(found, low=low, high=high)
-        for check in CHECKS.values():
+        for check in self.checks.values():
             if not (check.words and isinstance(problem, check.of)):
                 continue
             if check.fails is not always and not np.count_nonzero(check.fails(found)):

@@ -102,6 +102,13 @@ def outcome_options(cov_type: Any) -> FitOptions:
     return FitOptions(cov_type=cov_type)
 
 
+def curve_options(cov_type: Any) -> FitOptions:
+    """Check the option of a curve, which has no interval across groups."""
+    if str(cov_type) != "moments":
+        check_choice("cov_type", cov_type, ("score", "delta", "random"))
+    return outcome_options(cov_type)
+
+
 def method_for(cov_type: str | None) -> str:
     """Return the likelihood, or else a method that ``cov_type`` goes with."""
     return next(

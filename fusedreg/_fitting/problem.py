@@ -118,6 +118,16 @@ class Problem(ABC):
         return self._curves[key]
 
     @property
+    def measured(self) -> "Problem":
+        """The problem whose slopes are the columns of X, as a curve's are not."""
+        return self
+
+    @property
+    def df_resid(self) -> int:
+        """The number of groups less that of coefficients."""
+        return self.data.cells.df_resid
+
+    @property
     def plotted(self) -> Cells:
         """The cells whose means and errors a plot shows, in the user's units."""
         return self.data.cells

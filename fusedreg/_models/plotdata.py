@@ -2,7 +2,7 @@
 
 from .._advice.findings import Advice
 from .._fitting.problem import Fit, Problem
-from .._reporting.pictures.picture import Picture, picture_of
+from .._reporting.pictures.picture import Picture
 from .base import Model
 from .results import Results
 
@@ -32,5 +32,5 @@ def fit_of(results: Results) -> Fit:
 
 def picture(results: Results, term: str | None, alpha: float) -> Picture:
     """Return all that the plot of a fit against ``term`` shows."""
-    advice, ratio = advice_of(results), results._description().ratio
-    return picture_of(results._response(), advice, ratio, term, alpha)
+    advice_of(results)  # That refuses what is not results.
+    return results._picture(term, alpha)

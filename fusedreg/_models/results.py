@@ -15,6 +15,7 @@ from statsmodels.iolib.summary import Summary
 from .._fitting import contrasts, storage
 from .._fitting.problem import Fit
 from .._reporting.description import Description
+from .._reporting.pictures.picture import Picture, picture_of
 from .._reporting.pictures.response import LinearResponse, Response
 from .._reporting.report import report
 from .._reporting.summary import coefficients, summarize
@@ -48,7 +49,8 @@ class Results(LinearTests, Meaning, ABC):
         self.nclusters_x, self.nclusters_y = (
             c.count if c and self._data.is_clustered else None for c in cells.clusters
         )
-        self.df_model, self.df_resid = len(fitted.problem.model_rows), cells.df_resid
+        self.df_model = len(fitted.problem.model_rows)
+        self.df_resid = fitted.problem.df_resid
 
     @abstractmethod
     def _description(self) -> Description:
@@ -57,6 +59,10 @@ class Results(LinearTests, Meaning, ABC):
     def _response(self) -> Response:
         """Return how plots show the response of this kind of model."""
         return LinearResponse(self._fit)
+
+    def _picture(self, term: str | None, alpha: float) -> Picture:
+        ratio = self._description().ratio
+        return picture_of(self._response(), self._advice, ratio, term, alpha)
 
     @property
     def _notes(self) -> list[Note]:

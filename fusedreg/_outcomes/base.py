@@ -10,6 +10,7 @@ from .._fitting.contrasts import PredictionResults
 from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.options import outcome_options
 from .._fitting.problem import Fit
+from .._layouts.dataset import Dataset
 from .._models.base import Model
 from .._models.results import Results
 from .._reporting.pictures.predictor import Predictor
@@ -106,13 +107,7 @@ class OutcomeResults(Results, Generic[P]):
         return PredictionResults(fit, rows, index, link, shift)
 
     def _by_group(self, **columns: Any) -> pd.DataFrame:
-        """Return each group's sizes and predictors, and then ``columns``."""
-        x, y = self._data.cells.x, self._data.cells.y
-        table = {"n_x": x.n.astype(int), "n_y": y.n.astype(int)}
-        for j, term in enumerate(self._data.terms.slopes):
-            table[f"x_mean[{term}]"] = x.mean[:, j]
-            table[f"x_sd[{term}]"] = np.sqrt(x.variance[:, j])
-        return pd.DataFrame(table | columns, index=self._data.groups.index)
+        return by_group(self._data, **columns)
 
 
 class OutcomeModel(Model, Generic[P, R]):
@@ -156,6 +151,16 @@ class OutcomeModel(Model, Generic[P, R]):
 
     def _state(self) -> dict[str, Any]:
         return storage.dataset_state(self._problem.data)
+
+
+def by_group(data: Dataset, **columns: Any) -> pd.DataFrame:
+    """Return each group's sizes and predictors, and then ``columns``."""
+    x, y = data.cells.x, data.cells.y
+    table = {"n_x": x.n.astype(int), "n_y": y.n.astype(int)}
+    for j, term in enumerate(data.terms.slopes):
+        table[f"x_mean[{term}]"] = x.mean[:, j]
+        table[f"x_sd[{term}]"] = np.sqrt(x.variance[:, j])
+    return pd.DataFrame(table | columns, index=data.groups.index)
 
 
 def mean_and_error(moments: Moments) -> tuple[Array, Array]:

@@ -1,9 +1,28 @@
 """What one kind of model tells the summary and the report about itself."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from .._advice.findings import Finding
 from .._fitting.problem import Fit
+
+
+class ParameterWording(ABC):
+    """The findings in words, for a model whose coefficients are not slopes."""
+
+    #: What the fit means, for the last note and the last caveat.
+    assumption: str
+
+    @abstractmethod
+    def lines(
+        self, findings: Sequence[Finding], shown: Mapping[str, str], alpha: float
+    ) -> list[str]:
+        """Return the summary's lines on what to report."""
+
+    @abstractmethod
+    def results(self, findings: Sequence[Finding], alpha: float) -> list[str]:
+        """Return the sentences of a results section."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +47,8 @@ class Description:
         Further sentences for a methods section.
     notes : sequence of str
         What the summary says of how the response was read.
+    wording : ParameterWording or None
+        What replaces the words on slopes.
     """
 
     title: str
@@ -39,3 +60,4 @@ class Description:
     naive: Fit | None = None
     details: Sequence[str] = ()
     notes: Sequence[str] = ()
+    wording: ParameterWording | None = None

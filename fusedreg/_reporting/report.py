@@ -17,7 +17,7 @@ from .wording import Wording, variables
 
 CITATION = "Arsenteva, Benadjaoud and Cardot (arXiv:2403.00140)"
 _HOLDS = {
-    SCORE: "holds the slopes that a score test does not reject; it stays valid when "
+    SCORE: "holds the values that a score test does not reject; it stays valid when "
     "the groups differ little",
     ACROSS: "is for the slope of these groups' true means; it allows for sampling "
     "error in both cohorts, and does not assume that the means lie on a line",
@@ -26,11 +26,17 @@ _HOLDS = {
 
 def report(advice: Advice, description: Description, alpha: float) -> str:
     """Write the three paragraphs."""
-    wording = Wording(advice, description, alpha)
+    if own := description.wording:
+        found = advice.findings(alpha)
+        results, meaning = own.results(found, alpha), own.assumption
+    else:
+        wording = Wording(advice, description, alpha)
+        results, found = list(wording.sentences()), wording.found
+        meaning = _meaning(advice)
     paragraphs = {
-        "Results": list(wording.sentences()),
-        "Methods": _methods(advice, description, wording.found, alpha),
-        "Caveats": _caveats(advice),
+        "Results": results,
+        "Methods": _methods(advice, description, found, alpha),
+        "Caveats": _caveats(advice, meaning),
     }
     return "\n\n".join(
         f"{title}. " + " ".join(" ".join(sentences).split())
@@ -81,7 +87,7 @@ def _handling(note: str) -> str:
 
 def _cohorts(fit: Fit) -> str:
     """Say what was measured, and what was taken from summaries, with its sizes."""
-    data, summary = fit.problem.data, "used the group means of"
+    data, summary = fit.problem.measured.data, "used the group means of"
     if data.study and (data.study.feature or not data.cells.units):
         each = [
             (published, f"{name} (n = {n:,})")
@@ -115,16 +121,20 @@ def _cohort(fit: Fit, side: int) -> str:
     )
 
 
-def _caveats(advice: Advice) -> list[str]:
-    data, sentences = advice.fit.problem.data, [note.caveat for note in advice.notes()]
+def _meaning(advice: Advice) -> str:
+    data = advice.fit.problem.data
     dependence = "clusters" if data.is_clustered else "units"
-    sentences.append(
+    return (
         f"The slope is estimated between groups, and holds within a group only if the "
         f"groups relate to {data.yname} through {listing(variables(data))} alone and "
         f"{dependence} are independent. It does not show cause."
         + ("" if advice.objection else pairing(advice.fit).caveat)
     )
-    text = " ".join(sentences)
+
+
+def _caveats(advice: Advice, meaning: str) -> list[str]:
+    data = advice.fit.problem.measured.data
+    text = " ".join([*(note.caveat for note in advice.notes()), meaning])
     for name in sorted([data.yname, *data.terms.slopes], key=len, reverse=True):
         text = text.replace(name, data.plain(name))
     return [text]

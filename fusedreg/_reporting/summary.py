@@ -64,27 +64,29 @@ def summarize(
     lines += [f"For the {len(levels)} other levels, see findings()."] * bool(levels)
     lines += [
         f"For the slope of {term} at each level, use compare_slopes({term!r}, {by!r})."
-        for term, by in interactions(data)
+        for term, by in interactions(fit.problem.measured.data)
     ]
 
     checked = advice.notes(findings)
     notes = [note.text for note in checked if note.category] + list(data.notes)
-    for finding in findings:
+    for finding in () if description.wording else findings:
         if not finding.found.is_bounded:
             notes.append(_UNBOUNDED.format(finding.kind, shown[finding.term]))
         if finding.pvalue == 1:
             notes.append(_CUT_OFF.format(shown[finding.term]))
     notes += [note.text for note in checked if not note.category]
     assumption = _ASSUMPTION.format("Clusters" if data.is_clustered else "Units")
-    if not (advice.objection or advice.diagnostics.correlation > 1):  # Else it is said.
+    if wording := description.wording:
+        lines, assumption = wording.lines(findings, shown, alpha), wording.assumption
+    elif not (advice.objection or advice.diagnostics.correlation > 1):  # Else, said.
         assumption += pairing(fit).text
     return NotedSummary(tables, lines, [*notes, *description.notes, assumption])
 
 
 def _is_level(data: Dataset, term: str) -> bool:
     """Whether a column codes a category that is fixed within groups."""
-    spread = data.cells.x.variance[:, data.terms.slopes.index(term)]
-    return term.endswith("]") and not spread.any()
+    j = data.terms.slopes.index(term)
+    return term.endswith("]") and not data.cells.x.variance[:, j].any()
 
 
 def _line(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
@@ -130,7 +132,7 @@ def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
         *description.counts,
         ("Resamples:", f"{options.n_resamples}")
         if options.interval.resamples
-        else ("Df Residuals:", f"{data.cells.df_resid}"),
+        else ("Df Residuals:", f"{fit.problem.df_resid}"),
     ]
     return [[*a, *b] for a, b in zip_longest(left, right, fillvalue=("", ""))]
 
@@ -205,6 +207,8 @@ def _statistic(value: float) -> str:
 def _diagnostics(advice: Advice, shown: dict[str, str]) -> TextTable:
     problem, found = advice.fit.problem, advice.diagnostics
     rows = [["diagnostics", "statistic", "P", "verdict"]]
+    if problem.measured is not problem:
+        shown = {term: term for term in problem.measured.data.terms.slopes}
     for term, name in shown.items():
         value = problem.separation.get(term, np.nan)
         verdict = f"weak (below {WEAK:.0f})" if value < WEAK else "adequate"

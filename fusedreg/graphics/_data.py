@@ -35,7 +35,7 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    problem = problem_of(model)
+    problem = problem_of(model).measured
     data = problem.data
     problem.slope_row(term := chosen_term(data, term))
     labels, shared = factored([joined(label) for label in data.groups.labels], 16)

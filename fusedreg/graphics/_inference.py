@@ -19,7 +19,8 @@ def _slope(res: Results, term: str | None) -> tuple[Advice, str, str]:
     """Return the verdict on a fit, the slope to draw, and the name of its axis."""
     problem = (advice := advice_of(res)).fit.problem
     problem.slope_row(term := chosen_term(problem.data, term))
-    return advice, term, f"slope of {problem.data.plain(term)}"
+    name = "slope of " * (problem.measured is problem) + problem.data.plain(term)
+    return advice, term, name
 
 
 def plot_bootstrap(
@@ -116,6 +117,6 @@ def plot_score(
         title[0] = f"No slope to report: {said.reason}"
     elif drawn is not advice.reported:
         title[1] = f"Report the {said.kind} instead: {Scale().show_set(said.found, 2)}"
-    canvas.name(name, "p-value of that slope", title)
+    canvas.name(name, "p-value", title)
     canvas.legend()
     return canvas.done()

@@ -96,6 +96,7 @@ def plot_fit(
             shared[name] = handle
         elif np.isfinite(trace.fitted).any():
             entries.append((handle, f"{label}: " * bool(label) + name))
+    _scale_x(canvas, [picture])
     canvas.name(picture.xname, means.name, picture.title)
     canvas.legend([*entries, *((handle, name) for name, handle in shared.items())])
     said = means.caption
@@ -154,6 +155,7 @@ def plot_lines(
             *picture.means.points.T, ls="", ms=canvas.marker, **look
         )
         entries.append(((line, *points), name))
+    _scale_x(canvas, pictures)
     xnames, ynames = zip(*((p.xname, p.means.name) for p in pictures), strict=True)
     canvas.name(" / ".join(dict.fromkeys(xnames)), " / ".join(dict.fromkeys(ynames)))
     canvas.legend(entries)
@@ -165,6 +167,21 @@ def plot_lines(
     if remarks:
         canvas.caption([". ".join(remarks)])
     return canvas.done()
+
+
+def _scale_x(canvas: Canvas, pictures: list[Picture]) -> None:
+    """Take a log axis if all the pictures ask for one; its linear start shows zero."""
+    starts, ax = [picture.linear_below for picture in pictures], canvas.ax
+    if np.isinf(starts).any():
+        return
+    if any(starts):
+        start = min(filter(None, starts))
+        ax.set_xscale("symlog", linthresh=start, linscale=0.5, subs=range(2, 10))
+        ax.autoscale_view()
+        ax.set_xlim(left=-0.3 * start)
+    else:
+        ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:g}")
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,14 @@ from numpy.testing import assert_allclose
 
 from fusedreg import (
     FusedGLM,
+    FusedNLS,
     FusedOLS,
     FusedOrderedModel,
     FusedPHReg,
     datasets,
 )
 
+from ..curves import studies
 from ..support import warnings_are_fine
 
 pytestmark = warnings_are_fine
@@ -65,7 +67,8 @@ def jittered(table, column, seed):
 def answers(res):
     """Return the verdicts, and every set, p-value and number of degrees of freedom."""
     sets = res.conf_set()
-    tests = [res.lack_of_fit, *map(res.association_test, sets.index)]
+    terms = ["conc"] if isinstance(res.model, FusedNLS) else sets.index
+    tests = [res.lack_of_fit, *map(res.association_test, terms)]
     lines = str(res.summary()).splitlines()
     verdicts = [line.split()[:3] for line in lines if line.startswith("Report")]
     numbers = [res.pvalues, 1 / res.df_inference, res.conf_int().to_numpy().ravel()]
@@ -98,6 +101,24 @@ def fits(name, terms, seed):
 @given(seed=st.integers(0, 10_000), terms=st.sampled_from(TERMS))
 def test_noise_in_the_thirteenth_digit_changes_no_answer(name, seed, terms):
     assert_same_answers(*fits(name, terms, seed))
+
+
+@pytest.mark.parametrize("curve", ["emax", "hill", studies.emax_curve])
+@settings(max_examples=6)
+@given(
+    seed=st.integers(0, 10_000),
+    truth=st.sampled_from([(10, 10), (0, 10), (100, 1000), (10, 0.1)]),
+    vehicle=st.booleans(),
+)
+def test_nor_does_it_change_an_answer_about_a_curve(curve, seed, truth, vehicle):
+    doses, (emax, ec50) = studies.DOSES[not vehicle :], truth
+    x, y = studies.study(seed, doses, n=4, emax=emax, ec50=ec50)
+    noisy = jittered(x, "conc", 1), jittered(y, "y", 2)
+    start = [2, 10, 10] if callable(curve) else None
+    one, other = (studies.model(t, curve, start=start).fit() for t in ((x, y), noisy))
+    assert one.converged == other.converged
+    if one.converged:  # Otherwise nothing is reported.
+        assert_same_answers(one, other)
 
 
 @pytest.mark.parametrize("seed", [0, 3])

@@ -306,3 +306,17 @@ def _mixed(parts: Sequence[Summarised], default: Array) -> Moments:
     sizes = np.hstack([np.where(p.mix > 0, p.moments.n, np.inf) for p in parts])
     n = np.where(np.isinf(sizes).all(axis=1), default, sizes.min(axis=1))
     return Moments(n, np.asarray(mean), np.asarray(cov), 1)
+
+
+def with_unexposed(every: Sequence[Member], x: Units, values: Array) -> Units:
+    """Give each unexposed group two like units, from the last rows of ``values``."""
+    exact, sizes = every[0].copies.exact, np.full(len(every[0].copies.exact), 2)
+    sizes[~exact] = x.sizes
+    added = np.repeat(exact, sizes)
+    rows, codes = np.empty((len(added), values.shape[1])), added.cumsum()
+    rows[~added], rows[added] = x.values, values[-exact.sum() :].repeat(2, axis=0)
+    if x.clusters is None:
+        return Units(rows, sizes)
+    codes += max(member.cluster.max() for member in every)
+    codes[~added] = x.clusters.codes
+    return Units(rows, sizes).clustered(codes)

@@ -31,7 +31,8 @@ COVARIATES, UNEXPOSED = "covariates", "unexposed groups"
 #: Why a model that is not a straight line through the means cannot have each feature.
 _NEEDS_UNITS = {
     SEVERAL: "no unit has them all. Fit one cohort's predictors at a time",
-    SUMMARY: "a summary holds no units. Give the raw data",
+    SUMMARY: "a summary holds no units. Give the raw data (for an area, each "
+    "animal's own)",
     INTERPOLATED: "there are none between X's times. Keep the times that X has",
     UNEXPOSED: "those groups have none. Leave them out, or give their animals' X",
     COVARIATES: "it cannot adjust Y by subtraction. Put a category among the groups",
@@ -55,6 +56,8 @@ class Plan:
     along: Any = None
     lag: Any = 0
     unexposed: Any = None
+    #: A curve needs units as other nonlinear models do, but X may be 0 in all of them.
+    is_curve: bool = False
     features: list[str] = field(default_factory=list, init=False)
 
     @property
@@ -71,7 +74,8 @@ class Plan:
                 f"A fit with limits or status cannot have {feature}: its likelihood "
                 "needs each group's own units in two cohorts. Leave one of them out."
             )
-        if self.is_nonlinear and feature in _NEEDS_UNITS:
+        needs_units = self.is_nonlinear or (self.is_curve and feature != UNEXPOSED)
+        if needs_units and feature in _NEEDS_UNITS:
             raise DataError(
                 f"This model cannot have {feature}. It averages a curve over each "
                 f"group's own units of X, and {_NEEDS_UNITS[feature]}, or use FusedOLS."
@@ -178,10 +182,14 @@ class Plan:
             terms.constant is not None,
             self._examine(every, values, chosen, notes),
         )
-        if set(self.features) <= {SHARED}:
-            x, y = map(Member.units, every, values)
+        if set(self.features) <= {SHARED} or self.is_curve:
+            x, y = (
+                m.units(v[: len(m.rows)]) for m, v in zip(every, values, strict=True)
+            )
+            if every[0].copies.exact.any():
+                x = assembly.with_unexposed(every, x, values[0])
             found["cells"] = Cells.from_units(x, y, intercept, self.ddof)
-            if self.unit is not None:
+            if self.unit is not None and UNEXPOSED not in self.features:
                 found["animals"] = tuple(m.animal[m.distinct] for m in every)
             if observed and len(y.values) < len(endog):
                 found["observed"] = _averaged(observed, y, self.unit_names)

@@ -38,6 +38,8 @@ class Picture:
     expected : ndarray or None
         Each group's fitted mean, where that is off the curve: the mean of a curve
         over a group's X is not the curve at its mean.
+    linear_below : float
+        From where on the x axis is logarithmic.
     """
 
     xname: str
@@ -46,6 +48,7 @@ class Picture:
     expected: Array | None
     title: list[str]
     curves: Curves | None = None
+    linear_below: float = np.inf
 
 
 def picture_of(
@@ -60,19 +63,26 @@ def picture_of(
     predictor = predictor_of(response.fit.problem, term)
     traces = [_trace(response, advice, sweep, alpha) for sweep in predictor.sweeps]
     title = _title(advice, ratio, predictor, alpha)
-    means, expected = response.means(predictor), response.expected(predictor)
+    means = response.means(predictor)
+    ticks = marked(means, traces, response.expected(predictor))
+    if not advice.objection:
+        means = response.with_others(means, predictor, alpha)
+    return Picture(predictor.name, means, traces, ticks, title, response.curves())
+
+
+def marked(means: Means, traces: list[Trace], expected: Array) -> Array | None:
+    """Return the groups' ``expected`` means, unless the curves show them."""
     gaps = [
-        (np.interp(predictor.means, t.sweep.grid, t.fitted) - expected)[t.sweep.groups]
+        (np.interp(means.points[:, 0], t.sweep.grid, t.fitted) - expected)[
+            t.sweep.groups
+        ]
         for t in traces
     ]
     is_off = (
         np.abs(np.concatenate(gaps)) > _VISIBLE * np.ptp(means.points[:, 1])
     ).any()
     is_off |= not any(np.isfinite(trace.fitted).any() for trace in traces)
-    ticks = expected if is_off else None
-    if not advice.objection:
-        means = response.with_others(means, predictor, alpha)
-    return Picture(predictor.name, means, traces, ticks, title, response.curves())
+    return expected if is_off else None
 
 
 def _trace(response: Response, advice: Advice, sweep: Sweep, alpha: float) -> Trace:

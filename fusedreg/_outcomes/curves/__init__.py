@@ -1,0 +1,1 @@
+"""Dose-response curves: their shapes, equations, confidence sets, words and classes."""

@@ -1,0 +1,223 @@
+"""The results of a curve, and its picture."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..._fitting.contrasts import PredictionResults
+from ..._fitting.problem import Fit
+from ..._models.absent import Unavailable
+from ..._models.base import Model
+from ..._models.results import Results
+from ..._reporting.description import Description
+from ..._reporting.phrases import worded_p
+from ..._reporting.pictures.picture import Picture, Trace, marked
+from ..._reporting.pictures.predictor import POINTS, Sweep, chosen_term
+from ..._reporting.pictures.response import Means
+from ..._statistics.linalg import Array
+from ..._support.text import warn
+from ...exceptions import IdentificationError, SmallSampleWarning
+from ..base import by_group, mean_and_error
+from .problem import CurveProblem
+from .shapes import Emax
+from .words import FLAT, CurveAdvice, CurveWording
+
+#: Groups whose means of X span this ratio are drawn on a log axis.
+WIDE = 20
+
+
+class FusedNLSResults(Results):
+    """The results of `FusedNLS.fit`.
+
+    Its attributes are those of `FusedResults`, but for ``scale``, with the curve's
+    parameters in the place of slopes. ``ec50`` and ``hill`` cannot be zero, so their
+    ``pvalues`` are NaN. In `findings`, ``emax`` has the p-value of any effect of X.
+    """
+
+    __module__ = "fusedreg"  # Saved files name the class by its public path.
+
+    def __init__(self, model: Model, fitted: Fit) -> None:
+        assert isinstance(fitted.problem, CurveProblem)
+        self._problem = fitted.problem
+        super().__init__(model, self._problem.limited(fitted))
+
+    @cached_property
+    def _advice(self) -> CurveAdvice:
+        return CurveAdvice(self._fit)
+
+    def _description(self) -> Description:
+        shape, weighting = self._problem.shape, self._problem.measured.weighting
+        return Description(
+            "FusedNLS Regression Results",
+            f"the {shape.described}, averaged over each group's predictor cohort, to "
+            f"the groups' means by least squares with {weighting} weights,".replace(
+                "size weights", "weights by size"
+            ),
+            self._data.yname,
+            [
+                ("Curve:", f"{shape.title} in {self._problem.xname}"),
+                ("Weights:", weighting),
+            ],
+            details=[
+                "For the association test, the predictor x was taken as "
+                f"{shape.trend_is}."
+            ],
+            wording=CurveWording(self._advice),
+        )
+
+    def _prediction(self, found: Array, index: pd.Index) -> PredictionResults:
+        """Describe the values and derivatives ``found`` ``(n, 1 + p)``."""
+        spread = self._problem.distribution(self._fit.options)
+        fit = replace(self._fit, distribution=replace(spread, effect=0 * spread.effect))
+        return PredictionResults(fit, found[:, 1:], index, shift=found[:, 0])
+
+    def _curve(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            found = self._problem.shape.at(
+                x, self._problem.equations.estimate[0].params
+            )
+        return np.where(np.isnan(x)[:, None], np.nan, found[..., 0])
+
+    def _at(self, exog: Any, transform: bool) -> tuple[Array, pd.Index]:
+        """Return the curve and its derivatives at new data, or averaged by group."""
+        problem, given = self._problem, self._problem.given
+        design, index = given.design(exog, transform)
+        if exog is None:
+            return problem.equations.estimate[0].means[..., 0], index
+        x = design[:, given.terms.names.index(problem.xname)]
+        problem.shape.check(x, problem.xname)
+        if (x > problem.x.max()).any() and np.isinf(
+            self.findings()[["lower", "upper"]]
+        ).any(axis=None):
+            warn(
+                f"The data end at {problem.xname} = {problem.x.max():g} and do not "
+                "bound the curve's parameters, so predictions beyond that are guesses.",
+                SmallSampleWarning,
+            )
+        return self._curve(x), index
+
+    def predict(self, exog: Any = None, transform: bool = True) -> pd.Series:
+        """Return the mean response of a unit with ``exog``.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `FusedResults.predict`; by default, each group, averaged over its
+            units with X.
+
+        Returns
+        -------
+        Series
+            Under the index of ``exog``, with NaN where X is missing.
+        """
+        found, index = self._at(exog, transform)
+        return pd.Series(found[:, 0], index, copy=True)
+
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True
+    ) -> PredictionResults:
+        """Return the means of `predict`, with intervals by the delta method.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        return self._prediction(*self._at(exog, transform))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """Each group's fitted mean, averaged over its units with X."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series:
+        """Each group's mean response, less its fitted value."""
+        return self._data.cells.y_mean - self.fittedvalues
+
+    @property
+    def group_table(self) -> pd.DataFrame:
+        """Each group's sizes, X, mean response, and fit."""
+        columns = {
+            "y_mean": self._data.cells.y_mean,
+            "fitted": self.fittedvalues.to_numpy(),
+            "resid": self.resid.to_numpy(),
+        }
+        table = by_group(self._problem.measured.data, **columns)
+        table.iloc[list(self._data.study.unexposed) if self._data.study else [], 0] = 0
+        return table
+
+    def _all_slopes(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise Unavailable(
+            "A curve has parameters, and no terms to test. For any effect of X, use "
+            f"association_test({self._problem.xname!r}); for a parameter, t_test."
+        )
+
+    def _of_lines(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise IdentificationError(
+            "That is a question about a straight line, and a curve has no one slope. "
+            "Use FusedOLS for it. To compare conditions, fit a curve to each with "
+            "subset; for a new group, average predict over its animals."
+        )
+
+    wald_test_terms = t_test_pairwise = _all_slopes
+    bounds = paired_test = compare_slopes = predict_groups = _of_lines
+
+    def _picture(self, term: str | None, alpha: float) -> Picture:
+        problem, advice, data = self._problem, self._advice, self._problem.measured.data
+        problem.measured.slope_row(chosen_term(data, term))
+        seen = np.transpose(
+            [mean_and_error(cohort) for cohort in (data.cells.x, data.cells.y)],
+            (1, 2, 0),
+        )
+        x, (low, high) = seen[0, :, 0], (problem.x.min(), problem.x.max())
+        grid, linear_below = np.linspace(low, high, POINTS), np.inf
+        if low >= 0 and x.max() > WIDE * x[x > 0].min():
+            least = max(x[x > 0].min() / 2, low)
+            linear_below = 0.0 if low else 10 ** np.floor(np.log10(2 * least))
+            grid = np.union1d(
+                np.geomspace(least, high, POINTS), np.linspace(low, least, 20)
+            )
+        findings, along = advice.findings(alpha), self._curve(grid)
+        built_in, wording = isinstance(problem.shape, Emax), CurveWording(advice)
+        titled = findings[2:3] if built_in else findings
+        reason = findings[1].reason if titled[0].reason == FLAT else findings[0].reason
+        band = (
+            None
+            if reason
+            else self._prediction(along, pd.Index(grid)).conf_int(alpha=alpha)
+        )
+        title = [
+            f"{f.term} {wording.quoted(f, alpha, f.kind, 2)}"
+            for f in titled[:2]
+            if not f.reason
+        ]
+        title = title or [f"No {titled[0].term} to report: {titled[0].reason}"]
+        title += [fact.split(",")[0] for fact, _ in wording.open_end(findings)] or [
+            worded_p(findings[1]) if built_in else ""
+        ]
+        traces = [
+            Trace(
+                Sweep(grid, grid[:, None], np.isfinite(x)),
+                along[:, 0],
+                band,
+                not reason,
+            )
+        ]
+        means = Means(data.plain(data.yname), *seen)
+        ticks = marked(means, traces, self.fittedvalues.to_numpy())
+        return Picture(
+            data.plain(problem.xname),
+            means,
+            traces,
+            ticks,
+            title,
+            linear_below=linear_below,
+        )
