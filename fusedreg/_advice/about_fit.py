@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._fitting.censored import CensoredProblem
-from .._fitting.contrasts import margins
+from .._fitting.contrasts import tested
 from .._fitting.interactions import interactions
 from .._fitting.linear import LinearProblem
 from .._fitting.nonlinear import OutcomeProblem
@@ -87,7 +87,7 @@ def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
 def _other_groups(problem: Problem) -> str:
     """Give the p-values that allow for a random effect of each group, if they exist."""
     try:
-        pvalues = margins(problem.fit(RANDOM), problem.slope_rows).pvalue
+        pvalues = tested(problem.fit(RANDOM), problem.slope_rows).pvalue
     except DataError:
         return ""
     each = zip(pvalues, problem.data.terms.slopes, strict=True)

@@ -13,6 +13,7 @@ from .._fitting.problem import Fit, Problem
 from .._statistics.inference.inversion import outer_ends
 from .._statistics.linalg import Array
 from .._statistics.linear.across import AcrossCurve
+from .._statistics.nonlinear.curve import OutcomeCurve
 from .._support.arguments import check_fraction
 from .._support.hypotheses import ConfidenceSet
 from .._support.progress import progress_bar
@@ -80,11 +81,12 @@ class Finding:
         return self.has_pvalue and (self.pvalue < alpha) == (0 in self.found)
 
 
-def corrected(problem: Problem, row: Array) -> float:
-    """Return the bias-corrected slope, which lies in every across-groups interval."""
-    curve = problem.curve(row, ACROSS)
-    assert isinstance(curve, AcrossCurve)
-    return float(curve.root[0])
+def corrected(problem: Problem, row: Array, kind: FitOptions = ACROSS) -> float:
+    """Return the root of a kind of test, a bias-corrected slope; NaN if it has none."""
+    curve = kind.interval.inverts and problem.curve(row, kind)
+    if isinstance(curve, AcrossCurve | OutcomeCurve):
+        return float(curve.root[0])
+    return np.nan
 
 
 class Advice:
@@ -161,9 +163,7 @@ class Advice:
         ):
             own = NAMES[options.cov_type][0], confidence_set(fit, options, row, alpha)
         if is_corrected := not (reason or estimate in found):
-            estimate = np.nan
-            if self.reported is ACROSS:
-                estimate = corrected(problem, row)
+            estimate = corrected(problem, row, self.reported)
         pvalue = pvalue if has_pvalue else np.nan
         return Finding(
             term, estimate, found, kind, reason, pvalue, test, own, is_corrected

@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -18,10 +19,12 @@ from .._statistics.linalg import Array
 from .._statistics.linear import diagnostics
 from .._statistics.linear.association import association, weaker
 from .._statistics.linear.random_groups import Widened
+from .._statistics.nonlinear.across import AcrossResiduals
 from .._statistics.nonlinear.curve import OutcomeCurve
 from .._statistics.nonlinear.equations import Model
 from .._statistics.nonlinear.inference import (
     OutcomeEquations,
+    OutcomeResiduals,
     delta_method,
     lack_of_fit,
 )
@@ -33,7 +36,7 @@ from .._support.hypotheses import HypothesisTest
 from .._support.text import count
 from ..exceptions import IdentificationError
 from . import refusals
-from .options import RANDOM, SCORE, FitOptions
+from .options import ACROSS, RANDOM, SCORE, FitOptions
 from .problem import Fit, Problem
 
 
@@ -51,6 +54,7 @@ class OutcomeProblem(Problem):
 
     #: Whether the model has levels that stand for the intercept.
     has_levels = True
+    usual_report = ACROSS
 
     def __init__(self, data: Dataset) -> None:
         assert data.observed is not None and data.cells.units is not None
@@ -168,6 +172,11 @@ class OutcomeProblem(Problem):
             for term in self.data.terms.slopes
         }
 
+    def is_flat(self, row: Array) -> bool:
+        """Whether the groups may not differ in X, though a set has a finite end."""
+        flat = self.equations.flat_pvalue(row @ self.matrix)
+        return not self.is_linear and flat > diagnostics.LEVEL
+
     @cached_property
     def lack_of_fit(self) -> HypothesisTest:
         """The test that the model fits every group's mean score."""
@@ -198,15 +207,17 @@ class OutcomeProblem(Problem):
         return weaker(tested, self.score_curve(term))
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
-        """Return the score test of ``row @ params``."""
+        """Return the test of ``row @ params`` that the fit's interval inverts."""
         contrast = row @ self.matrix
         scale = float(np.linalg.norm(contrast))
         direction = contrast / scale
         error = float(self._delta.margins(direction[None], np.zeros(1)).se[0])
-        heading = float(side(direction, self.solution.heading[:, 0]))
         random = options.interval.allows_group_effects
-        equations = OutcomeEquations(self.solution, direction, random)
-        return OutcomeCurve(equations, scale, error, heading)
+        residuals: Any = partial(OutcomeResiduals, random=random)
+        if options.interval is ACROSS.interval:
+            residuals = partial(AcrossResiduals, fit=self.solution.state)
+        equations = OutcomeEquations(self.solution, direction, residuals)
+        return OutcomeCurve(equations, scale, error)
 
     def fit(self, options: FitOptions) -> Fit:
         """Solve the equations. Only a score interval can bound an infinite estimate."""
@@ -219,10 +230,12 @@ class OutcomeProblem(Problem):
                 "logit."
             )
         random = options.interval.allows_group_effects
+        if solution.heading.any() and not (random or options.interval.inverts):
+            options = SCORE
         return self.limited(
             Fit(
                 self,
-                SCORE if solution.heading.any() and not random else options,
+                options,
                 delta_method(solution.state, random) if random else self._delta,
                 self.matrix,
                 np.zeros(len(self.matrix)),

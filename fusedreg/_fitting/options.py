@@ -98,7 +98,7 @@ def outcome_options(cov_type: Any) -> FitOptions:
     """Check the one option of the other outcomes, whose only method is moments."""
     if isinstance(cov_type, str) and cov_type == "moments":
         return SCORE
-    check_choice("cov_type", cov_type, ("score", "delta", "random"))
+    check_choice("cov_type", cov_type, ("score", "across", "delta", "random"))
     return FitOptions(cov_type=cov_type)
 
 

@@ -205,7 +205,7 @@ class Results(LinearTests, Meaning, ABC):
             otherwise bias-corrected. It is NaN where none is to be quoted, and so is
             ``pvalue``. ``implied_correlation`` is what the moment slopes imply of X
             and Y within groups; above 1 they cannot hold for single animals, unless X
-            is noisy. It is NaN but for `FusedOLS`.
+            is noisy. It is NaN but for a linear model.
         """
         found = self._advice.findings(alpha)
         rows = [

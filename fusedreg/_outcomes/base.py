@@ -127,11 +127,12 @@ class OutcomeModel(Model, Generic[P, R]):
 
         Parameters
         ----------
-        cov_type : {"score", "delta", "random"}
-            For slopes, the score test and the outer ends of its set; the estimate
-            plus or minus a multiple of its standard error, which needs a large study;
-            or the interval for groups with a random effect of their own (a batch, a
-            day, their only cage) on the scale of the link.
+        cov_type : {"score", "across", "delta", "random"}
+            For slopes, the outer ends of the score set; the interval across groups,
+            which does not assume that the model fits them, and is the one to report;
+            the estimate plus or minus a multiple of its standard error, which needs a
+            large study; or the interval for groups with a random effect of their own
+            (a batch, a day, their only cage) on the scale of the link.
 
         Returns
         -------

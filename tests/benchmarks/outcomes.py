@@ -51,6 +51,30 @@ NULLS = {
     "no slope, cages": {"slope": 0, "cage": 5, "icc": 0.3},
     "flat X, changing Y": {"slope": 0, "gap": 0, "direct": 0.7},
 }
+SMALL = {
+    f"{kind}, slope {slope}, K={groups}, {n} with Y, {law} X": Study(
+        kind, slope, groups, n, gap, n_x=4, law=law
+    )
+    for kind, slope, groups, n, gap in [
+        ("logit", 1, 4, 10, 1.5),
+        ("logit", 2, 4, 30, 1),
+        ("logit", 2, 8, 20, 0.6),
+        ("hazards", 0.5, 4, 10, 1.5),
+        ("hazards", 1, 4, 20, 1),
+    ]
+    for law in ("gaussian", "bimodal")
+}
+BATCHES = {
+    "K=4": {"batch": 0.5},
+    "K=8": {"groups": 8, "gap": 0.5, "batch": 0.7},
+    "one cage a group": {"groups": 6, "n": 5, "cage": 5, "icc": 0.5},
+}
+#: Here ``offsets`` are the SDs of fixed effects, drawn anew every `REPEATS` runs.
+EFFECTS = {
+    "no effects": {"groups": 6, "gap": 0.6, "n": 15},
+    "fixed effects": {"groups": 6, "gap": 0.6, "n": 15, "offsets": (0.6,) * 6},
+}
+REPEATS = 25
 
 
 def varied(changes):
@@ -85,6 +109,59 @@ def coverage(cases, runs, word):
             )
         shares = " | ".join(f"{share:.3f}" for share in np.mean(rows, axis=0))
         print(f"| {name} | {shares} | {runs - len(rows)} |", flush=True)
+
+
+def reported(cases, runs, word, cov_type="score"):
+    """Tabulate what `findings` gives, beside the score set of the default fit."""
+    names = "Coverage", "Score set", "No warning", "Coverage then", "Score set then"
+    names += "Quoted", "Coverage then", "Power", "Lack of fit", "Outside"
+    print("| Case |", " | ".join(names), "|\n" + "|---" * 11 + "|")
+    for name, study in cases.items():
+        if word not in name:
+            continue
+        rng, rows = np.random.default_rng(13), []
+        for run in range(runs):
+            if run % REPEATS == 0:
+                drawn, truth = with_offsets(study, rng)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                try:
+                    res = drawn.model(*drawn.draw(rng)).fit(cov_type)
+                except IdentificationError:
+                    continue
+            found, obstacle = res.findings().loc["x"], drawn.cage == drawn.n
+            quoted = found["reportable"] and np.isfinite(
+                found["upper"] - found["lower"]
+            )
+            rows.append(
+                [
+                    found["lower"] <= truth <= found["upper"],
+                    not obstacle and res.score_test("x", truth).pvalue >= 0.05,
+                    not caught,
+                    quoted,
+                    found["lower"] > 0,
+                    res.lack_of_fit.pvalue < 0.05,
+                    quoted
+                    and not found["lower"] <= found["estimate"] <= found["upper"],
+                ]
+            )
+        held, scored, quiet, quoted, *others = np.transpose(rows)
+        shown = held, scored, quiet, held[quiet], scored[quiet], quoted
+        shown += held[quiet & quoted], *others
+        shares = " | ".join(f"{each.mean():.3f}" if each.size else "" for each in shown)
+        print(f"| {name} | {shares} |", flush=True)
+
+
+def with_offsets(study, rng):
+    """Draw a study's fixed effects, and find its slope at the true group means."""
+    if not study.offsets:
+        return study, study.slope
+    while True:  # A slope at infinity is no target.
+        drawn = replace(study, offsets=tuple(rng.normal(0, study.offsets)))
+        large = replace(drawn, n=5000)
+        truth = large.model(*large.draw(rng)).fit("delta").params["x"]
+        if np.isfinite(truth):
+            return drawn, truth
 
 
 def recovery(runs, word):
@@ -152,6 +229,9 @@ PARTS = {
     "clusters": lambda *given: coverage(varied(CHANGES), *given),
     "stress": lambda *given: coverage(varied(STRESS), *given),
     "nulls": lambda *given: coverage(varied(NULLS), *given),
+    "small": lambda *given: reported(SMALL, *given),
+    "batches": lambda *given: reported(varied(BATCHES), *given, "random"),
+    "across": lambda *given: reported(varied(EFFECTS), *given),
     "recovery": recovery,
     "speed": speed,
     "scaling": scaling,

@@ -65,6 +65,8 @@ class Study:
     direct: float = 0.0
     #: The SD of a batch effect on each group's linear predictor, in the Y cohort.
     batch: float = 0.0
+    #: Fixed effects of the groups on that scale, in the Y cohort.
+    offsets: tuple[float, ...] = ()
     #: The size of the X cohort's groups, if that is not ``n``.
     n_x: int | None = None
 
@@ -77,6 +79,8 @@ class Study:
         if not self.paired:
             eta = self._predictors(rng, group, cage)[1]
         eta = eta + self.direct * (group - group.mean())
+        if self.offsets:
+            eta = eta + np.take(self.offsets, group)
         if self.batch:
             eta = eta + rng.normal(0, self.batch, self.groups)[group]
         chance = ndtr(self._shared(rng, cage, _LAWS["gaussian"]))

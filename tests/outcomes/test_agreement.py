@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from pytest import approx
 from scipy import stats
 from statsmodels.duration.survfunc import survdiff
@@ -121,6 +122,7 @@ def test_gaussian_is_the_linear_model_weighted_by_size(cov_type, cluster):
     assert_allclose(numbers(res), numbers(linear), rtol=1e-8)
     assert_allclose(res.predict(tables[0]), linear.predict(tables[0]), rtol=1e-8)
     assert res.lack_of_fit.pvalue == approx(linear.lack_of_fit.pvalue)
+    assert_frame_equal(res.findings(), linear.findings())
     assert res.association_test("x").pvalue == approx(
         linear.association_test("x").pvalue
     )

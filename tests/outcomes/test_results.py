@@ -62,11 +62,11 @@ def test_every_form_of_the_summary_has_the_ratio(kind):
 
 @pytest.mark.parametrize("cov_type", ["score", "delta"])
 @every_kind
-def test_the_report_quotes_the_score_set_and_the_association_test(kind, cov_type):
+def test_the_report_quotes_the_across_interval_and_the_association_test(kind, cov_type):
     res = fitted(kind, cov_type=cov_type)
     results, methods, _ = res.report(0.1).split("\n\n")
     pvalue, *quoted = map(float, re.findall(r"\d+\.\d+(?:e[+-]\d+)?", results))
-    slope, (ends,) = res.params["IL6"], res.conf_set(0.1)["IL6"].intervals
+    slope, ends = res.params["IL6"], res.model.fit("across").conf_int(0.1).loc["IL6"]
     assert pvalue == approx(res.association_test("IL6").pvalue, rel=0.3)
     assert quoted == approx([*np.exp([slope, *ends]), slope], abs=5e-4)
     assert f"The {RATIOS[kind]} per unit of IL6" in results and "90%" in results

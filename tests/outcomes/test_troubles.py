@@ -46,7 +46,7 @@ def test_complete_separation_gives_a_one_sided_interval(kind, term):
     assert low > 0 and res.score_test(term, low).pvalue == approx(0.05, rel=1e-4)
     assert "complete separation" in prose(res) and "nan" not in prose(res)
     bound = re.search(r"at least ([\d.e+]+)\)", res.report())[1]
-    assert float(bound) == approx(np.exp(low), rel=1e-3)
+    assert float(bound) == approx(np.exp(res.findings().loc[term, "lower"]), rel=1e-3)
     assert not re.search(r"\b(inf|nan)\b", res.report())
     assert "params" in dict(inspect.getmembers(res))
     with pytest.warns(SmallSampleWarning, match="no finite estimate"):
@@ -133,7 +133,8 @@ def test_a_group_off_the_curve_is_lack_of_fit(kind):
     assert study.model(x_df, y_df).fit().lack_of_fit.pvalue > 0.05
     with pytest.warns(DataWarning, match="lack of fit"):
         res = study.model(x_df, y_df.assign(g=y_df.g.replace({1: 3, 3: 1}))).fit()
-    assert res.lack_of_fit.pvalue < 1e-4 and "Report no slope" in prose(res)
+    assert res.lack_of_fit.pvalue < 1e-4 and res.findings().loc["x", "reportable"]
+    assert "these groups only" in prose(res) and "by design" in prose(res)
 
 
 @warnings_are_fine

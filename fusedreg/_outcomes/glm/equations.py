@@ -221,8 +221,13 @@ class GaussianProblem(GLMProblem):
         """The linear model's test."""
         return self._linear.lack_of_fit
 
+    @property
+    def implied_correlation(self) -> tuple[float, float]:
+        """The linear model's."""
+        return self._linear.implied_correlation
+
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
-        """Return the linear model's score test."""
+        """Return the linear model's test."""
         return self._linear.new_curve(row, options)
 
     def fit(self, options: FitOptions) -> Fit:

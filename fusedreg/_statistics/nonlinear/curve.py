@@ -11,6 +11,7 @@ from ..inference.distributions import t_pvalue
 from ..inference.inversion import Knots, SearchedCurve, normal_excess, with_pvalue
 from ..inference.score import scores
 from ..linalg import Array
+from ..linear.diagnostics import LEVEL
 from ..optimize import find_root
 from .equations import STEEPEST
 from .inference import OutcomeEquations
@@ -24,22 +25,21 @@ ZERO = 1e-3
 class OutcomeCurve(SearchedCurve):
     """The p-value of every value of ``scale * slope``, for the slope of ``equations``.
 
-    ``error`` is that slope's standard error, and ``heading`` the sign of an infinite
-    estimate, or else zero.
+    ``error`` is that slope's standard error. ``root`` ``(1,)`` is where the p-value is
+    greatest, if that is finite: an estimate that is corrected for noise in X.
     """
 
     size, precision = 1, 1e-7
 
-    def __init__(
-        self, equations: OutcomeEquations, scale: float, error: float, heading: float
-    ) -> None:
+    def __init__(self, equations: OutcomeEquations, scale: float, error: float) -> None:
         self._equations, self._scale = equations, scale
         self._limit = self._steepest()
-        knots, found = self._with_zeros(*self._first_knots(error, heading))
-        self._best = self._best_fit(knots, found, heading)
+        knots, found = self._with_zeros(*self._first_knots(error))
+        self._best = self._best_fit(knots, found)
         # Data more extreme than any slope explains are measured from the steepest.
         at_edge = self._best in (0, len(knots) - 1)
         self._least = np.nan_to_num(found[0, self._best]) ** 2 * at_edge
+        self.root = np.array([np.nan if at_edge else scale * knots[self._best]])
         self._knots, pointwise = knots, self._pointwise(found)
         self._lowest = np.concatenate(
             [
@@ -107,9 +107,12 @@ class OutcomeCurve(SearchedCurve):
         limit = min(far, STEEPEST / spread) if spread else far
         return max(limit, size * (1 if equations.fit.heading.any() else 2))
 
-    def _first_knots(self, error: float, heading: float) -> tuple[Array, Array]:
+    def _first_knots(self, error: float) -> tuple[Array, Array]:
         """Evaluate near the estimate and, unless that settles it, everywhere."""
-        near = self._equations.estimate + (np.nan if heading else error) * NEAR
+        near = (
+            self._equations.estimate
+            + (np.nan if self._equations.heading else error) * NEAR
+        )
         near = near[np.abs(near) < self._limit]
         if len(near) == len(NEAR) and error < 0.02:
             found = self._at(near)
@@ -140,15 +143,17 @@ class OutcomeCurve(SearchedCurve):
         added = self._at(zeros)
         return np.insert(knots, knot + 1, zeros), np.insert(found, knot + 1, added, 1)
 
-    def _best_fit(self, knots: Array, found: Array, heading: float) -> int:
+    def _best_fit(self, knots: Array, found: Array) -> int:
         """Return the knot of the zero, or the far end, at which the model fits best."""
         last = len(knots) - 1
-        if heading:
+        if heading := self._equations.heading:
             return last if heading > 0 else 0
         size = np.nan_to_num(np.abs(found[0]), nan=np.inf)
         candidates = size <= max(size.min(), ZERO)
         candidates[0] |= found[0, 0] < 0
         candidates[last] |= found[0, last] > 0
         distance = np.abs(knots - self._equations.estimate)
-        order = np.lexsort((distance, -np.nan_to_num(found[2]), ~candidates))
+        # Where the model is rejected, a zero may be the instruments' change of sign.
+        fit = np.where(found[2] >= LEVEL, found[2], 0.0)
+        order = np.lexsort((distance, -fit, ~candidates))
         return int(order[0])

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special, stats
 
 from ..cells import Cells
-from ..linalg import Array, congruences, dot, ratio
+from ..linalg import Array, congruences, cross, dot, lift, matmul, pseudo_inverse, ratio
+from ..linear.diagnostics import separation
 from ..sampling.shared import stacked
 from ..sampling.variance import Cohort, Sampling
 from ..ties import untied
@@ -22,6 +24,13 @@ from .outcome import Outcome
 #: Where the linear predictor's SD within groups is over this, the outcome's own noise
 #: is lost beside it, and steeper slopes cannot be told from infinite ones.
 STEEPEST = 8.0
+#: With fewer units, a group's own spread in a bounded curve is not to be trusted.
+FEW_UNITS = 8
+#: A dozen equally likely values of a standard normal variable.
+_NORMAL = stats.zscore(special.ndtri((np.arange(12) + 0.5) / 12))
+#: So many times the variance of a group's mean X are added to that of its units. With 4
+#: units a group and a steep slope, a set covers 0.90 at 1, and about 0.94 at this.
+_MEAN_ERRORS = 4
 
 
 class Model:
@@ -41,6 +50,8 @@ class Model:
         single units.
     shares : ndarray
         ``(J, K, 1)``: each group's share of the pooled curve.
+    few_units : ndarray
+        ``(K, 1)``: the groups that need `Evaluated.smoothed_variances`.
     """
 
     def __init__(self, outcome: Outcome, cells: Cells) -> None:
@@ -60,6 +71,8 @@ class Model:
         shares = outcome.effective / outcome.effective.sum(axis=1, keepdims=True)
         self.shares = shares[..., None]
         self.pooled = (shares * outcome.observed).sum(axis=1, keepdims=True)
+        bounded = outcome.bounds[1] == 1 and outcome.link.saturates
+        self.few_units = (sizes[:, None] < FEW_UNITS) & bounded
         self.y_clusters = outcome.scores.summarise(1)[1] if cells.shared else None
 
     def average(self, values: Array) -> Array:
@@ -78,6 +91,15 @@ class Model:
     def spread(self, params: Array) -> Array:
         """Return the linear predictor's SD within groups, for ``(p, B)``."""
         return np.sqrt(np.maximum(dot(params, self._within @ params), 0))
+
+    def flat_pvalue(self, direction: Array) -> float:
+        """Return the p-value of a slope's separation: that the groups have one X."""
+        cells, weights = self.cells, self.outcome.effective[0]
+        slopes = direction[int(self.intercept) :]
+        contrast = np.append(np.zeros(int(cells.intercept)), slopes)
+        statistic = separation(cells, weights / weights.sum(), contrast)
+        df = cells.x.unpooled().dof.sum()
+        return float(special.fdtrc(cells.df_resid + 1, df, statistic))
 
     def levelled(self, params: Array) -> Array:
         """Return ``params`` with the intercept, if any, matching the pooled mean."""
@@ -170,6 +192,33 @@ class Evaluated:
             derivatives = derivatives - self.drift[:, :, None] * self.mean_slopes
         return (self.score_weights * derivatives).sum(axis=1).swapaxes(0, 1)
 
+    def influence(self, with_level: bool = False) -> tuple[Array, Array]:
+        """Return what each residual adds to the coefficients, and the `jacobian`.
+
+        Both are ``(K, p, B)``, or go on ``with_level`` for a shift of all the levels.
+        """
+        means, jacobian = self.model.means[..., None] + 0 * self.jacobian, self.jacobian
+        if with_level and self.model.outcome.has_levels:
+            means = np.hstack([means, np.ones_like(means[:, :1])])
+            jacobian = np.hstack([jacobian, self.gain[:, None]])
+        rows = self.weights[:, None] * means
+        return matmul(rows, pseudo_inverse(cross(jacobian, rows))), jacobian
+
+    def smoothed_variances(self) -> Array:
+        """Return the ``v_k`` of a Gaussian X with the pooled spread, ``(K, B)``.
+
+        A few units may all lie where a bounded curve is flat. Their own variance then
+        vanishes, and with it the model's variance of Y.
+        """
+        model, sizes = self.model, self.model.units.sizes[:, None]
+        spread = model.spread(self.params) * np.sqrt(1 + _MEAN_ERRORS / sizes)
+        centres = model.means @ self.params + self.levels[:, None]
+        curves, _ = model.outcome.link.inverse(centres + lift(_NORMAL, 4) * spread)
+        root = model.outcome.variance_root(self.score_weights, curves.mean(axis=0))
+        return (curves * self.score_weights).sum(axis=1).var(axis=0) / sizes + dot(
+            root, root
+        )
+
     def on_curves(self, loads: Array) -> Array:
         """Write ``m`` sums ``sum_k loads[k] r_k`` as coefficients ``(m, J, K, B)``.
 
@@ -194,21 +243,23 @@ class Evaluated:
 
     def covariance(self, on_curves: Array) -> tuple[Array, Sampling]:
         """Split the covariance of the sums that are written `on_curves`."""
-        sampling = self.sampling(on_curves, pooled=True)
+        sampling = self.sampling(on_curves, pooled=True, design=False)
         each = np.eye(len(on_curves))[..., None] * np.ones((len(self.values), 1, 1, 1))
         return sampling.covariance(-each, each), sampling
 
-    def sampling(self, on_curves: Array, pooled: bool = False) -> Sampling:
+    def sampling(
+        self, on_curves: Array, pooled: bool = False, design: bool = True
+    ) -> Sampling:
         """Describe the groups' ``sum_j c_jk curve_j``, for ``c`` ``(m, J, K, B)``.
 
         X holds the expected sums, and Y the observed ones. Y's variance is ``pooled``
-        over the groups if they share one estimate of it; otherwise X goes on with the
-        design's columns.
+        over the groups if they share one estimate of it. X may go on with the columns
+        of the ``design``.
         """
         model, outcome, joined = self.model, self.model.outcome, self.model.cells.shared
         influences = [self._influence(each) for each in on_curves]
         by_design = self.by_shift(on_curves)[:, :, None] * self.params
-        if not pooled:
+        if design:
             influences += [
                 c[:, None] for c in model.deviations.T[int(model.intercept) :]
             ]

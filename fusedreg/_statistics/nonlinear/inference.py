@@ -1,19 +1,20 @@
 """Any kind of outcome as `Equations`, for the score test and the test of its fit."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from ..inference.distributions import Analytic
 from ..inference.equations import Equations, Instruments, Residuals
 from ..inference.misfit import Misfit, misfit_test
-from ..linalg import Array, cross, dot, matmul, matvec, pseudo_inverse, ratio, vecmat
-from ..linear.diagnostics import separation
+from ..linalg import Array, dot, matmul, matvec, ratio, vecmat
 from ..linear.random_groups import GroupEffects
 from ..sampling.variance import Sampling, satterthwaite
 from .equations import STEEPEST, Evaluated
 from .solver import Solution, solve
+from .unbounded import side
 
 #: The most numbers that one array of a batch may hold.
 BATCH = 200_000
@@ -26,9 +27,7 @@ def delta_method(
 ) -> Analytic:
     """Return the distribution of one root's coefficients, and then of its levels."""
     with np.errstate(all="ignore"):
-        rows = state.weights[:, None] * state.model.means[..., None]
-        loads = matmul(rows, pseudo_inverse(cross(state.jacobian, rows)))
-        effect, on_curves = state.params[:, 0], state.on_curves(loads)
+        effect, on_curves = state.params[:, 0], state.on_curves(state.influence()[0])
         if with_levels:
             effect = np.append(effect, state.levels)
             on_curves = np.vstack([on_curves, state.of_levels(on_curves)])
@@ -59,8 +58,9 @@ def group_effects(state: Evaluated, sampling: Sampling) -> GroupEffects:
 class OutcomeResiduals(Residuals):
     """The residuals of ``state``, which was fitted along ``free`` ``(p, f)``.
 
-    The direction that is ``tested``, if any, was held. If the groups are ``random``,
-    their effects are estimated anew at each value, as the other variances are.
+    The direction that is ``tested``, if any, was held. Where that is ``steep``, small
+    groups have at least their `Evaluated.smoothed_variances`. If the groups are
+    ``random``, their effects are estimated anew at each value, as the variances are.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class OutcomeResiduals(Residuals):
         state: Evaluated,
         free: Array,
         tested: Array | None = None,
+        steep: Array | bool = False,
         random: bool = False,
     ) -> None:
         self._state, self._free, self._tested = state, free[..., None], tested
@@ -78,13 +79,19 @@ class OutcomeResiduals(Residuals):
         self._parts = np.array([cov[:, 1, 1], cov[:, 0, 0]])
         own = self._parts.sum(axis=0)
         self.variances = np.maximum(own - 2 * cov[:, 0, 1], 1e-9 * own)
-        shift = cov[:, 2:, 1] - cov[:, 2:, 0]
-        shift = np.hstack([0 * shift[:, : int(state.model.intercept)], shift])
+        self._lacking = np.zeros_like(own)
+        if (few := state.model.few_units & steep).any():
+            self._lacking = few * np.maximum(state.smoothed_variances() - own, 0.0)
+            self.variances = self.variances + self._lacking
+        with_means = cov[:, 2:, 0] - cov[:, 2:, 1]
+        constant = 0 * with_means[:, : int(state.model.intercept)]
+        #: ``Cov(z_k, r_k)``.
+        self._with_means = np.hstack([constant, with_means])
         total, self._effects = self.variances, None
         if random:
             self._effects = group_effects(state, self._sampling)
             total = total + np.maximum(self._effects.variance, 0.0) * state.gain**2
-        self._shift = shift * ratio(self.values, total)[:, None]
+        self._shift = -self._with_means * ratio(self.values, total)[:, None]
 
     @cached_property
     def _jacobian(self) -> Array:
@@ -106,13 +113,18 @@ class OutcomeResiduals(Residuals):
     def variance(self, loads: Array) -> tuple[Array, Array]:
         """Return the variance of ``sum loads[k] r_k``, and its degrees of freedom."""
         on_curves = self._state.on_curves(loads[:, None])
-        parts, sampling = self._state.covariance(on_curves)
-        variance, df = sampling.total(parts[:, 0, 0])
+        variance, df = self._sampling_variance(on_curves)
+        growth = 1 + ratio(dot(loads**2, self._lacking), variance)
+        variance, df = variance * growth, df * growth**2
         df = np.where(df > 1e6, np.inf, df)
         if self._effects is None:
             return variance, df
         score, influence = dot(loads, self.values), self._state.by_shift(on_curves)
         return self._effects.less_certain(score, influence[:, 0], variance, df)
+
+    def _sampling_variance(self, on_curves: Array) -> tuple[Array, Array]:
+        parts, sampling = self._state.covariance(on_curves)
+        return sampling.total(parts[:, 0, 0])
 
     def tangent(self) -> Array:
         """Return the weighted Jacobian of the free coefficients and the levels."""
@@ -150,26 +162,25 @@ def lack_of_fit(fit: Solution) -> Misfit:
 class OutcomeEquations(Equations):
     """The equations of the slope ``direction @ params``, a unit vector's, in a ``fit``.
 
-    With it held at a value, the other coefficients solve their own equations.
+    With it held at a value, the other coefficients solve their own equations, and
+    ``residuals`` makes the kind of `OutcomeResiduals` that the test needs.
     """
 
-    def __init__(self, fit: Solution, direction: Array, random: bool) -> None:
+    def __init__(
+        self,
+        fit: Solution,
+        direction: Array,
+        residuals: Callable[..., Residuals],
+    ) -> None:
         self.fit, self.direction, self.model = fit, direction, fit.state.model
         self.estimate = float(dot(fit.state.params[:, 0], direction))
+        self.heading = float(side(direction, fit.heading[:, 0]))
+        self._reach = np.inf if self.heading else abs(self.estimate)
+        self.flat_pvalue = self.model.flat_pvalue(direction)
         self.chunk = max(BATCH // fit.state.curves.size, 1)
-        self._free, self._random = linalg.null_space(direction[None]), random
+        self._free, self._residuals = linalg.null_space(direction[None]), residuals
 
-    @cached_property
-    def flat_pvalue(self) -> float:
-        """The p-value of the separation's F: that the groups do not differ in X."""
-        cells, weights = self.model.cells, self.model.outcome.effective[0]
-        slopes = self.direction[int(self.model.intercept) :]
-        contrast = np.append(np.zeros(int(cells.intercept)), slopes)
-        statistic = separation(cells, weights / weights.sum(), contrast)
-        df = cells.x.unpooled().dof.sum()
-        return float(special.fdtrc(cells.df_resid + 1, df, statistic))
-
-    def restricted(self, values: Array, problems: Array) -> OutcomeResiduals:
+    def restricted(self, values: Array, problems: Array) -> Residuals:
         """Fit the other coefficients, from the estimate scaled toward ``values``."""
         params, direction = self.fit.state.params, self.direction
         if self.fit.heading.any():
@@ -178,6 +189,6 @@ class OutcomeEquations(Equations):
         found = solve(
             self.model, self.model.levelled(start), self._free, 3 * STEEPEST, 1e-7
         )
-        return OutcomeResiduals(
-            found.state, self._free, direction[:, None], self._random
-        )
+        # Between zero and the estimate, a test errs on the safe side as it is.
+        steep = (values * self.estimate < 0) | (np.abs(values) > self._reach)
+        return self._residuals(found.state, self._free, direction[:, None], steep)

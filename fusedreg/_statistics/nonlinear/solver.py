@@ -8,6 +8,8 @@ from ..linalg import Array, cross, dot, matmul, matvec, pseudo_inverse, vecmat
 from .equations import STEEPEST, Evaluated, Model
 
 MAX_STEPS = 100
+#: The most of a step that the next one may undo.
+UNDONE = 0.5
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def solve(
         if not active.any():
             break
         share = np.where(active, np.minimum(1.0, 2 * reach / length), 0.0)
-        newton = matmul(rows, inverse.swapaxes(0, 1))
+        newton = matmul(means, inverse.swapaxes(0, 1))
         state, moved = _descend(state, step * share, newton, move)
         # Rounding may leave no better point beside a root.
         converged |= active & ~moved & (length <= 1e-6 * reach)
@@ -96,15 +98,20 @@ def solve(
 def _descend(
     state: Evaluated, step: Array, newton: Array, move: Array
 ) -> tuple[Evaluated, Array]:
-    """Halve each step until it shortens the next one; also return where it does."""
+    """Halve each step until it shortens the next one; also return where it does.
+
+    The weights move with the coefficients, and steeply in a link's tails. So the next
+    step must not, with its own weights, undo most of this one: that would be a cycle.
+    """
     model, before = state.model, dot(move, move)
     for _ in range(12):
         levels = None
         if model.outcome.has_levels:
             levels = state.levels - vecmat(step, state.drift)
         trial = model.at(state.params + step, levels)
-        after = (vecmat(trial.values, newton) ** 2).sum(axis=0)
-        better = (after < before) | ~step.any(axis=0)
+        after, own = (vecmat(s.weights * trial.values, newton) for s in (state, trial))
+        better = (dot(after, after) < before) & (dot(own, move) > -UNDONE * before)
+        better |= ~step.any(axis=0)
         if better.all():
             return trial, better
         step = np.where(better, step, step / 2)
