@@ -101,7 +101,7 @@ def missing_tests(problem: Problem, fit: Fit) -> Notes:
     """Say which tests these data do not allow."""
     cells, untested = problem.data.cells, "Lack of fit could not be tested."
     if problem.data.censoring:
-        yield Note(f"There is no score test or naive t-test. {problem.obstacle}")
+        yield Note(str(problem.obstacle))
     if not cells.df_resid:
         text = f"{SATURATED} for the naive t-test or the lack-of-fit test."
         yield Note(text, caveat=untested)

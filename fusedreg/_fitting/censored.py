@@ -27,10 +27,6 @@ from .linear import LinearProblem
 from .options import LIKELIHOOD, FitOptions, method_for
 from .problem import Fit
 
-_NO_SCORE = (
-    "That would take censored values as exact. With limits or status, conf_int(), "
-    "conf_set() and t_test() use the likelihood ratio in its place."
-)
 _NO_SPREAD = (
     "The values of {} that are not censored are all equal within each group, so there "
     "is no spread from which to tell how far past a limit the others lie. If the "
@@ -55,7 +51,11 @@ class CensoredProblem(LinearProblem):
     Its `cells` hold the censored units at their limits, and serve only as a basis.
     """
 
-    obstacle = _NO_SCORE
+    obstacle = (
+        "There is no score test or naive t-test. That would take censored values as "
+        "exact. With limits or status, conf_int(), conf_set() and t_test() use the "
+        "likelihood ratio in its place."
+    )
 
     def __init__(self, data: Dataset, weighting: str, weights: Array) -> None:
         if reason := refusals.not_plain_units(LIKELIHOOD, False, weighting, True):
@@ -68,10 +68,6 @@ class CensoredProblem(LinearProblem):
     def default_method(self, cov_type: str | None) -> str:
         """Return the likelihood; for another interval, one that will be refused."""
         return method_for(cov_type)
-
-    def require_variances(self) -> None:
-        """Refuse to take the censored values as exact."""
-        raise IdentificationError(f"There is no score test. {_NO_SCORE}")
 
     @cached_property
     def _surface(self) -> Censored:
@@ -173,10 +169,7 @@ class CensoredProblem(LinearProblem):
 
         A group weighs by its share of exact values, since the rest only bound a slope.
         """
-        cells = self.cells
-        if (cells.x.n < 2).all():
-            return {}
-        shares, kept = 1 - self._lost + _TRACE, cells.design[self._lost < 1]
+        shares, kept = 1 - self._lost + _TRACE, self.cells.design[self._lost < 1]
         return {
             term: self._separation(row, shares / shares.sum())
             if _spans(kept, row @ self.matrix)
@@ -200,12 +193,11 @@ class CensoredProblem(LinearProblem):
         return [term for term in self.weak_terms if self._is_endless(term)]
 
     def _is_endless(self, term: str) -> bool:
-        contrast = self.matrix[self.slope_row(term)]
-        slope = contrast @ self.maximum.params + self.offset[self.slope_row(term)]
-        reach = 3 * np.abs(slope) + 10 * np.linalg.norm(contrast)
-        far = slope + np.array([[-1], [1]]) * reach
-        curve = ProfileCurve(self.maximum, contrast, self.offset[self.slope_row(term)])
-        return bool(np.abs(curve.test(far)[0]).min() < _LEVEL)
+        contrast, offset = self.row(term) @ self.matrix, self.row(term) @ self.offset
+        slope = contrast @ self.maximum.params + offset
+        reach = np.array([[-1], [1]]) * (3 * abs(slope) + 10 * np.linalg.norm(contrast))
+        far = ProfileCurve(self.maximum, contrast, float(offset)).test(slope + reach)[0]
+        return bool(np.abs(far).min() < _LEVEL)
 
     def _association(self, term: str) -> str | tuple[Array, ...]:
         cells, matrix = self._scores
@@ -220,7 +212,7 @@ class CensoredProblem(LinearProblem):
     def _without_bound(self) -> tuple[float, float]:
         """The least deviance if Y may vary less than X implies, and that ratio."""
         found = self.maximum
-        explained = self._surface.explained(found.point) * self._surface.unit**2
+        explained = found.explained * self._surface.unit**2
         own = found.deviance.item(), ratio(explained, explained + found.scale).item()
         if found.scale.item() > 0:
             return own

@@ -80,6 +80,9 @@ class Maximum:
         self.point, self.deviance = peaks[:, 0], values[0]
         self.converged = converged[order][0]
         self._excuse_rounding()
+        # ``b'Gb``, then ``G`` and ``scale``, in the surface's units.
+        self.explained = surface.explained(self.point)
+        self._within, self._scale = surface.variances(self.point, *surface.data)
 
     def _excuse_rounding(self) -> None:
         """Accept a search that stopped because its last gain was lost in rounding."""
@@ -98,19 +101,11 @@ class Maximum:
         """The coefficients ``(p, B)`` in the standard basis."""
         return self.point[: self.surface.n_params] * self.surface.unit
 
-    @cached_property
-    def _variances(self) -> tuple[Array, Array]:
-        """``b'Gb`` and ``scale``, in the surface's units."""
-        scale = self.surface.variances(self.point, *self.surface.data)[1]
-        return self.surface.explained(self.point), scale
-
     @property
     def scale(self) -> Array:
         """The noise variance, which is exactly zero where it is at its bound."""
-        explained, scale = self._variances
-        return (
-            np.where(scale > _AT_BOUND * explained, scale, 0.0) * self.surface.unit**2
-        )
+        is_free = self._scale > _AT_BOUND * self.explained
+        return np.where(is_free, self._scale, 0.0) * self.surface.unit**2
 
     @cached_property
     def law(self) -> Law:
@@ -126,7 +121,7 @@ class Maximum:
 
     def law_with(self, n_means: int | None) -> Law:
         """Return `law` for a fit of ``n_means`` coefficients; None is one a group."""
-        explained, scale = self._variances
+        explained, scale = self.explained, self._scale
         n_x, n_y = (np.maximum(n, 0.5) for n in self.surface.counts)
         from_x = explained / n_x
         share = ratio(from_x, from_x + (explained + scale) / n_y).mean(axis=0)
@@ -177,8 +172,7 @@ class Maximum:
         of the X cell's mean, given its residual.
         """
         surface, (size, df) = self.surface, self.law
-        within, _ = surface.variances(self.point, *surface.data)
-        explained, scale = self._variances
+        within, explained, scale = self._within, self.explained, self._scale
         n_x, n_y = (np.maximum(n, _NO_VALUE) for n in surface.counts)
         precision = ratio(np.ones(1), explained + (explained + scale) * n_x / n_y)
         cross = matvec(within, self.point[: surface.n_params])

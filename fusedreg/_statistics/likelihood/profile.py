@@ -1,7 +1,5 @@
 """The likelihood-ratio test of a combination of coefficients, and its inversion."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
@@ -39,6 +37,12 @@ class ProfileCurve(SearchedCurve):
         self._peaks = dot(self._row[:, None], maximum.peaks[: surface.n_params])
         self._reliability = maximum.reliability(self._row)
         self.size = len(self._unit)
+        # How the coefficients move with the position, and a first step that is safe.
+        path = matvec(maximum.covariance, self._row)
+        error = np.sqrt(np.maximum(dot(self._row, path), 0.0)) / surface.unit
+        self._error = np.clip(np.nan_to_num(error), _LEAST_STEP, 1.0)
+        path = np.nan_to_num(ratio(path, dot(self._row, path)))
+        self._path = path + self._row * (1 - dot(self._row, path))
 
     def test(self, values: Array) -> tuple[Array, Array, Array]:
         """Return a t statistic, its df and the p-value at ``values`` ``(G, B)``."""
@@ -139,17 +143,3 @@ class ProfileCurve(SearchedCurve):
             start = surface.moved(point, params, *data)
             found[peak, case] = descend(restricted, start, [row, held, *data])[1]
         return self._statistic(np.fmin.reduce(found, axis=0), problems)
-
-    @cached_property
-    def _path(self) -> Array:
-        """How the coefficients ``(p, B)`` move with the position, to first order."""
-        path = matvec(self._maximum.covariance, self._row)
-        path = np.nan_to_num(ratio(path, dot(self._row, path)))
-        return path + self._row * (1 - dot(self._row, path))
-
-    @cached_property
-    def _error(self) -> Array:
-        """The standard error of a position, kept to a size that is safe as a step."""
-        variance = dot(self._row, matvec(self._maximum.covariance, self._row))
-        error = np.sqrt(np.maximum(variance, 0.0)) / self._maximum.surface.unit
-        return np.clip(np.nan_to_num(error), _LEAST_STEP, 1.0)

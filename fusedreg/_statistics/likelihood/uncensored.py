@@ -61,24 +61,15 @@ class Uncensored(Surface):
 
     def deviance(self, point: Array, *data: Array) -> tuple[Array, Array, Array]:
         """Return the deviance, its gradient and its Hessian."""
-        design, means, within, y_squares, n_x, n_y = data
-        params, w = point[:-1], point[-1]
-        size_x = n_x.sum(axis=0)
-        size = size_x + n_y.sum(axis=0)
-
-        cross = matvec(within, params)
-        u = dot(params, cross) + w * w
-        du = 2 * np.concatenate([cross, w[None]]) / u  # Of log u.
-        noise = w * w / u
+        design, _, within, _, n_x, n_y = data
+        weights, pull, u, variance, noise = self._fitted(point, *data)
+        w, size_x, size = point[-1], n_x.sum(axis=0), (n_x + n_y).sum(axis=0)
+        du = 2 * np.concatenate([matvec(within, point[:-1]), w[None]]) / u  # Of log u.
         drho = noise * du
         drho[-1] -= 2 * w / u
 
-        residuals = means - matvec(design, params)
-        weights = 1 / (1 / n_y + (1 - noise) / n_x)
-        pull = weights * residuals
-        shift = pull / n_x
+        shift, total = pull / n_x, size * variance
         by_rho = -dot(pull, shift)
-        total = size_x * u + y_squares + dot(pull, residuals)
         dtotal = size_x * u * du + by_rho * drho
         dtotal[:-1] -= 2 * vecmat(pull, design)
         dtotal /= total
@@ -93,7 +84,7 @@ class Uncensored(Surface):
         by_u = gain * (size_x + by_rho * noise / u) - size_x / u
         hessian[:-1, :-1] += 2 * (gram(design, gain * weights) + by_u * within)
         hessian[-1, -1] += 2 * (by_u - gain * by_rho / u)
-        value = size * np.log(total / size) - size_x * np.log(u)
+        value = size * np.log(variance) - size_x * np.log(u)
         return value, size * dtotal - size_x * du, hessian
 
     def starts(self) -> tuple[Array, Array]:
