@@ -99,8 +99,8 @@ def test_a_design_that_identifies_nothing_is_refused(kind):
         simulated(kind, x_df=X.assign(IL6=1.0))
     with pytest.raises(IdentificationError, match=r"share 5 groups.*Remove terms"):
         simulated(kind, "{} ~ IL6 * TNF + I(IL6**2) + I(TNF**2)")
-    with pytest.raises(IdentificationError, match="dose 0 in the X cohort"):
-        simulated(kind, x_df=X[9:]).fit()
+    with pytest.raises(IdentificationError, match="single unit.* in the X cohort"):
+        simulated(kind, x_df=X.drop_duplicates("dose")).fit()
 
 
 def test_options_that_do_not_apply_are_refused():

@@ -181,7 +181,7 @@ class CensoredResponse(LinearResponse):
         x, y = (units.values for units in data.cells.units)
         caption, limits = "Means ± SE, allowing for censoring", []
         if ((in_x == data.cells.x.n) | (in_y == data.cells.y.n)).any():
-            caption = "Estimated means ± SE (the limit, if all are censored)"
+            caption = "Means ± SE, or the limit if all censored"
         if not self._others(predictor).any():
             limits += [(1, value) for value in _limits(y[:, 0], sides.y)]
         if (j := sides.column) is not None and problem.slope_rows[j] @ predictor.shown:
