@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._fitting.options import ACROSS_ROW, fit_name
 from .._formulas.names import plain_name
+from .._statistics.intervals import INTERVALS
 from .._statistics.linalg import Array
 from .._statistics.linear.diagnostics import WEAK
 from .._support.arguments import as_list, check_choice
@@ -166,7 +167,7 @@ def _with_reported(table: pd.DataFrame) -> pd.DataFrame:
     own = table.assign(interval=list(map(fit_name, table["method"], table["cov_type"])))
     if not {"report_low", "report_high"} <= set(table.columns):
         return own
-    is_random = (table["cov_type"] == "random").to_numpy()
+    is_random = np.array([INTERVALS[k].allows_group_effects for k in table["cov_type"]])
     reported = table.assign(
         ci_low=table["report_low"],
         ci_high=table["report_high"],
