@@ -34,8 +34,8 @@ def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
     """Summarise the design of new animals, or of those whose groups have no Y."""
     if x_new is None and not data.unmatched:
         raise DataError(
-            "These results hold no group that has X but no Y. Pass the new groups' "
-            f"animals as x_new, with {listing(data.groups.names)}."
+            "No group that has X but no Y is kept with these results. Pass the new "
+            f"groups' animals as x_new, with {listing(data.groups.names)}."
         )
     table = Table(data.unmatched if x_new is None else x_new, "x_new")
     groups, codes = _labelled(table, data.groups.names)
@@ -56,9 +56,13 @@ def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
     if (unit := data.study and data.study.unit) and all(name in table for name in unit):
         animal = _labelled(table, unit)[1][order]
         units, first = animal_means(units, animal)
-    clustered = data.cells.clusters[0] or data.cells.loaded
-    if data.cluster and clustered and (data.cells.units or data.cluster[0] in table):
-        units = units.clustered(_labelled(table, data.cluster)[1][order][first])
+    clusters = data.cells.clusters[0]
+    if data.cluster and all(name in table for name in data.cluster):
+        if clusters or data.cells.loaded:
+            units = units.clustered(_labelled(table, data.cluster)[1][order][first])
+    elif data.cluster and clusters and (clusters.sizes > 1).any():
+        lacking = f"The new groups have no {listing(data.cluster)}"
+        warn(f"{lacking}, so their animals count as independent.", DataWarning)
     return groups, units.moments(1)
 
 

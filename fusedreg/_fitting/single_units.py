@@ -37,6 +37,14 @@ def linear_problem(fit: Fit, name: str) -> LinearProblem:
     return fit.problem
 
 
+def _require_own_animals(problem: LinearProblem, name: str) -> None:
+    if problem.cells.loaded and (study := problem.data.study):
+        raise IdentificationError(
+            f"{name} needs each group's own animals, which a model with "
+            f"{study.feature} lacks. Use it on a fit without that."
+        )
+
+
 def bounds(fit: Fit, term: str, alpha: float, reliability: float) -> pd.DataFrame:
     """Tabulate the bounds on a slope, with their intervals."""
     problem = linear_problem(fit, "bounds")
@@ -48,11 +56,7 @@ def bounds(fit: Fit, term: str, alpha: float, reliability: float) -> pd.DataFram
             f"noise: above 0 and at most 1, such as 0.8, not {reliability!r}."
         )
     row = problem.slope_row(term)
-    if not problem.cells.sampling.is_plain:
-        raise IdentificationError(
-            "bounds needs the spread of X among each group's own animals, but here a "
-            "group's X is put together from several samples, or shared with others."
-        )
+    _require_own_animals(problem, "bounds")
     problem.require_variances()
     tables = []
     for cells in problem.cells.unbiased(), problem.tested_cells:
@@ -90,11 +94,7 @@ def paired_test(fit: Fit, term: str) -> HypothesisTest:
     """
     problem = linear_problem(fit, "paired_test")
     row, cells = problem.row(term), problem.cells
-    if cells.loaded and problem.data.study:
-        raise IdentificationError(
-            "paired_test needs each group's own animals, which a model with "
-            f"{problem.data.study.feature} lacks. Test the pairs in a fit without that."
-        )
+    _require_own_animals(problem, "paired_test")
     groups, x_rows, y_rows = paired_rows(problem.data)
     if not (len(groups) and cells.units and cells.units[0].clusters):
         raise IdentificationError(

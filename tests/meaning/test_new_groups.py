@@ -80,7 +80,9 @@ def test_equal_cages_count_as_their_means():
     res = model_of(*tables, "y ~ x", cluster="cage").fit()
     means = model_of(*(t.groupby("cage").mean() for t in tables)).fit()
     assert_allclose(res.predict_groups(), means.predict_groups())
-    with pytest.raises(DataError, match="cage"):
+    with pytest.warns(
+        DataWarning, match="no cage, so their animals count as independent"
+    ):
         res.predict_groups(tables[0].drop(columns="cage"))
 
 
@@ -112,7 +114,7 @@ def test_what_cannot_be_predicted_is_refused():
         model_of(x_df, y_df[y_df["group"] < 3]).fit().predict_groups()
     res = model_of(x_df, y_df).fit()
     for new, words in [
-        (None, "no group that has X but no Y"),
+        (None, "No group that has X but no Y"),
         (x_df[["x"]], "group"),
         (x_df.assign(group=np.nan), "has no group"),
         (x_df.assign(x=np.nan), "No row of x_new has x"),

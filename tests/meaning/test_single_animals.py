@@ -152,6 +152,25 @@ def test_with_precise_means_the_test_is_the_pairs_own(tmp_path):
     assert res.model.fit("random").paired_test().pvalue == approx(test.pvalue, rel=0.05)
 
 
+def test_a_unit_is_a_pair_however_many_rows_it_has():
+    x_df, y_df = with_pairs(np.random.default_rng(0))
+    expected = paired().fit()
+    res = model_of(pd.concat([x_df, x_df]), y_df, "y ~ x", unit="id").fit()
+    assert res.paired_test().pvalue == approx(expected.paired_test().pvalue)
+    assert_allclose(res.bounds(), expected.bounds())
+    tables = (t.assign(cage=t["id"] // 3) for t in (x_df, y_df))
+    caged = model_of(*tables, "y ~ x", unit="id", cluster="cage").fit().paired_test()
+    assert caged.null == res.paired_test().null and caged.df < res.paired_test().df
+
+
+@pytest.mark.parametrize("method", ["bounds", "paired_test"])
+def test_groups_without_animals_of_their_own_are_refused(method):
+    x_df, y_df = S1.sample(0)
+    res = model_of(x_df, y_df.assign(group=y_df["group"] / 2 + 1), along="group").fit()
+    with pytest.raises(IdentificationError, match=r"own animals.*interpolated"):
+        getattr(res, method)()
+
+
 def test_the_paired_test_has_its_level_and_its_power():
     assert paired_rejections(200) < 0.09 and paired_rejections(40, within=0) > 0.85
 
