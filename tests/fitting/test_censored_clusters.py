@@ -169,7 +169,8 @@ def test_the_jenior_titres_fit_with_their_limits_and_their_cages():
     assert caged.converged
     assert caged.nclusters_y == 15
     assert caged.findings()["implied_correlation"].isna().all()  # It has no bound.
-    assert caged.bse.iloc[1] >= plain.bse.iloc[1]
+    wide, narrow = (res.conf_int().to_numpy()[1] for res in (caged, plain))
+    assert 0 < wide[0] < narrow[0] < narrow[1] < wide[1] < 2
 
 
 @pytest.mark.parametrize("cluster", [None, "cage"])
