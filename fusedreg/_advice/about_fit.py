@@ -17,7 +17,7 @@ from .._statistics.nonlinear.links import HAZARD, LOG, LOGIT
 from .._support.text import Note, count, listing, number, p_equals
 from ..exceptions import DataError
 from .about_data import Notes, piled_values
-from .diagnostics import ran_off, takes_random
+from .diagnostics import has_skewed_weights, ran_off, takes_random
 from .pairing import pairing
 
 _SAFE_LINKS = "Use the log link, or for Binomial the logit."
@@ -258,7 +258,7 @@ def estimated_weights(problem: LinearProblem, fit: Fit, least: int) -> Notes:
             caveat=f"The weights were estimated from few {units}, which makes the "
             "point estimate less reliable.",
         )
-    if assumptions.skew_spoils_weights(problem.cells, fit.distribution.effect):
+    if has_skewed_weights(problem, fit):
         yield Note(
             "The values are skewed, so a group whose mean is low by chance also gets a "
             "high optimal weight. That biases the estimate and makes its standard "

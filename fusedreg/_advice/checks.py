@@ -176,6 +176,8 @@ CHECKS = {
         partial(about_fit.estimated_weights, least=20),
         SmallSampleWarning,
         LinearProblem,
+        withholds=lambda d: d.skewed_weights,
+        because="skew biases the optimal weights",
     ),
     # A variance that is short by this factor leaves a 95% interval covering about 0.85.
     "naive_interval": Check(

@@ -39,6 +39,8 @@ class Diagnostics:
     control_error: Any = np.nan
     #: Whether rows within a group are dependent, in a way that clusters could mend.
     is_dependent: Any = False
+    #: Whether skew ties estimated weights to the groups' means.
+    skewed_weights: Any = False
     #: Whether the search converged, and whether a wholly censored X let it run off.
     converged: Any = True
     ran_off: Any = False
@@ -101,12 +103,20 @@ def diagnose(fit: Fit) -> Diagnostics:
         is_dependent=bool(sign and sign.seen and sign.inside)
         and options.interval.needs_variances
         and takes_clusters(problem),
+        skewed_weights=has_skewed_weights(problem, fit),
         converged=fit.converged,
         ran_off=isinstance(problem, CensoredProblem) and ran_off(problem, fit),
         unsolved=unsolved / options.n_resamples,
         clusters=fewest,
         is_censored=data.censoring is not None,
     )
+
+
+def has_skewed_weights(problem: Problem, fit: Fit) -> bool:
+    """Whether the weights are estimated from values whose skew spoils them."""
+    if not (isinstance(problem, LinearProblem) and problem.weighting == "optimal"):
+        return False
+    return assumptions.skew_spoils_weights(problem.cells, fit.distribution.effect)
 
 
 def takes_random(problem: Problem) -> bool:

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from fusedreg import DataWarning, FusedOLS
+from fusedreg import DataWarning, Design, FusedOLS
 from fusedreg._fitting.options import FitOptions
 
 from ..benchmarks import troubles
 from ..reporting.troubled import model, tables
-from ..support import misfit_is_fine, prose, warnings_are_fine
+from ..support import misfit_is_fine, model_of, prose, warnings_are_fine
 
 QUIET = ["none, n=30", "not divided", "optimal, Gaussian", "naive, equal noise"]
 LOUD = ["assay error, n=30", "X a fold change", "Y a fold change", "optimal, skewed"]
@@ -83,3 +83,14 @@ def test_ties_do_not_pass_for_precision(kind):
     rng = np.random.default_rng(0)
     errors = troubles.tie_errors(troubles.TIED[kind], 15, 3, 300, rng)
     assert max(errors.values()) <= 0.07
+
+
+@warnings_are_fine
+def test_skew_withholds_the_slope_only_under_optimal_weights():
+    design = Design(2.0 * np.arange(8), 1, [1, 2], 9, 12, 12, skew=2)
+    equal, optimal = (
+        model_of(*design.sample(0), weights=weights).fit().findings().loc["x"]
+        for weights in ("equal", "optimal")
+    )
+    assert equal["reportable"] and not optimal["reportable"]
+    assert "skew" in optimal["reason"]
