@@ -1,5 +1,8 @@
 """What the models of outcomes that are not continuous, and their results, share."""
 
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -9,25 +12,27 @@ from .._fitting import storage
 from .._fitting.contrasts import PredictionResults
 from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.options import outcome_options
-from .._fitting.problem import Fit
+from .._fitting.problem import Fit, Problem
 from .._layouts.dataset import Dataset
+from .._layouts.responses import Reader
 from .._models.base import Model
 from .._models.results import Results
 from .._reporting.pictures.predictor import Predictor
-from .._reporting.pictures.response import Means
+from .._reporting.pictures.response import Means, Response
 from .._statistics.cells import Moments
 from .._statistics.linalg import Array
 from .._statistics.nonlinear.links import Link
 from .._statistics.nonlinear.unbounded import side
+from .._support.arguments import check_choice
 from .._support.text import warn
 from ..exceptions import IdentificationError, SmallSampleWarning
 
 P = TypeVar("P", bound=OutcomeProblem)
-
-
 R = TypeVar("R", bound="OutcomeResults[Any]")
 
 
+#: The arguments of a constructor that do not go to its layout as they are.
+_NOT_DATA = "self", "cls", "family", "status", "eval_env"
 #: For a methods section, to follow the name of the model.
 MATCHING = (
     "by the method of moments (each group's outcomes were matched to those expected "
@@ -69,12 +74,35 @@ class OutcomeResults(Results, Generic[P]):
         finite = problem.linear_predictor(design)
         return np.where(np.abs(signs) == 1, np.copysign(np.inf, signs), finite)
 
-    def _require_finite(self) -> None:
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True
+    ) -> PredictionResults:
+        """Return what `predict` does by default, with standard errors and intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+
+        Returns
+        -------
+        PredictionResults
+            For grades it has a row for each grade within each row of ``exog``. A hazard
+            ratio's interval is of the kind that `conf_int` gives; others are symmetric
+            on the scale of the link.
+        """
         if self._problem.signs.any():
             raise IdentificationError(
                 "There is no finite estimate (complete separation), so predictions "
                 "have no standard errors. Use conf_int() for a bound on the slope."
             )
+        return self._prediction(*self._data.design(exog, transform), exog is None)
+
+    @abstractmethod
+    def _prediction(
+        self, design: Array, index: pd.Index, of_groups: bool
+    ) -> PredictionResults:
+        """Predict at the rows of ``design``, which may be the means ``of_groups``."""
 
     def _unit_design(self) -> Array:
         """Return the design of the X cohort's units."""
@@ -106,20 +134,19 @@ class OutcomeResults(Results, Generic[P]):
         shift = eta - rows @ fit.matrix @ fit.distribution.effect - rows @ fit.offset
         return PredictionResults(fit, rows, index, link, shift)
 
-    def _by_group(self, **columns: Any) -> pd.DataFrame:
-        return by_group(self._data, **columns)
-
 
 class OutcomeModel(Model, Generic[P, R]):
     """A model whose only option is its kind of interval."""
 
     _problem: P
     _results: ClassVar[type]
+    #: Makes the problem of a dataset and any further options.
+    _pose: ClassVar[Callable[..., Any]]
 
     @classmethod
-    def _of(cls, problem: P) -> Self:
+    def _of(cls, dataset: Dataset, *options: Any) -> Self:
         model = cls.__new__(cls)
-        model._problem = problem
+        model._problem = cls._pose(dataset, *options)
         return model
 
     def fit(self, cov_type: str = "score") -> R:
@@ -153,6 +180,18 @@ class OutcomeModel(Model, Generic[P, R]):
     def _state(self) -> dict[str, Any]:
         return storage.dataset_state(self._problem.data)
 
+    def _restore(self, state: storage.State) -> Problem:
+        return self._of(storage.restore_dataset(state))._problem
+
+
+def read_by_name(
+    layout: Callable[..., Dataset], reader: Reader, given: dict[str, Any], **more: Any
+) -> Dataset:
+    """Call a ``layout`` with the arguments that were ``given`` to a constructor."""
+    check_choice("missing", given["missing"], ("drop", "raise"))
+    named = {name: value for name, value in given.items() if name not in _NOT_DATA}
+    return layout(**named, ddof=1, reader=reader, **more)
+
 
 def by_group(data: Dataset, **columns: Any) -> pd.DataFrame:
     """Return each group's sizes and predictors, and then ``columns``."""
@@ -168,19 +207,31 @@ def mean_and_error(moments: Moments) -> tuple[Array, Array]:
     return moments.mean[:, 0], np.sqrt(moments.mean_cov[:, 0, 0])
 
 
-def group_points(
-    name: str,
-    predictor: Predictor,
-    values: Array,
-    errors: Array,
-    caption: str,
-    bounds: tuple[float, float],
-) -> Means:
-    points = np.column_stack([predictor.means, values])
-    errors = np.column_stack([predictor.errors, errors])
-    return Means(name, points, errors, caption, bounds=bounds)
+@dataclass(frozen=True)
+class MeanResponse(Response):
+    """Each group's mean as ``seen``, with its error, and as ``fitted``.
 
+    ``of_units`` gives the mean at rows of the design, on the axis called ``name``.
+    """
 
-def if_finite(problem: OutcomeProblem, fitted: Array) -> Array:
-    """Draw no curve for an estimate at infinity."""
-    return np.full(len(fitted), np.nan) if problem.signs.any() else fitted
+    problem: OutcomeProblem
+    name: str
+    seen: tuple[Array, Array]
+    fitted: Array
+    of_units: Callable[[Array], Array]
+    bounds: tuple[float, float]
+    caption: str = "Means ± SE"
+
+    def means(self, predictor: Predictor) -> Means:
+        """Return what was seen in each group."""
+        points = np.column_stack([predictor.means, self.seen[0]])
+        errors = np.column_stack([predictor.errors, self.seen[1]])
+        return Means(self.name, points, errors, self.caption, bounds=self.bounds)
+
+    def curve(self, rows: Array) -> Array:
+        """Return the mean for one unit; there is none for an estimate at infinity."""
+        return self.of_units(rows) + (np.nan if self.problem.signs.any() else 0.0)
+
+    def expected(self, predictor: Predictor) -> Array:
+        """Return the mean of the curve over each group's units."""
+        return self.fitted

@@ -1,7 +1,7 @@
 """Ordered grades: how they are read, their equations, and the public classes."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._fitting import storage
 from .._fitting.contrasts import PredictionResults
 from .._fitting.nonlinear import OutcomeProblem
 from .._formulas import namespace
@@ -18,10 +17,7 @@ from .._layouts.from_arrays import from_arrays
 from .._layouts.from_formula import from_formula
 from .._layouts.from_wide import from_wide
 from .._layouts.responses import Field, Reader, no_contrast
-from .._models.base import read
 from .._reporting.description import Description
-from .._reporting.pictures.predictor import Predictor
-from .._reporting.pictures.response import Means, Response
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
 from .._statistics.nonlinear.dependence import DesignEffect
@@ -33,11 +29,12 @@ from .._tables.vocabulary import with_levels
 from ..exceptions import DataError
 from .base import (
     MATCHING,
+    MeanResponse,
     OutcomeModel,
     OutcomeResults,
-    group_points,
-    if_finite,
+    by_group,
     mean_and_error,
+    read_by_name,
 )
 
 #: The most grades that an ordered model takes.
@@ -143,34 +140,6 @@ class OrderedProblem(OutcomeProblem):
         return 0.0 - np.diff(beyond.T, prepend=1.0, append=0.0)
 
 
-@dataclass(frozen=True)
-class OrderedResponse(Response):
-    """Mean grades."""
-
-    problem: OrderedProblem
-
-    def means(self, predictor: Predictor) -> Means:
-        """Return each group's mean grade."""
-        problem, data = self.problem, self.problem.data
-        values, levels = problem.grade_values, problem.observed.levels
-        grades = values[problem.observed.rows.astype(int)]
-        moments = replace(problem.outcome.scores, values=grades).moments(1)
-        name = f"Mean {data.plain(data.yname)}"
-        if list(values) != list(levels):
-            name += f" (0 = {levels[0]}, {len(levels) - 1} = {levels[-1]})"
-        seen, bounds = mean_and_error(moments), (values[0], values[-1])
-        return group_points(name, predictor, *seen, "Means ± SE", bounds)
-
-    def curve(self, rows: Array) -> Array:
-        """Return the mean grade for one unit."""
-        problem = self.problem
-        return if_finite(problem, problem.probabilities(rows) @ problem.grade_values)
-
-    def expected(self, predictor: Predictor) -> Array:
-        """Return the mean of the curve over each group's units."""
-        return self.problem.mean_grade(self.problem.expected)
-
-
 class FusedOrderedResults(OutcomeResults[OrderedProblem]):
     """The results of `FusedOrderedModel.fit`.
 
@@ -182,8 +151,22 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
 
-    def _response(self) -> OrderedResponse:
-        return OrderedResponse(self._fit, self._problem)
+    def _response(self) -> MeanResponse:
+        problem = self._problem
+        values, levels = problem.grade_values, problem.observed.levels
+        grades = values[problem.observed.rows.astype(int)]
+        name = f"Mean {self._data.plain(self._data.yname)}"
+        if list(values) != list(levels):
+            name += f" (0 = {levels[0]}, {len(levels) - 1} = {levels[-1]})"
+        return MeanResponse(
+            self._fit,
+            problem,
+            name,
+            mean_and_error(replace(problem.outcome.scores, values=grades).moments(1)),
+            problem.mean_grade(problem.expected),
+            lambda rows: problem.probabilities(rows) @ values,
+            (values[0], values[-1]),
+        )
 
     def _description(self) -> Description:
         levels = self._problem.observed.levels
@@ -232,7 +215,7 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
         seen, fitted = map(
             problem.mean_grade, (problem.outcome.observed, problem.expected)
         )
-        return self._by_group(y_mean=seen, fitted=fitted, resid=seen - fitted)
+        return by_group(self._data, y_mean=seen, fitted=fitted, resid=seen - fitted)
 
     def predict(
         self, exog: Any = None, transform: bool = True, *, which: str = "prob"
@@ -262,24 +245,10 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
             table = pd.DataFrame(shares, index, table.columns)
         return table.cumsum(axis=1) if which == "cumprob" else table
 
-    def get_prediction(
-        self, exog: Any = None, transform: bool = True
+    def _prediction(
+        self, design: Array, index: pd.Index, of_groups: bool
     ) -> PredictionResults:
-        """Return the probabilities of `predict`, with standard errors and intervals.
-
-        Parameters
-        ----------
-        exog, transform
-            As for `predict`.
-
-        Returns
-        -------
-        PredictionResults
-            With a row for each grade within each row of ``exog``.
-        """
-        self._require_finite()
-        problem, (design, index) = self._problem, self._design(exog, transform)
-        design = self._unit_design() if exog is None else design
+        problem, design = self._problem, self._unit_design() if of_groups else design
         beyond, slopes = LOGIT.at(
             problem.linear_predictor(design) - problem.thresholds[:, None]
         )
@@ -295,7 +264,7 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
             pd.MultiIndex.from_product(
                 [index.to_flat_index(), problem.observed.levels]
             ),
-            exog is None,
+            of_groups,
         )
 
 
@@ -324,7 +293,7 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
-    _results = FusedOrderedResults
+    _results, _pose = FusedOrderedResults, OrderedProblem
 
     def __init__(
         self,
@@ -337,9 +306,7 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        arrays = endog, exog, endog_groups, exog_groups
-        others = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
-        dataset = read(from_arrays, arrays, missing, reader=OrderedGrades(), **others)
+        dataset = read_by_name(from_arrays, OrderedGrades(), locals())
         self._problem = OrderedProblem(dataset)
 
     @classmethod
@@ -377,14 +344,13 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         -------
         FusedOrderedModel
         """
-        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
-        rows |= {"covariates": covariates, "along": along, "lag": lag}
-        rows |= {"unexposed": unexposed}
-        dataset = read(
-            from_formula, given, missing, 1, names, reader=OrderedGrades(), **rows
+        dataset = read_by_name(
+            from_formula,
+            OrderedGrades(),
+            locals(),
+            namespace=namespace.capture(eval_env),
         )
-        return cls._of(OrderedProblem(dataset))
+        return cls._of(dataset)
 
     @classmethod
     def from_wide(
@@ -402,7 +368,4 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         FusedOrderedModel
         """
         dataset = from_wide(x_wide, y_wide, str(xname), str(yname), OrderedGrades())
-        return cls._of(OrderedProblem(dataset))
-
-    def _restore(self, state: storage.State) -> OrderedProblem:
-        return OrderedProblem(storage.restore_dataset(state))
+        return cls._of(dataset)

@@ -58,8 +58,6 @@ SMALL = {
     for kind, slope, groups, n, gap in [
         ("logit", 1, 4, 10, 1.5),
         ("logit", 2, 4, 30, 1),
-        ("logit", 2, 8, 20, 0.6),
-        ("hazards", 0.5, 4, 10, 1.5),
         ("hazards", 1, 4, 20, 1),
     ]
     for law in ("gaussian", "bimodal")

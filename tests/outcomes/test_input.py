@@ -99,7 +99,7 @@ def test_a_design_that_identifies_nothing_is_refused(kind):
         simulated(kind, x_df=X.assign(IL6=1.0))
     with pytest.raises(IdentificationError, match=r"share 5 groups.*Remove terms"):
         simulated(kind, "{} ~ IL6 * TNF + I(IL6**2) + I(TNF**2)")
-    with pytest.raises(IdentificationError, match="single unit.* in the X cohort"):
+    with pytest.raises(IdentificationError, match=r"single unit.* in the X cohort"):
         simulated(kind, x_df=X.drop_duplicates("dose")).fit()
 
 

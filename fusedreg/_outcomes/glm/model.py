@@ -1,6 +1,6 @@
 """The public classes of the generalized linear model, and its plot."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -12,47 +12,28 @@ from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
 from ..._layouts.from_wide import from_wide
-from ..._models.base import read
 from ..._reporting.description import Description
-from ..._reporting.pictures.predictor import Predictor
-from ..._reporting.pictures.response import Ends, Means, Response, linear_band
+from ..._reporting.pictures.response import Ends, linear_band
 from ..._statistics.linalg import Array
 from ..._support.arguments import check_choice
 from ..._support.text import literal
 from ..base import (
     MATCHING,
+    MeanResponse,
     OutcomeModel,
     OutcomeResults,
-    group_points,
-    if_finite,
+    by_group,
     mean_and_error,
+    read_by_name,
 )
 from .equations import GLMProblem, glm_problem
 from .families import Family
 
 
-@dataclass(frozen=True)
-class GLMResponse(Response):
-    """Proportions or means, on an axis called ``name``."""
+class GLMResponse(MeanResponse):
+    """Proportions or means, with a band."""
 
     problem: GLMProblem
-    name: str
-
-    def means(self, predictor: Predictor) -> Means:
-        """Return each group's proportion or mean."""
-        family = self.problem.family
-        moments = self.problem.outcome.moments() or self.problem.scored.y
-        caption = "Proportions ± SE" if family.is_binomial else "Means ± SE"
-        seen = mean_and_error(moments)
-        return group_points(self.name, predictor, *seen, caption, family.bounds)
-
-    def curve(self, rows: Array) -> Array:
-        """Return the mean for one unit."""
-        return if_finite(self.problem, self.problem.means(rows))
-
-    def expected(self, predictor: Predictor) -> Array:
-        """Return the mean of the curve over each group's units."""
-        return self.problem.expected[0]
 
     def band(self, rows: Array, alpha: float, slope: Ends | None) -> Array | None:
         """Return the band of the linear predictor, through the link."""
@@ -81,10 +62,13 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
         return name if stated else f"{name} = {observed.levels[1]}"
 
     def _response(self) -> GLMResponse:
-        name = self._data.plain(self._data.yname)
-        if self._problem.family.is_binomial:
-            name = f"Probability of {self._event()}"
-        return GLMResponse(self._fit, self._problem, name)
+        problem, family = self._problem, self._problem.family
+        name, caption = self._data.plain(self._data.yname), "Means ± SE"
+        if family.is_binomial:
+            name, caption = f"Probability of {self._event()}", "Proportions ± SE"
+        seen = mean_and_error(problem.outcome.moments() or problem.scored.y)
+        fit = problem.expected[0], problem.means
+        return GLMResponse(self._fit, problem, name, seen, *fit, family.bounds, caption)
 
     def _description(self) -> Description:
         family, observed = self._problem.family, self._problem.observed
@@ -136,7 +120,7 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
     def group_table(self) -> pd.DataFrame:
         """Each group's sizes, predictors, mean or proportion, and fit."""
         seen, fitted = self._problem.outcome.observed[0], self._problem.expected[0]
-        return self._by_group(y_mean=seen, fitted=fitted, resid=seen - fitted)
+        return by_group(self._data, y_mean=seen, fitted=fitted, resid=seen - fitted)
 
     def predict(
         self, exog: Any = None, transform: bool = True, *, which: str = "mean"
@@ -164,25 +148,11 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             return self.fittedvalues
         return pd.Series(self._problem.means(design), index)
 
-    def get_prediction(
-        self, exog: Any = None, transform: bool = True
+    def _prediction(
+        self, design: Array, index: pd.Index, of_groups: bool
     ) -> PredictionResults:
-        """Return the means of `predict`, with standard errors and intervals.
-
-        Parameters
-        ----------
-        exog, transform
-            As for `predict`.
-
-        Returns
-        -------
-        PredictionResults
-            Its intervals are symmetric on the scale of the link.
-        """
-        self._require_finite()
-        problem, (design, index) = self._problem, self._design(exog, transform)
-        link = problem.family.link
-        if exog is not None:
+        problem, link = self._problem, self._problem.family.link
+        if not of_groups:
             return PredictionResults(self._fit, design, index, link)
         design = self._unit_design()
         means, slopes = link.at(problem.linear_predictor(design))
@@ -223,7 +193,7 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
-    _results = FusedGLMResults
+    _results, _pose = FusedGLMResults, glm_problem
 
     def __init__(
         self,
@@ -237,11 +207,8 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        checked = Family.of(family)
-        arrays = endog, exog, endog_groups, exog_groups
-        others = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
-        dataset = read(from_arrays, arrays, missing, reader=checked.reader, **others)
-        self._problem = glm_problem(dataset, checked)
+        dataset = read_by_name(from_arrays, Family.of(family).reader, locals())
+        self._problem = glm_problem(dataset, Family.of(family))
 
     @classmethod
     def from_formula(
@@ -283,15 +250,13 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         -------
         FusedGLM
         """
-        checked = Family.of(family)
-        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
-        rows |= {"covariates": covariates, "along": along, "lag": lag}
-        rows |= {"unexposed": unexposed}
-        dataset = read(
-            from_formula, given, missing, 1, names, reader=checked.reader, **rows
+        dataset = read_by_name(
+            from_formula,
+            Family.of(family).reader,
+            locals(),
+            namespace=namespace.capture(eval_env),
         )
-        return cls._of(glm_problem(dataset, checked))
+        return cls._of(dataset, Family.of(family))
 
     @classmethod
     def from_wide(
@@ -316,9 +281,10 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         -------
         FusedGLM
         """
-        checked = Family.of(family)
-        dataset = from_wide(x_wide, y_wide, str(xname), str(yname), checked.reader)
-        return cls._of(glm_problem(dataset, checked))
+        dataset = from_wide(
+            x_wide, y_wide, str(xname), str(yname), Family.of(family).reader
+        )
+        return cls._of(dataset, Family.of(family))
 
     @property
     def family(self) -> Any:

@@ -1,27 +1,30 @@
 """The public classes of the proportional hazards model, and its plot."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..._fitting import storage
 from ..._fitting.contrasts import PredictionResults, tested
 from ..._formulas import namespace
 from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
 from ..._layouts.from_wide import from_wide
-from ..._models.base import read
 from ..._reporting.description import Description
-from ..._reporting.pictures.predictor import Predictor
-from ..._reporting.pictures.response import Curves, Means, Response
+from ..._reporting.pictures.response import Curves
 from ..._statistics.linalg import ROUNDING, Array, ratio
 from ..._statistics.nonlinear.links import Link
 from ..._support.arguments import check_choice
 from ..._tables.wide import read_survival_table
-from ..base import MATCHING, OutcomeModel, OutcomeResults, group_points, if_finite
-from .equations import HazardProblem, Times
+from ..base import (
+    MATCHING,
+    MeanResponse,
+    OutcomeModel,
+    OutcomeResults,
+    by_group,
+    read_by_name,
+)
+from .equations import HazardProblem, Survival, Times
 
 _NO_STATUS = (
     "No status was given, so every time counts as an event. If some units were still "
@@ -31,8 +34,7 @@ _NO_STATUS = (
 _RATIO = Link(np.log, lambda eta: (np.exp(eta),) * 2)
 
 
-@dataclass(frozen=True)
-class HazardResponse(Response):
+class HazardResponse(MeanResponse):
     """Survival curves and, where a group must be a point, the areas under them."""
 
     problem: HazardProblem
@@ -50,44 +52,19 @@ class HazardResponse(Response):
             np.exp(-problem.group_hazard(times)),
         )
 
-    def means(self, predictor: Predictor) -> Means:
-        """Return each group's restricted mean time, with Greenwood's error."""
-        problem, data, end = self.problem, self.problem.data, self._end
-        areas, errors = [], []
-        groups = zip(problem.outcome.curves, problem.outcome.scores.sizes, strict=True)
-        for (steps, alive, watched), size in groups:
-            pieces = np.diff(np.minimum(steps, end), append=end) * alive
-            jumps = np.diff(ratio(np.ones(1), alive), prepend=1.0) * (alive > 0)
-            followed = size * np.append(1.0, watched[:-1])
-            areas.append(min(steps[0], end) + pieces.sum())
-            errors.append(pieces[::-1].cumsum()[::-1] ** 2 @ ratio(jumps, followed))
-        errors = np.sqrt(problem.outcome.design_effect.factor * errors)
-        name = f"Mean {data.plain(data.yname)}, up to {end:g}"
-        return group_points(
-            name, predictor, np.array(areas), errors, "Means ± SE", (0, end)
-        )
 
-    def curve(self, rows: Array) -> Array:
-        """Return the restricted mean time for one unit."""
-        hazard = self.problem.cumulative_hazard(rows, self._times[:-1])
-        return if_finite(self.problem, np.exp(-hazard) @ np.diff(self._times))
-
-    def expected(self, predictor: Predictor) -> Array:
-        """Return the area under each group's fitted curve."""
-        hazard = self.problem.group_hazard(self._times[:-1])
-        return np.exp(-hazard) @ np.diff(self._times)
-
-    @property
-    def _end(self) -> float:
-        """The last time at which every group's curve is known."""
-        outcome = self.problem.outcome
-        ends = [steps[-1] for steps, alive, _ in outcome.curves if alive[-1] > 0]
-        return float(min(ends, default=outcome.last))
-
-    @property
-    def _times(self) -> Array:
-        end = self._end
-        return np.unique(np.minimum([0.0, *self.problem.baseline[0], end], end))
+def _restricted_means(outcome: Survival, end: float) -> tuple[Array, Array]:
+    """Return each group's mean time up to ``end``, and Greenwood's error."""
+    areas, errors = [], []
+    for (steps, alive, watched), size in zip(
+        outcome.curves, outcome.scores.sizes, strict=True
+    ):
+        pieces = np.diff(np.minimum(steps, end), append=end) * alive
+        jumps = np.diff(ratio(np.ones(1), alive), prepend=1.0) * (alive > 0)
+        followed = size * np.append(1.0, watched[:-1])
+        areas.append(min(steps[0], end) + pieces.sum())
+        errors.append(pieces[::-1].cumsum()[::-1] ** 2 @ ratio(jumps, followed))
+    return np.array(areas), np.sqrt(outcome.design_effect.factor * errors)
 
 
 class FusedPHRegResults(OutcomeResults[HazardProblem]):
@@ -100,7 +77,21 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
     __module__ = "fusedreg"  # Saved files name the class by its public path.
 
     def _response(self) -> HazardResponse:
-        return HazardResponse(self._fit, self._problem)
+        problem, outcome = self._problem, self._problem.outcome
+        # Up to this time, every group's curve is known.
+        ends = [steps[-1] for steps, alive, _ in outcome.curves if alive[-1] > 0]
+        end = float(min(ends, default=outcome.last))
+        times = np.unique(np.minimum([0.0, *problem.baseline[0], end], end))
+        starts, widths = times[:-1], np.diff(times)
+        return HazardResponse(
+            self._fit,
+            problem,
+            f"Mean {self._data.plain(self._data.yname)}, up to {end:g}",
+            _restricted_means(outcome, end),
+            np.exp(-problem.group_hazard(starts)) @ widths,
+            lambda rows: np.exp(-problem.cumulative_hazard(rows, starts)) @ widths,
+            (0, end),
+        )
 
     def _description(self) -> Description:
         events, yname = self._problem.rarer[0], self._data.plain(self._data.yname)
@@ -128,7 +119,7 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
         outcome = self._problem.outcome
         events = outcome.scores.sums(self._problem.observed.rows[:, 1]).astype(int)
         medians = [_median(times, alive) for times, alive, _ in outcome.curves]
-        return self._by_group(events=events, median=medians)
+        return by_group(self._data, events=events, median=medians)
 
     def predict(
         self,
@@ -177,23 +168,9 @@ class FusedPHRegResults(OutcomeResults[HazardProblem]):
         curves = np.exp(-hazard) if pred_type == "surv" else hazard
         return pd.DataFrame(curves, index, pd.Index(times, name=self._data.yname))
 
-    def get_prediction(
-        self, exog: Any = None, transform: bool = True
+    def _prediction(
+        self, design: Array, index: pd.Index, of_groups: bool
     ) -> PredictionResults:
-        """Return the hazard ratios of `predict`, with standard errors and intervals.
-
-        Parameters
-        ----------
-        exog, transform
-            As for `predict`.
-
-        Returns
-        -------
-        PredictionResults
-            Its intervals are of the kind that `conf_int` gives. For the ratio between
-            two units, give the difference of their designs, with ``transform=False``.
-        """
-        design, index = self._data.design(exog, transform)
         return PredictionResults(self._fit, design, index, _RATIO, describe=tested)
 
 
@@ -241,7 +218,7 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
     """
 
     __module__ = "fusedreg"  # Saved files name the class by its public path.
-    _results = FusedPHRegResults
+    _results, _pose = FusedPHRegResults, HazardProblem
 
     def __init__(
         self,
@@ -255,11 +232,7 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        arrays = endog, exog, endog_groups, exog_groups
-        others = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
-        dataset = read(
-            from_arrays, arrays, missing, reader=Times(), **others, status=status
-        )
+        dataset = read_by_name(from_arrays, Times(), locals(), status=status)
         self._problem = HazardProblem(dataset)
 
     @classmethod
@@ -301,14 +274,10 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         -------
         FusedPHReg
         """
-        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
-        rows |= {"covariates": covariates, "along": along, "lag": lag}
-        rows |= {"unexposed": unexposed}
-        dataset = read(
-            from_formula, given, missing, 1, names, reader=Times(status), **rows
+        dataset = read_by_name(
+            from_formula, Times(status), locals(), namespace=namespace.capture(eval_env)
         )
-        return cls._of(HazardProblem(dataset))
+        return cls._of(dataset)
 
     @classmethod
     def from_wide(
@@ -328,9 +297,4 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         FusedPHReg
         """
         y = read_survival_table(y_wide, "y_wide")
-        return cls._of(
-            HazardProblem(from_wide(x_wide, y, str(xname), str(yname), Times()))
-        )
-
-    def _restore(self, state: storage.State) -> HazardProblem:
-        return HazardProblem(storage.restore_dataset(state))
+        return cls._of(from_wide(x_wide, y, str(xname), str(yname), Times()))
