@@ -14,7 +14,7 @@ from ..._layouts.dataset import Dataset
 from ..._statistics.cells import Moments, Units
 from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.linalg import Array, ratio
-from ..._statistics.nonlinear.dependence import DesignEffect
+from ..._statistics.nonlinear.dependence import NO_SPREAD, DesignEffect
 from ..._statistics.nonlinear.links import Link
 from ..._statistics.nonlinear.outcome import TINY, Outcome
 from ..._statistics.sampling.pooling import PRIOR_DF
@@ -147,7 +147,7 @@ class Amount(Mean):
         overall = values.values.var(ddof=1) / self.model_variance(self.pooled)[0]
 
         def dispersion(found: float) -> float:
-            return found if found > 1e-20 * overall else 1.0 if counts else overall
+            return found if found > NO_SPREAD * overall else 1.0 if counts else overall
 
         # The weights go by single units, so that clusters leave the estimate as it is.
         free = (cells.n - 1) * (means > bounds[0])

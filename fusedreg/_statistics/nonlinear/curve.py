@@ -10,16 +10,18 @@ import numpy as np
 from ..inference.distributions import t_pvalue
 from ..inference.inversion import Knots, SearchedCurve, normal_excess, with_pvalue
 from ..inference.score import scores
-from ..linalg import Array
+from ..linalg import AGREEMENT, Array
 from ..linear.diagnostics import LEVEL
 from ..optimize import find_root
 from .equations import STEEPEST
-from .inference import OutcomeEquations
+from .inference import PRECISION, OutcomeEquations
 
 #: Knots around a finite estimate, in standard errors.
 NEAR = np.array([-7.0, -4.0, -2.5, -1.5, 0.0, 1.5, 2.5, 4.0, 7.0])
 #: A t statistic this small marks a zero of the score well enough for a knot.
 ZERO = 1e-3
+#: With an error this small, and t this large on both sides, `NEAR` holds every set.
+PRECISE, DECISIVE = 0.02, 5
 
 
 class OutcomeCurve(SearchedCurve):
@@ -29,7 +31,7 @@ class OutcomeCurve(SearchedCurve):
     greatest, if that is finite: an estimate that is corrected for noise in X.
     """
 
-    size, precision = 1, 1e-7
+    size, precision = 1, PRECISION
 
     def __init__(self, equations: OutcomeEquations, scale: float, error: float) -> None:
         self._equations, self._scale = equations, scale
@@ -114,9 +116,9 @@ class OutcomeCurve(SearchedCurve):
             + (np.nan if self._equations.heading else error) * NEAR
         )
         near = near[np.abs(near) < self._limit]
-        if len(near) == len(NEAR) and error < 0.02:
+        if len(near) == len(NEAR) and error < PRECISE:
             found = self._at(near)
-            if found[0, 0] > 5 and found[0, -1] < -5:
+            if min(found[0, 0], -found[0, -1]) > DECISIVE:
                 return near, found
         side = np.geomspace(min(0.1, self._limit / 50), self._limit, 10)
         knots = np.unique(np.concatenate([-side, [0.0], side, near]))
@@ -138,7 +140,7 @@ class OutcomeCurve(SearchedCurve):
             (np.zeros(len(low)), np.ones(len(low))),
             (statistic[knot], statistic[knot + 1]),
             [low, width],
-            jump=1e-9,
+            jump=AGREEMENT,
         )
         added = self._at(zeros)
         return np.insert(knots, knot + 1, zeros), np.insert(found, knot + 1, added, 1)

@@ -6,7 +6,10 @@ from typing import Self
 import numpy as np
 
 from ..cells import Moments, Units
-from ..linalg import Array, ratio
+from ..linalg import AGREEMENT, Array, ratio
+
+#: A sum of squares of scores below this is rounding error.
+NO_SPREAD = 1e-20
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,10 @@ class DesignEffect:
         between = (sums**2 / sizes).sum()
         within = max(squares.sum() - between, 0.0) / within_df
         excess = max(between - within * between_df.sum(), 0.0) / (n - typical).sum()
-        correlation = excess / (excess + within) if squares.sum() > 1e-20 else 1.0
+        correlation = excess / (excess + within) if squares.sum() > NO_SPREAD else 1.0
         factor = 1 + (typical - 1) * correlation
         # A cell without spread says nothing of the correlation.
-        dof = np.maximum(between_df @ (squares > 1e-20), 1.0)
+        dof = np.maximum(between_df @ (squares > NO_SPREAD), 1.0)
         uncertain = 1 - factor.sum() / typical.sum()
         return cls(factor, float(ratio(dof, uncertain**2, np.inf)))
 
@@ -64,7 +67,7 @@ class DesignEffect:
         A cell with less than two such units takes the pooled variance.
         """
         free = n - self.factor
-        enough = free >= self.factor * (1 - 1e-9)
+        enough = free >= self.factor * (1 - AGREEMENT)
         pooled = ratio(squares.sum(), free.sum(), means.var(ddof=1))
         variance = np.where(enough, ratio(squares, free), pooled)
         dof = np.maximum(n - 1, 1)

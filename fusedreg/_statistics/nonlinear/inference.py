@@ -9,7 +9,7 @@ from scipy import linalg
 from ..inference.distributions import Analytic
 from ..inference.equations import Equations, Instruments, Residuals
 from ..inference.misfit import Misfit, misfit_test
-from ..linalg import Array, dot, matmul, matvec, ratio, vecmat
+from ..linalg import AGREEMENT, Array, dot, matmul, matvec, ratio, vecmat
 from ..linear.random_groups import GroupEffects
 from ..sampling.variance import Sampling, satterthwaite
 from .equations import STEEPEST, Evaluated
@@ -18,6 +18,10 @@ from .unbounded import side
 
 #: The most numbers that one array of a batch may hold.
 BATCH = 200_000
+#: How closely a test's other coefficients are solved, and so its p-value is known.
+PRECISION = 1e-7
+#: More degrees of freedom than this count as infinite.
+NORMAL_DF = 1e6
 #: A group counts as moving with its effect by at least this share of what others do.
 SATURATED = 1e-6
 
@@ -78,7 +82,7 @@ class OutcomeResiduals(Residuals):
         cov = self._sampling.groups.cov[:groups]
         self._parts = np.array([cov[:, 1, 1], cov[:, 0, 0]])
         own = self._parts.sum(axis=0)
-        self.variances = np.maximum(own - 2 * cov[:, 0, 1], 1e-9 * own)
+        self.variances = np.maximum(own - 2 * cov[:, 0, 1], AGREEMENT * own)
         self._lacking = np.zeros_like(own)
         if (few := state.model.few_units & steep).any():
             self._lacking = few * np.maximum(state.smoothed_variances() - own, 0.0)
@@ -116,7 +120,7 @@ class OutcomeResiduals(Residuals):
         variance, df = self._sampling_variance(on_curves)
         growth = 1 + ratio(dot(loads**2, self._lacking), variance)
         variance, df = variance * growth, df * growth**2
-        df = np.where(df > 1e6, np.inf, df)
+        df = np.where(df > NORMAL_DF, np.inf, df)
         if self._effects is None:
             return variance, df
         score, influence = dot(loads, self.values), self._state.by_shift(on_curves)
@@ -187,7 +191,7 @@ class OutcomeEquations(Equations):
             params = params * np.clip(np.nan_to_num(values / self.estimate), 0, 1)
         start = params + np.outer(direction, values - direction @ params)
         found = solve(
-            self.model, self.model.levelled(start), self._free, 3 * STEEPEST, 1e-7
+            self.model, self.model.levelled(start), self._free, 3 * STEEPEST, PRECISION
         )
         # Between zero and the estimate, a test errs on the safe side as it is.
         steep = (values * self.estimate < 0) | (np.abs(values) > self._reach)

@@ -8,6 +8,9 @@ from scipy import special
 
 from ..linalg import Array
 
+#: A level is found when it is this near its goal, or its bracket is this narrow.
+MATCHED, CLOSED = 1e-10, 1e-12
+
 
 @dataclass(frozen=True)
 class Link:
@@ -93,7 +96,7 @@ def match_levels(
         mean, slope = link.inverse(eta + level[:, None])
         reached = link.forward(pool(mean))
         excess = reached - goal
-        done = (np.abs(excess) <= 1e-10 * (1 + np.abs(goal))) | (high - low < 1e-12)
+        done = (np.abs(excess) <= MATCHED * (1 + np.abs(goal))) | (high - low < CLOSED)
         if done.all():
             break
         low, high = np.where(excess < 0, level, low), np.where(excess < 0, high, level)

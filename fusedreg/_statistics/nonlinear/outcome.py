@@ -15,6 +15,8 @@ from .links import Link
 
 #: The least variance of a proportion, which keeps one of 0 or 1 from being exact.
 TINY = 1e-15
+#: The least share that is divided by.
+LEAST_SHARE = 1e-100
 
 
 class Outcome(ABC):
@@ -89,7 +91,7 @@ class Exceedance(Outcome):
 
         The variance is ``sum_l (sum_{j>=l} c_j S_j)^2 (1/S_l - 1/S_{l-1}) / n_l``.
         """
-        curve = np.minimum.accumulate(np.clip(expected, 1e-100, 1 - TINY))
+        curve = np.minimum.accumulate(np.clip(expected, LEAST_SHARE, 1 - TINY))
         tails = np.flip(np.flip(coefficients * curve, -3).cumsum(axis=-3), -3)
         steps = np.diff(1 / curve, axis=0, prepend=1.0)
         scale = ratio(self.design_effect.factor, self.followed)

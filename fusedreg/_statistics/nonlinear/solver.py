@@ -7,7 +7,12 @@ import numpy as np
 from ..linalg import Array, cross, dot, matmul, matvec, pseudo_inverse, vecmat
 from .equations import STEEPEST, Evaluated, Model
 
-MAX_STEPS = 100
+MAX_STEPS, MAX_HALVINGS = 100, 12
+#: Steps this small beside the coefficients end the fit, and a search that has stalled.
+SOLVED, STALLED = 1e-10, 1e-6
+#: A root is at infinity if a step beyond `LONG` beside the coefficients gains under
+#: `SPENT` times its square; or under `LAGGING`, with an inverse Jacobian of `SINGULAR`.
+LONG, SPENT, LAGGING, SINGULAR = 1e-3, 1e-4, 1e-2, 1e8
 #: The most of a step that the next one may undo.
 UNDONE = 0.5
 
@@ -39,14 +44,14 @@ def estimate(model: Model) -> Solution:
         if not outcome.has_levels:
             level = outcome.link.forward(model.pooled) * np.ones((groups, 1))
             start = np.linalg.lstsq(model.means, level, rcond=None)[0]
-        found = solve(model, start, np.eye(p), STEEPEST, 1e-10)
+        found = solve(model, start, np.eye(p), STEEPEST, SOLVED)
         # At steep slopes single units ripple the equations, and Newton's steps stall.
         params = found.state.params
         while not found.converged[0] and outcome.link.saturates:
             params = 1.5 * params
             if not 0.5 < model.spread(params)[0] < 3 * STEEPEST:
                 break
-            found = solve(model, model.levelled(params), np.eye(p), STEEPEST, 1e-10)
+            found = solve(model, model.levelled(params), np.eye(p), STEEPEST, SOLVED)
     return found
 
 
@@ -73,13 +78,14 @@ def solve(
         step = free @ move
         length, reach = np.sqrt(dot(step, step)), 1 + np.sqrt(dot(params, params))
         gain, spread = dot(move, score), model.spread(params)
-        outward = (gain < 0) | (model.spread(params + 1e-6 * step) > spread)
+        outward = (gain < 0) | (model.spread(params + STALLED * step) > spread)
         steep = (spread > steepest) & outward
         stride = np.minimum(length / reach, 0.1)
-        spent = np.abs(gain) < 1e-4 * stride**2
+        spent = np.abs(gain) < SPENT * stride**2
         # Where some groups stay between the bounds, their equations lag a step behind.
-        spent |= (np.abs(gain) < 1e-2) & (np.linalg.norm(inverse, axis=(0, 1)) > 1e8)
-        spent &= stride > 1e-3
+        singular = np.linalg.norm(inverse, axis=(0, 1)) > SINGULAR
+        spent |= (np.abs(gain) < LAGGING) & singular
+        spent &= stride > LONG
         endless = active & (steep | spent)
         heading[:, endless] = np.where(steep, params, step)[:, endless]
         converged |= endless | (active & (length <= tolerance * reach))
@@ -90,7 +96,7 @@ def solve(
         newton = matmul(means, inverse.swapaxes(0, 1))
         state, moved = _descend(state, step * share, newton, move)
         # Rounding may leave no better point beside a root.
-        converged |= active & ~moved & (length <= 1e-6 * reach)
+        converged |= active & ~moved & (length <= STALLED * reach)
         active &= moved
     return Solution(state, heading, converged)
 
@@ -104,7 +110,7 @@ def _descend(
     step must not, with its own weights, undo most of this one: that would be a cycle.
     """
     model, before = state.model, dot(move, move)
-    for _ in range(12):
+    for _ in range(MAX_HALVINGS):
         levels = None
         if model.outcome.has_levels:
             levels = state.levels - vecmat(step, state.drift)

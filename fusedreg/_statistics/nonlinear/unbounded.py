@@ -8,12 +8,15 @@ import numpy as np
 from ..inference.distributions import Analytic, Margins
 from ..linalg import Array, ratio
 
+#: A cosine with the heading below this is only the search's error.
+ASIDE = 1e-4
+
 
 def side(matrix: Array, heading: Array) -> Array:
     """Return the sign of each row's limit along ``heading``; zero if it is finite."""
     along = matrix @ heading
     size = np.linalg.norm(matrix, axis=-1) * np.linalg.norm(heading)
-    return np.sign(along) * (np.abs(ratio(along, size)) > 1e-4)
+    return np.sign(along) * (np.abs(ratio(along, size)) > ASIDE)
 
 
 @dataclass(frozen=True)
