@@ -128,10 +128,13 @@ class Advice:
         found = confidence_set(self.fit, self.reported, row, alpha)
         (low, high), measured = outer_ends(found.intervals), self.diagnostics
         used = self.fit.problem.slope_rows @ row != 0
+        separation = measured.separation[used].min()
+        if used.sum() > 1:  # A sum may be well determined though its parts are not.
+            separation = self.fit.problem.separation_of(row)
         reason, has_pvalue = decide(
             replace(
                 measured,
-                separation=measured.separation[used].min(),
+                separation=separation,
                 is_flat=self.fit.problem.is_flat(row),
                 low=low,
                 high=high,

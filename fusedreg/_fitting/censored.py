@@ -163,19 +163,15 @@ class CensoredProblem(LinearProblem):
         cells = cells.unclustered_if_single()
         return float(diagnostics.separation(cells, weights, row @ matrix))
 
-    @cached_property
-    def separation(self) -> dict[str, float]:
-        """Each slope's F statistic.
+    def separation_of(self, row: Array) -> float:
+        """Return a slope's F statistic.
 
         A group weighs by its share of exact values, since the rest only bound a slope.
         """
         shares, kept = 1 - self._lost + _TRACE, self.cells.design[self._lost < 1]
-        return {
-            term: self._separation(row, shares / shares.sum())
-            if _spans(kept, row @ self.matrix)
-            else 0.0
-            for term, row in zip(self.data.terms.slopes, self.slope_rows, strict=True)
-        }
+        if not _spans(kept, row @ self.matrix):
+            return 0.0
+        return self._separation(row, shares / shares.sum())
 
     def is_flat(self, row: Array) -> bool:
         """Whether the group means behind a slope are not shown to differ at all.

@@ -77,24 +77,16 @@ class LinearProblem(Problem):
             replicates=self.cells.replicates,
         )
 
-    @cached_property
-    def separation(self) -> dict[str, float]:
-        """Each slope's F statistic; nothing where a group has a single X.
+    def separation_of(self, row: Array) -> float:
+        """Return a slope's F statistic; NaN where a group has a single X.
 
         Where a group has a single cluster, it cannot allow for that cluster's effect.
         """
         cells = self.cells.unclustered_if_single()
         if (cells.x.dof == 0).any():
-            return {}
+            return np.nan
         weights, _ = self.estimator().weigh(cells)
-        return {
-            term: float(
-                diagnostics.separation(
-                    cells, weights, self.matrix[self.slope_row(term)]
-                )
-            )
-            for term in self.data.terms.slopes
-        }
+        return float(diagnostics.separation(cells, weights, row @ self.matrix))
 
     @cached_property
     def implied_correlation(self) -> tuple[float, float]:

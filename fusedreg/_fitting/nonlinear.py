@@ -155,22 +155,16 @@ class OutcomeProblem(Problem):
         """How many units have the rarer outcome, if there is one, and its name."""
         return None
 
-    def _contrast(self, term: str) -> Array:
+    def _contrast(self, row: Array) -> Array:
         """Return a slope's row in the basis of `cells`."""
-        return np.append(
-            np.zeros(int(self.has_levels)), self.matrix[self.slope_row(term)]
-        )
+        return np.append(np.zeros(int(self.has_levels)), row @ self.matrix)
 
-    @cached_property
-    def separation(self) -> dict[str, float]:
-        """Each slope's F statistic; nothing where a group has a single X."""
-        cells, weights = self.cells.unclustered_if_single(), self.weights
+    def separation_of(self, row: Array) -> float:
+        """Return a slope's F statistic; NaN where a group has a single X."""
+        cells = self.cells.unclustered_if_single()
         if (cells.x.dof == 0).any():
-            return {}
-        return {
-            term: float(diagnostics.separation(cells, weights, self._contrast(term)))
-            for term in self.data.terms.slopes
-        }
+            return np.nan
+        return float(diagnostics.separation(cells, self.weights, self._contrast(row)))
 
     def is_flat(self, row: Array) -> bool:
         """Whether the groups may not differ in X, though a set has a finite end."""
@@ -201,7 +195,9 @@ class OutcomeProblem(Problem):
     def _association(self, term: str) -> str | tuple[Array, ...]:
         if self.obstacle:
             return self.obstacle
-        tested = association(self._tested_cells, self.weights, self._contrast(term))
+        tested = association(
+            self._tested_cells, self.weights, self._contrast(self.row(term))
+        )
         if self.is_linear or len(self.data.terms.slopes) == 1:
             return tested
         return weaker(tested, self.score_curve(term))

@@ -83,10 +83,17 @@ class Problem(ABC):
         pairs = zip((cells.x, cells.y), cells.units or (None, None), strict=True)
         return [assumptions.control_levels(*pair) for pair in pairs]
 
-    @property
-    @abstractmethod
+    def separation_of(self, row: Array) -> float:
+        """Return the F statistic of ``row @ params``; NaN if there is none."""
+        return np.nan
+
+    @cached_property
     def separation(self) -> dict[str, float]:
         """Each slope's F statistic; nothing where that cannot be computed."""
+        each = {
+            term: self.separation_of(self.row(term)) for term in self.data.terms.slopes
+        }
+        return {} if all(map(np.isnan, each.values())) else each
 
     @property
     @abstractmethod

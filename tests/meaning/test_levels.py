@@ -62,6 +62,8 @@ def test_a_flat_level_is_named_and_spoils_no_other():
         1 < table["lower"]["whole thorax"] < 1.5 < table["upper"]["whole thorax"] < 2.2
     )
     assert "compare_slopes('IL6', 'condition')" in prose(res)
+    with pytest.warns(WeakSeparationWarning, match="for '1 mm beam', 'control', '3 mm"):
+        res.model.fit("random").compare_slopes("IL6", "condition")
     censored = fitted("septum ~ IL6 * condition", limits={"septum": (4, None)})
     with pytest.warns(WeakSeparationWarning, match="for '1 mm beam', '3 mm beam - 1"):
         censored.compare_slopes("IL6", "condition")

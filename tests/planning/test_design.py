@@ -113,7 +113,7 @@ def test_a_study_equals_single_fits_of_its_experiments():
             .compare(ols, alpha=0.2, n_resamples=50, rng=0)
             .query("term == 'x2'")
         )
-    fits = pd.concat(fits).query("not fit.str.contains('boot|across')", engine="python")
+    fits = pd.concat(fits).query("not fit.str.contains('boot')", engine="python")
     expected = pd.DataFrame(
         {
             "coverage": (fits["ci_low"] <= -1) & (fits["ci_high"] >= -1),
@@ -123,7 +123,7 @@ def test_a_study_equals_single_fits_of_its_experiments():
         }
     ).groupby(fits["fit"].to_numpy())
     rows = table.loc[list(expected.groups)]
-    assert len(table) == 9 and len(rows) == 7
+    assert len(table) == 10 and len(rows) == 8
     assert_allclose(rows[["coverage", "width", "power", "bias"]], expected.mean())
     assert_allclose(rows["median_width"], expected["width"].median())
     assert_allclose(rows["bias_se"], expected["bias"].sem())
