@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._formulas.matrices import Evaluation, complete_rows
 from .._formulas.newdata import FormulaDesign
@@ -20,15 +18,11 @@ from .._tables.values import Column
 from ..exceptions import DataError, DataWarning, FormulaError
 from .alike import factorized, unlike_cohorts
 from .censoring import CensoredCohort, censored_cohorts, censored_sides
-from .clustering import Clustering
-from .cohorts import Selection, paired, slopes_of, unmatched
+from .cohorts import Selection, slopes_of
 from .dataset import Dataset, Observed
-from .noticing import examine
 from .responses import Reader, check_continuous, plainly_binary
 from .studies import cohorts as tables_of
-from .studies.assembly import stacked_columns
 from .studies.cohorts import Cohort
-from .studies.covariates import covariate_columns, read_covariates
 from .studies.plan import Plan
 
 
@@ -57,92 +51,31 @@ def from_formula(
     by = column_names("groups", groups)
     xs, y, notes = tables_of.study_tables(x_df, y_df, data, subset, by)
     is_censored = limits is not None or status is not None
-    plan = Plan(by, reader is not None, is_censored, ddof, **study)
+    plan = Plan(by, reader is not None, is_censored, ddof, notes, **study)
     plan.admit_tables(xs, y)
     right, left = _sides(formula, xs, y, by, namespace, reader)
-    x_side, y_side = censored_cohorts(right, left, xs[0], y, limits, status)
-    cohorts, remarks = _read(x_side, y_side, xs, by, reader)
-    covariates = read_covariates(
-        plan.covariates, y, [*by, *right.columns, *left.columns]
-    )
-    cohorts, chosen, copies = plan.choose(right, left, cohorts, covariates, missing)
-    tables = [cohort.table for cohort in cohorts]
-    chosen = chosen.clustered(Clustering.of(cluster, tables))
-    notes += remarks + chosen.notes
-    for cohort in cohorts[:-1] if cluster is plan.unit is None else ():
-        notes += (
-            paired(cohort.source([]), cohorts[-1].source([]))
-            if cohort.table is y
-            else []
-        )
-    bounded = bool(x_side.limits), bool(y_side.limits) or status is not None
-    every = plan.members(cohorts, chosen, copies, bounded, notes)
-
-    y_columns = {alias: cohorts[-1].columns[alias] for alias in left.uses}
-    if copies:
-        x_columns, x_index = stacked_columns(right, every, chosen.groups)
-        y_columns = {alias: every[-1].column(alias) for alias in y_columns}
-        y_index = pd.Index(every[-1].layout[1], tupleize_cols=False)
-    else:
-        x_columns = x_side.keep(cohorts[0].columns, chosen.rows[0])
-        y_columns = y_side.keep(y_columns, chosen.rows[1])
-        x_index, y_index = (
-            t.frame.index[r] for t, r in zip(tables, chosen.rows, strict=True)
-        )
+    sides = censored_cohorts(right, left, xs[0], y, limits, status)
+    chosen = plan.choose(sides, _read(*sides, xs, by, reader, notes), cluster, missing)
+    (x_columns, x_index), (y_columns, y_index) = plan.columns()
     notes += _case_variants(right, x_columns, by) + _borrowed(right, left)
     notes += [*split_spellings(right, x_columns), *split_spellings(left, y_columns)]
     for x in xs:
         notes += unlike_cohorts(x, y, [*by, *chosen.cluster, *plan.unit_names])
 
-    evaluation = Evaluation(right, x_columns, x_index)
-    info = evaluation.train(len(chosen.groups))
-    yname = " + ".join(factor.text for factor in left.factors)
+    evaluation, size = Evaluation(right, x_columns, x_index), len(chosen.groups)
+    info = evaluation.train(size)
     endog, observed, doubts = _response(left, y_columns, y_index, reader)
-    exog, terms = slopes_of(
-        evaluation.matrix(info), info.column_names, len(chosen.groups)
-    )
+    exog, terms = slopes_of(evaluation.matrix(info), info.column_names, size)
     training = {use: x_columns[alias] for alias, use in right.uses.items()}
     design = FormulaDesign(formula, training, (right, info))
-    censoring = censored_sides(x_side, y_side, info, terms.constant)
-    if censoring and every:
-        in_x, in_y = censoring.x[every[0].distinct], censoring.y[every[1].distinct]
-        censoring = replace(censoring, x=in_x, y=in_y)
-    notes += doubts + x_side.notes + y_side.notes + _ignored(right, cohorts, chosen)
-    kept = (
-        (n, xs[0].column(n))
-        for n in [*x_side.needs, *chosen.cluster, *plan.unit_names]
-        if n in xs[0]
-    )
-    found: dict[str, Any] = {
-        "cluster": chosen.cluster,
-        "observed": observed,
-        "censoring": censoring,
-        "unmatched": None if copies else unmatched(cohorts[0].source(by), chosen, kept),
-    }
-    if every:
-        z = covariate_columns(covariates, chosen.rows[-1])
-        found |= plan.assemble(
-            every, chosen, design, terms, exog, endog, observed, z, notes
-        )
-    else:
-        found["cells"] = cells = chosen.cells(exog, endog, terms, ddof)
-        used = [*x_side.needs, *y_side.needs]
-        mixed, found["dependence"] = examine(
-            tables, chosen.rows, cells.units or (), by, used, chosen.cluster
-        )
-        notes += mixed
-        ends = (
-            [] if reader else map(CensoredCohort.piles, (x_side, y_side), chosen.sizes)
-        )
-        found["piles"] = tuple(chain(*ends))
-    return Dataset(
-        yname=yname,
-        terms=terms,
-        groups=chosen.groups,
-        notes=announce(notes),
-        formula=design,
-        **found,
-    )
+    censoring = censored_sides(*sides, info, terms.constant)
+    notes += doubts + sides[0].notes + sides[1].notes
+    notes += _ignored(right, plan.cohorts[-1], chosen)
+    yname = " + ".join(factor.text for factor in left.factors)
+    cells = plan.cells(design, terms, exog, endog)
+    described = cells, yname, terms, chosen.groups, (), design, chosen.cluster
+    dataset = plan.completed(Dataset(*described, censoring, observed))
+    return replace(dataset, notes=announce(notes))
 
 
 def _sides(
@@ -169,9 +102,10 @@ def _read(
     xs: Sequence[Table],
     by: Sequence[str],
     reader: Reader | None,
-) -> tuple[list[Cohort], list[Note]]:
+    notes: list[Note],
+) -> list[Cohort]:
     """Read each table's columns, the response's last, and question their blanks."""
-    right, left, y, notes = x_side.side, y_side.side, y_side.table, []
+    right, left, y = x_side.side, y_side.side, y_side.table
     sides = [tables_of.own_side(right, x, xs, by) for x in xs]
     cohorts = [
         Cohort(x, replace(x_side, side=side, table=x).read("any"), side.columns)
@@ -191,12 +125,12 @@ def _read(
         notes += lost_levels(side, cohort.columns, not_x)
     if xs[0] is y:
         _check_in_x_cohort(right, cohorts[0].columns, response.complete)
-    return [*cohorts, response], notes
+    return [*cohorts, response]
 
 
-def _ignored(side: Side, cohorts: Sequence[Cohort], chosen: Selection) -> list[Note]:
+def _ignored(side: Side, y: Cohort, chosen: Selection) -> list[Note]:
     """Question a predictor that the Y cohort has too, beside one that it lacks."""
-    y, rows, notes = cohorts[-1], chosen.rows[-1], []
+    rows, notes = chosen.rows[-1], []
     names = [name for name in side.columns if name not in chosen.groups.names]
     if len(names) < 2 or len(both := list(filter(y.has, names))) == len(names):
         return []

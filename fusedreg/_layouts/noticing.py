@@ -29,6 +29,7 @@ from .alike import (
     TwoWay,
     are_numbered,
     factorized,
+    is_animal,
     is_identifier,
     mixed_measurements,
     unused,
@@ -330,7 +331,9 @@ def _within(
     recurs, alone = bool(np.bincount(label).max() > 1), 1 in np.bincount(group)
     title = cohort.table.title
     seen = f"rows of {title} with the same {name!r} are alike"
-    inside = Sign(name, seen, _arguments(name, by, recurs), True, alone)
+    averaged = f" (or unit={name!r}, to average each animal's rows)"
+    averaged *= is_animal(name) and not (recurs or cluster)
+    inside = Sign(name, seen, _arguments(name, by, recurs) + averaged, True, alone)
     across = Sign(
         name, f"{seen} from group to group", f"cluster={name!r}", False, alone
     )

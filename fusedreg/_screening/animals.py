@@ -23,7 +23,8 @@ def check_two_cohorts(x_df: Any, y_df: Any, others: Mapping[str, Any]) -> None:
     """Refuse the arguments of `FusedOLS.from_formula` that a screen cannot take."""
     for name in others.keys() - {"covariates", "along", "lag", "unexposed"}:
         raise TypeError(f"screen() got an unexpected keyword argument {name!r}")
-    given = list(others) + ["a list of tables"] * are_tables(x_df)
+    given = [name for name, value in others.items() if np.any(value)]
+    given += ["a list of tables"] * are_tables(x_df)
     given += ["GroupMeans"] * any(isinstance(t, GroupMeans) for t in (x_df, y_df))
     if given:
         raise DataError(f"screen cannot take {listing(given)}. {ONE_AT_A_TIME}")

@@ -176,10 +176,10 @@ class Table:
 def y_only(name: Hashable) -> str:
     """Say why a variable of the Y cohort cannot be a predictor, and what can be."""
     return (
-        "A predictor must be known for the units of the X cohort, since all terms are "
-        f"evaluated there together. If {literal(name)} is the same throughout each "
-        "group, or was recorded for both cohorts, add it to the X cohort's rows. If "
-        "not, leave it out, or put it in the response, as in I(y / weight) ~ x."
+        "A predictor must be known for the units of the X cohort. To adjust Y for its "
+        "own cohort's values, take it out of the formula and give FusedOLS "
+        f"covariates=[{literal(name)}]. If it marks groups, add it to groups; or put "
+        "it in the response, as in I(y / weight) ~ x."
     )
 
 

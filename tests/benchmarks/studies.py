@@ -166,4 +166,4 @@ if __name__ == "__main__":
         print(
             exposure, res.report(), prion_weights(Path(sys.argv[2])).summary(), sep="\n"
         )
-    simulated(int(sys.argv[1]) if sys.argv[1:] else 600)
+    simulated(int(sys.argv[1]) if sys.argv[1:] else 400)

@@ -227,6 +227,7 @@ REPEATS = Y.assign(rep=Y.index % 2, bw=Y.index % 5)
         ("y ~ I(x / z)", pd.concat([X, Z_TABLE]), {}, "never measured on the same"),
         ("y ~ x", [X, Z_TABLE], {}, r"nothing that was measured in x_df\[1\]"),
         ("y ~ x", [X, X], {}, r"is in x_df\[0\] and x_df\[1\]"),
+        ("y ~ x + bw", [X, REPEATS], {}, "would count twice"),
         ("y ~ x + w", [X, Z_TABLE], {}, "no column 'w'"),
         ("y ~ np.log(x)", MEANS, {}, "known only by its means"),
         ("y ~ x", MEANS, {"groups": "rep"}, "no column 'rep'"),
@@ -281,3 +282,21 @@ def test_a_group_column_under_another_name_is_questioned():
         FusedOLS.from_formula(
             "y ~ x", X.assign(run=X.index % 2), REPEATS, groups=["g", "rep"]
         )
+
+
+def test_zeros_that_overrule_the_table_are_questioned():
+    with pytest.warns(DataWarning, match="values of x that are not 0"):
+        FusedOLS.from_formula("y ~ x", X, Y, groups="g", unexposed={"g": 0})
+    both = X.assign(bw=Z[X["g"]] + X.index % 2).query("g > 0")
+    with pytest.warns(DataWarning, match="Each of x and bw counts as 0"):
+        FusedOLS.from_formula("y ~ x + bw", both, Y, groups="g", unexposed={"g": 0})
+
+
+@pytest.mark.parametrize("repeated", "xy")
+def test_groups_that_a_cohort_lacks_are_left_out_once(repeated):
+    tables = {"x": X[X["g"] > 0], "y": Y[Y["g"] < 5]}
+    tables[repeated] = tables[repeated].assign(rep=tables[repeated].index % 2)
+    with pytest.warns(DataWarning) as caught:
+        model = FusedOLS.from_formula("y ~ x", *tables.values(), groups=["g", "rep"])
+    assert [str(w.message).split(": ")[1][:4] for w in caught] == ["no x", "no y"]
+    assert "8 groups" in repr(model)

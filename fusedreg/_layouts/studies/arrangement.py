@@ -59,9 +59,10 @@ class _Cells:
 
     def matching(self, groups: pd.DataFrame, but: str | None = None) -> Array:
         """Mark the cells ``(K, C)`` that agree with each group ``but`` in a column."""
-        names = [name for name in self.names if name != but]
-        pairs = groups[names].to_numpy()[:, None] == self.keys[names].to_numpy()
-        return np.asarray(pairs.all(axis=2))
+        agree = np.ones((len(groups), len(self.keys)), dtype=bool)
+        for name in set(self.names) - {but}:
+            agree &= groups[name].to_numpy()[:, None] == self.keys[name].to_numpy()
+        return agree
 
 
 def arrange(
@@ -87,7 +88,11 @@ def arrange(
         columns = ([labels[name][code] for code in keys[name]] for name in names)
         return Groups(names, tuple(zip(*columns, strict=True)))
 
-    keys = _every_group(by, xs, y, along)
+    keys = y.keys
+    for x in xs:
+        keys, lacking = _split_by(keys, x, y, along)
+        notes += _left_out(named(lacking), np.ones(len(lacking), dtype=bool), x.cohort)
+    keys = keys.sort_values(list(by), ignore_index=True)
     every, zero = named(keys), _unexposed(unexposed, keys, labels)
     kept, found = np.ones(len(keys), dtype=bool), []
     for x in xs:
@@ -120,10 +125,10 @@ def arrange(
         weight = weights[kept][group, cell]
         copies.append(Copies(group, cell, weight, exact[kept], course))
         rows.append([np.flatnonzero(cells.code == each) for each in cell])
-        idle = ~np.isin(np.arange(len(cells.keys)), cell)
-        if cells is not y and not course:
-            replaced = cells.matching(keys[exact]).any(axis=0)
-            notes += _left_out(named(cells.keys), idle & ~replaced, y.cohort)
+        if not course:
+            idle = cells.matching(keys).sum(axis=0) == 0
+            notes += _left_out(named(cells.keys), idle & (cells is not y), y.cohort)
+        notes += _overruled(cells, keys[exact & kept])
         notes += _remarks(cells, copies[-1], groups)
     codes = [
         np.where(np.isin(cells.code, each.cell), cells.code, -1)
@@ -191,30 +196,21 @@ def _along(
     return name
 
 
-def _every_group(
-    by: Sequence[str], xs: Sequence[_Cells], y: _Cells, along: str | None
-) -> pd.DataFrame:
-    """Return Y's cells, split by the columns that only X has."""
-    keys = y.keys
-    for x in xs:
-        if not set(x.names) & set(y.names):
-            raise DataError(
-                f"{x.cohort.table.title} has {listing(x.names)}, and "
-                f"{y.cohort.table.title} has {listing(y.names)}, so nothing links "
-                "them. Give both at least one of the group columns."
-            )
-        if set(x.names).difference(keys):
-            own = x.keys.drop(columns=[along], errors="ignore").drop_duplicates()
-            how = "left" if set(own) & set(keys) else "cross"
-            keys = keys.merge(own, how)
-            if len(lacking := keys[keys.isna().any(axis=1)].dropna(axis=1)):
-                raise DataError(
-                    f"Only {x.cohort.table.title} has "
-                    f"{listing(n for n in keys if n not in lacking)}, but it lacks "
-                    f"some groups of {y.cohort.table.title}. Remove their rows, or "
-                    "give both tables that column."
-                )
-    return keys.sort_values(list(by), ignore_index=True)
+def _split_by(
+    keys: pd.DataFrame, x: _Cells, y: _Cells, along: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Split the groups by columns that only ``x`` has; also return those it lacks."""
+    if not set(x.names) & set(y.names):
+        raise DataError(
+            f"{x.cohort.table.title} has {listing(x.names)}, and "
+            f"{y.cohort.table.title} has {listing(y.names)}, so nothing links them. "
+            "Give both at least one of the group columns."
+        )
+    if set(x.names) <= set(keys):
+        return keys, keys[:0]
+    own = x.keys.drop(columns=[along], errors="ignore").drop_duplicates()
+    split = keys.merge(own, "left" if set(own) & set(keys) else "cross")
+    return split.dropna().astype(int), split.loc[split.isna().any(axis=1), [*keys]]
 
 
 def _unexposed(
@@ -247,6 +243,24 @@ def _left_out(groups: Groups, where: Array, lacking: Cohort) -> list[Note]:
         return []
     text = f"Left out {groups.describe(where)}: no {listing(lacking.needs, last='or')}"
     return [Note(f"{text} was measured there.", DataWarning)]
+
+
+def _overruled(cells: _Cells, unexposed: pd.DataFrame) -> list[Note]:
+    """Question a 0 for each of several columns, or in place of what was measured."""
+    if unexposed.empty:
+        return []
+    rows = np.append(cells.matching(unexposed).any(axis=0), False)[cells.code]
+    cohort, what = cells.cohort, listing(cells.cohort.needs)
+    if any(column.values[rows].any() for column in cohort.columns.values()):
+        text = (
+            f"Left out values of {what} that are not 0, in groups that are unexposed."
+        )
+        return [Note(f"{text} To use them, leave unexposed out.", DataWarning)]
+    text = (
+        f"Each of {what} counts as 0 in the unexposed groups. If one is not an "
+        "exposure, give it a table of its own in a list, with those groups."
+    )
+    return [Note(text, DataWarning)] * (len(cohort.needs) > 1)
 
 
 def _remarks(cells: _Cells, copies: Copies, groups: Groups) -> list[Note]:

@@ -17,6 +17,7 @@ from ..._statistics.sampling import variance
 from ..._statistics.sampling.clusters import Summation
 from ..._statistics.sampling.shared import SharedClusters
 from ..._support.text import Note, count, listing
+from ..._tables.frames import Table
 from ..._tables.labels import Groups
 from ..._tables.values import Column, read_column
 from ...exceptions import DataError, IdentificationError
@@ -96,6 +97,18 @@ class Member:
         """Return the mean of each animal's ``values`` ``(N, d)`` in each copy."""
         units, first = animal_means(Units(values, self.sizes), self.animal)
         return units.clustered(self.cluster[first] if self.has_clusters else None)
+
+    def own_rows(self, values: Array, clustered: bool) -> tuple[Table, Array, Units]:
+        """Return the table, its rows that are used, and their ``values``, each once.
+
+        Columns that are zero throughout, as other cohorts' are, come last.
+        """
+        first = self.first
+        own, sizes = values[: len(first)][first], np.bincount(self.copy[first])
+        own = own[:, np.argsort(~own.any(axis=0), kind="stable")]
+        codes = self.cluster[first] if clustered else None
+        units = Units(own, sizes[sizes > 0]).clustered(codes)
+        return self.cohort.table, self.rows[first], units
 
     def column(self, alias: str) -> Column:
         """Return a column in the chosen rows, and then as 0 in each exact group.

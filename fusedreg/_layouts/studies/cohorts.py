@@ -61,6 +61,11 @@ def study_tables(
         return xs, y, cut_to_subset([*xs, y], subset)
     if y_df is None:
         raise DataError("Give the response's table as y_df, after the predictors'.")
+    if several and any(each is y_df for each in x_df):
+        raise DataError(
+            "y_df is also in the list of the predictors' tables, so its animals would "
+            "count twice. To adjust Y for columns of its own table, pass covariates=."
+        )
     given = {f"x_df[{i}]": each for i, each in enumerate(x_df)} if several else {}
     *xs, y = tables = [
         SummaryTable(each, title, by)

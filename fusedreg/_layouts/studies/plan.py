@@ -1,28 +1,30 @@
 """A study's options: what they ask of the tables, and what they cannot go with."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._formulas.newdata import FormulaDesign
-from ..._formulas.parsing import Side
 from ..._statistics.cells import Cells, Units
 from ..._statistics.linalg import Array
 from ..._support.text import Note, listing
 from ..._tables.frames import Table, column_names
-from ..._tables.limits import piles
+from ..._tables.limits import Pile
 from ..._tables.values import Column
 from ...exceptions import DataError
+from ..censoring import CensoredCohort
 from ..clustering import Clustering
-from ..cohorts import Selection, select
-from ..dataset import Observed, Study, Terms
-from ..noticing import examine
+from ..cohorts import Selection, paired, select, unmatched
+from ..dataset import Dataset, Observed, Study, Terms
+from ..noticing import Sign, examine
 from . import assembly
 from .arrangement import Copies, arrange
 from .assembly import Member
 from .cohorts import Cohort, check_means_known, measured
+from .covariates import covariate_columns, read_covariates
 from .means import SummaryTable
 
 SEVERAL, SUMMARY = "predictors from separate cohorts", "GroupMeans"
@@ -43,14 +45,16 @@ _NEEDS_UNITS = {
 class Plan:
     """The options of a study that is grouped ``by`` some columns.
 
-    Its methods are stages: `admit_tables`, `choose` the rows, find the cohorts'
-    `members`, and `assemble` the cells. They gather the study's ``features``.
+    Its methods are stages: `admit_tables`, `choose` the rows, take their `columns`,
+    make the `cells`, and see the dataset `completed`. They add to the ``notes``. A
+    study has ``members`` unless it is two plain cohorts with a row a unit.
     """
 
     by: Sequence[str]
     is_nonlinear: bool
     is_censored: bool
     ddof: int
+    notes: list[Note]
     unit: Any = None
     covariates: Any = None
     along: Any = None
@@ -58,7 +62,11 @@ class Plan:
     unexposed: Any = None
     #: A curve needs units as other nonlinear models do, but X may be 0 in all of them.
     is_curve: bool = False
-    features: list[str] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        self.features: list[str] = []
+        self.members: list[Member] = []
+        self._copies: list[Copies] = []
 
     @property
     def unit_names(self) -> list[str]:
@@ -100,58 +108,60 @@ class Plan:
 
     def choose(
         self,
-        right: Side,
-        left: Side,
+        sides: Sequence[CensoredCohort],
         cohorts: Sequence[Cohort],
-        covariates: Mapping[str, Column],
+        cluster: Any,
         missing: str,
-    ) -> tuple[list[Cohort], Selection, list[Copies]]:
-        """Return the cohorts, their rows, and any copies of cells that need them."""
-        (*xs, y), by = cohorts, self.by
-        if covariates:
-            y = Cohort(y.table, {**y.columns, **covariates}, [*y.needs, *covariates])
-        in_all = len(by) == 1 or all(c.has(n) for c in (xs[0], y) for n in by)
-        is_plain = in_all and self.along is None and np.ndim(self.lag) == 0 == self.lag
-        split = not xs[0].complete.any() and len(xs[0].columns) > 1
-        split = split and len(measured(right, xs[0], by)) > 1
-        if not (xs[0].complete.any() and y.complete.any()):
-            is_plain = True  # Then `select` says what is wrong.
-        if is_plain and not split and self.features in ([], [COVARIATES]):
-            return [xs[0], y], select(by, xs[0].source(by), y.source(by), missing), []
-        xs = [cohort for x in xs for cohort in measured(right, x, by)]
-        self._admit(SEVERAL, len(xs) > 1)
-        check_means_known(right, xs)
-        check_means_known(left, [replace(y, columns=cohorts[-1].columns)])
-        options = self.along, self.lag, self.unexposed
-        chosen, copies = arrange(by, [*xs, y], missing, *options)
-        self._admit(INTERPOLATED, any((each.weight < 1).any() for each in copies))
-        self._admit(SHARED, any(len({*c.cell}) < len(c.cell) for c in copies))
-        if self.is_censored:
-            self._admit("along, or a group column that one table lacks", True)
-        return [*xs, y], chosen, copies
+    ) -> Selection:
+        """Choose the rows of the ``cohorts``, the response's last, and label them."""
+        self._sides, (*xs, y), by = sides, cohorts, self.by
+        right, left = (each.side for each in sides)
+        taken = [*by, *right.columns, *left.columns]
+        self._covariates = z = read_covariates(self.covariates, y.table, taken)
+        y = Cohort(y.table, {**y.columns, **z}, [*y.needs, *z]) if z else y
+        if self._is_two_cohorts(xs[0], y):
+            chosen = select(by, xs[0].source(by), y.source(by), missing)
+        else:
+            xs = [cohort for x in xs for cohort in measured(right, x, by)]
+            self._admit(SEVERAL, len(xs) > 1)
+            check_means_known(right, xs)
+            check_means_known(left, cohorts[-1:])
+            options = self.along, self.lag, self.unexposed
+            chosen, self._copies = arrange(by, [*xs, y], missing, *options)
+            self._admit(INTERPOLATED, any((c.weight < 1).any() for c in self._copies))
+            self._admit(SHARED, any(len({*c.cell}) < len(c.cell) for c in self._copies))
+            self._admit("along, or a group column that a table lacks", self.is_censored)
+        self.cohorts = [*xs, y]
+        self._tables = [cohort.table for cohort in self.cohorts]
+        self._chosen = chosen.clustered(Clustering.of(cluster, self._tables))
+        self.notes += self._chosen.notes
+        for x in xs:
+            if x.table is y.table and cluster is None and self.unit is None:
+                self.notes += paired(x.source([]), y.source([]))
+        if self._copies or self.features or self.unit is not None:
+            self._find_members()
+        return self._chosen
 
-    def members(
-        self,
-        cohorts: Sequence[Cohort],
-        chosen: Selection,
-        copies: Sequence[Copies],
-        bounded: Sequence[bool],
-        notes: list[Note],
-    ) -> list[Member]:
-        """Return the cohorts with their animals; none if each row is just a unit.
+    def _is_two_cohorts(self, x: Cohort, y: Cohort) -> bool:
+        """Whether each group simply has a cell of X and one of Y."""
+        if self.features not in ([], [COVARIATES]):
+            return False
+        if not x.complete.any():  # It may stack several; else `select` says why.
+            return len(measured(self._sides[0].side, x, self.by)) == 1
+        in_both = len(self.by) == 1 or all(c.has(n) for c in (x, y) for n in self.by)
+        return in_both and self.along is None and np.ndim(self.lag) == 0 == self.lag
 
-        In a cohort that is ``bounded`` by limits or a status, an animal is a cluster.
-        """
-        if not (copies or self.features or self.unit is not None):
-            return []
-        animals: Sequence[Array | None] = [None] * len(cohorts)
-        if labels := Clustering.of(self.unit, [c.table for c in cohorts], "unit"):
-            animals, reading = labels.read(chosen.codes, self.by)
-            notes += reading
-        copies = copies or [Copies.plain(len(chosen.groups))] * 2
-        every = assembly.members(cohorts, chosen, copies, animals)
-        for i in np.flatnonzero(bounded):
-            if (member := every[i]).nobs < len(member.rows):
+    def _find_members(self) -> None:
+        """Find the animals. Where values may be censored, an animal is a cluster."""
+        animals: Sequence[Array | None] = [None] * len(self.cohorts)
+        if labels := Clustering.of(self.unit, self._tables, "unit"):
+            animals, reading = labels.read(self._chosen.codes, self.by)
+            self.notes += reading
+        copies = self._copies or [Copies.plain(len(self._chosen.groups))] * 2
+        every = assembly.members(self.cohorts, self._chosen, copies, animals)
+        for i, (side, member) in enumerate(zip(self._sides, every, strict=False)):
+            bounded = side.limits or side.status is not None
+            if bounded and member.nobs < len(member.rows):
                 unused = 1 + max(m.animal.max() for m in every)
                 rows = unused + np.arange(len(member.rows))
                 every[i] = replace(member, animal=rows, has_clusters=True)
@@ -160,116 +170,124 @@ class Plan:
                     f"{listing(self.unit_names)} were taken as a cluster in "
                     f"{listing(member.cohort.needs)}."
                 )
-                notes.append(Note(text))
-        notes += assembly.averaged(every, self.unit_names)
-        return every
+                self.notes.append(Note(text))
+        self.members = every
+        self.notes += assembly.averaged(every, self.unit_names)
 
-    def assemble(
-        self,
-        every: Sequence[Member],
-        chosen: Selection,
-        design: FormulaDesign,
-        terms: Terms,
-        exog: Array,
-        endog: Array,
-        observed: Observed | None,
-        covariates: Mapping[str, Array],
-        notes: list[Note],
-    ) -> dict[str, Any]:
-        """Return the cells, and the other fields of the `Dataset` that follow."""
-        values = [*_by_cohort(every[:-1], design, terms, exog), endog[:, None]]
-        intercept, found = (
+    def columns(self) -> list[tuple[dict[str, Column], Any]]:
+        """Return each side's columns in the chosen rows, and those rows' labels."""
+        (right, left), chosen = (each.side for each in self._sides), self._chosen
+        if self._copies:
+            y = self.members[-1]
+            index = pd.Index(y.layout[1], tupleize_cols=False)
+            response = {alias: y.column(alias) for alias in left.uses}, index
+            return [
+                assembly.stacked_columns(right, self.members, chosen.groups),
+                response,
+            ]
+        found = []
+        for own, cohort, rows in zip(
+            self._sides, self.cohorts, chosen.rows, strict=True
+        ):
+            columns = {alias: cohort.columns[alias] for alias in own.side.uses}
+            found.append((own.keep(columns, rows), cohort.table.frame.index[rows]))
+        return found
+
+    def cells(
+        self, design: FormulaDesign, terms: Terms, exog: Array, endog: Array
+    ) -> Cells:
+        """Summarise the design's slopes and the response, in the rows of `columns`."""
+        every, chosen, intercept = (
+            self.members,
+            self._chosen,
             terms.constant is not None,
-            self._examine(every, values, chosen, notes),
         )
+        if not every:
+            return chosen.cells(exog, endog, terms, self.ddof)
+        self._values = [*_by_cohort(every[:-1], design, terms, exog), endog[:, None]]
         if set(self.features) <= {SHARED} or self.is_curve:
             x, y = (
-                m.units(v[: len(m.rows)]) for m, v in zip(every, values, strict=True)
+                every[0].units(exog[: len(every[0].rows)]),
+                every[1].units(endog[:, None]),
             )
             if every[0].copies.exact.any():
-                x = assembly.with_unexposed(every, x, values[0])
-            found["cells"] = Cells.from_units(x, y, intercept, self.ddof)
-            if self.unit is not None and UNEXPOSED not in self.features:
-                found["animals"] = tuple(m.animal[m.distinct] for m in every)
-            if observed and len(y.values) < len(endog):
-                found["observed"] = _averaged(observed, y, self.unit_names)
-        else:
-            found["cells"], remarks = assembly.combined(
-                every, values, chosen, intercept, covariates
-            )
-            notes += remarks
-        summaries = [m.statistics for m in every if m.statistics is not None]
-        has_spreads = len(every) == 2 and not any("df" in s for s in summaries)
-        if (
-            self.features == [SUMMARY]
-            and has_spreads
-            and not chosen.cluster
-            and found["cells"].loaded.overlap is None
-        ):
-            cells, self.features = found["cells"], []
-            x_moments, y_moments = (
-                replace(m, effective=None, pools=True) for m in (cells.x, cells.y)
-            )
-            found["cells"] = Cells(x_moments, y_moments, intercept)
-        if (
-            not chosen.cluster
-            and self.unit is not None
-            and any(
-                _spans(m, every) or (self.is_censored and m.has_clusters) for m in every
-            )
-        ):
-            found["cluster"] = tuple(self.unit_names)
-        cohorts = tuple(
-            (
-                listing(n for n in m.cohort.needs if n not in self.by)
-                or m.cohort.needs[0],
-                m.nobs,
-                _is_published(m.cohort.table),
-            )
-            for m in every
-        )
-        exact = np.flatnonzero(np.any([m.copies.exact for m in every], axis=0)).tolist()
-        described = cohorts, listing(self.features), has_spreads, tuple(exact)
-        return found | {"study": Study(*described, tuple(self.unit_names))}
+                x = assembly.with_unexposed(every, x, exog)
+            return Cells.from_units(x, y, intercept, self.ddof)
+        z = covariate_columns(self._covariates, chosen.rows[-1])
+        cells, remarks = assembly.combined(every, self._values, chosen, intercept, z)
+        self.notes += remarks
+        independent = not (chosen.cluster or cells.sampling.overlap)
+        if self.features == [SUMMARY] and self._has_spreads and independent:
+            self.features = []  # Such cells are those of `from_summary`.
+            sides = [replace(m, effective=None, pools=True) for m in (cells.x, cells.y)]
+            return Cells(sides[0], sides[1], intercept)
+        return cells
 
-    def _examine(
-        self,
-        every: Sequence[Member],
-        values: Sequence[Array],
-        chosen: Selection,
-        notes: list[Note],
-    ) -> dict[str, Any]:
-        """Look through each cohort's own rows for dependence, analytes and limits."""
-        used = [*self.unit_names, *(name for m in every for name in m.cohort.needs)]
-        cluster, findings, ends = chosen.cluster or tuple(self.unit_names), [], []
-        for member, own in zip(every, values, strict=True):
-            if member.statistics is not None:
-                continue
-            first, cohort = member.first, member.cohort
-            rows, sizes = (
-                member.rows[first],
-                np.unique(member.copy[first], return_counts=True)[1],
-            )
-            own = own[: len(first)][first]
-            units = Units(own[:, np.argsort(~own.any(axis=0), kind="stable")], sizes)
-            units = units.clustered(member.cluster[first] if cluster else None)
-            mixed, finding = examine(
-                [cohort.table], [rows], [units], self.by, used, cluster
-            )
-            notes += [note for note in mixed if note not in notes]
-            findings += [finding] * bool(finding)
-            if not (self.is_censored or (self.is_nonlinear and member is every[-1])):
-                named = zip(cohort.needs, cohort.columns.values(), strict=False)
-                for name, column in (
-                    named if len(cohort.needs) == len(cohort.columns) else ()
-                ):
-                    ends += (
-                        [] if column.levels else piles(name, column.values[rows], sizes)
-                    )
-        best = min(
-            findings, key=lambda f: not (f and f.seen and f.inside), default=None
-        )
-        return {"dependence": best, "piles": tuple(ends)}
+    @property
+    def _has_spreads(self) -> bool:
+        summaries = (m.statistics for m in self.members if m.statistics is not None)
+        return len(self.members) == 2 and not any("df" in each for each in summaries)
+
+    def completed(self, data: Dataset) -> Dataset:
+        """Add what the rows show beside the cells, and describe any study."""
+        chosen, every, x = self._chosen, self.members, self.cohorts[0]
+        found: dict[str, Any] = {"dependence": self._examine(data.cells)}
+        found["piles"] = tuple(self._tied_ends())
+        if not self._copies:
+            names = [*x.needs, *chosen.cluster, *self.unit_names]
+            kept = ((name, x.table.column(name)) for name in names if name in x.table)
+            found["unmatched"] = unmatched(x.source(self.by), chosen, kept)
+        if not every:
+            return replace(data, **found)
+        recur = (_spans(m, every) or self.is_censored * m.has_clusters for m in every)
+        if self.unit is not None and not chosen.cluster and any(recur):
+            found["cluster"] = tuple(self.unit_names)
+        if (units := data.cells.units) and self.unit is not None:
+            if UNEXPOSED not in self.features:
+                found["animals"] = tuple(m.animal[m.distinct] for m in every)
+            if data.observed and len(units[1].values) < len(data.observed.rows):
+                found["observed"] = _averaged(data.observed, units[1], self.unit_names)
+        if sides := data.censoring:
+            in_x, in_y = sides.x[every[0].distinct], sides.y[every[1].distinct]
+            found["censoring"] = replace(sides, x=in_x, y=in_y)
+        exact = np.flatnonzero(np.any([m.copies.exact for m in every], axis=0)).tolist()
+        cohorts = tuple(_described(member, self.by) for member in every)
+        described = cohorts, listing(self.features), self._has_spreads, tuple(exact)
+        return replace(data, study=Study(*described, tuple(self.unit_names)), **found)
+
+    def _examine(self, cells: Cells) -> Sign | None:
+        """Look through the cohorts' unused columns for dependence and analytes."""
+        chosen, findings = self._chosen, []
+        used = [*self.unit_names, *(name for c in self.cohorts for name in c.needs)]
+        cluster = chosen.cluster or tuple(self.unit_names)
+        if self.members:
+            pairs = zip(self.members, self._values, strict=True)
+            raw = [
+                m.own_rows(v, bool(cluster)) for m, v in pairs if m.statistics is None
+            ]
+        else:
+            raw = list(zip(self._tables, chosen.rows, cells.units or (), strict=True))
+        # Cohorts are compared with each other only if their cells are the groups.
+        for together in [[each] for each in raw] if self._copies else [raw]:
+            tables, rows, units = zip(*together, strict=True)
+            mixed, finding = examine(tables, rows, units, self.by, used, cluster)
+            self.notes += [note for note in mixed if note not in self.notes]
+            findings += [finding] if finding else []
+        return min(findings, key=lambda f: not (f.seen and f.inside), default=None)
+
+    def _tied_ends(self) -> Iterator[Pile]:
+        """Yield the ends of the columns that may have a limit of detection."""
+        if self.is_nonlinear and not self.members:
+            return  # Its design shows them, also in a result that 0.2.0 saved.
+        for i, cohort in enumerate(self.cohorts[: -1 if self.is_nonlinear else None]):
+            side = self._sides[cohort is self.cohorts[-1]]
+            if not self._copies:
+                yield from side.piles(self._chosen.sizes[i])
+            elif (member := self.members[i]).statistics is None:
+                _, rows, units = member.own_rows(self._values[i], False)
+                own = {a: c for a, c in cohort.columns.items() if a in side.side.uses}
+                side.keep(own, rows)
+                yield from side.piles(units.sizes)
 
 
 def _by_cohort(
@@ -305,5 +323,8 @@ def _spans(member: Member, every: Sequence[Member]) -> bool:
     return len({*own}) < len(own) or any(np.isin(own, o).any() for o in others)
 
 
-def _is_published(table: Table) -> bool:
-    return isinstance(table, SummaryTable) and not table.is_area
+def _described(member: Member, by: Sequence[str]) -> tuple[str, int, bool]:
+    """Return a cohort's entry in `Study.cohorts`."""
+    table, needs = member.cohort.table, member.cohort.needs
+    names = listing([name for name in needs if name not in by] or needs)
+    return names, member.nobs, isinstance(table, SummaryTable) and not table.is_area
