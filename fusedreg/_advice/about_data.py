@@ -9,64 +9,64 @@ from .._fitting.censored import CensoredProblem
 from .._fitting.linear import LinearProblem
 from .._fitting.nonlinear import OutcomeProblem
 from .._fitting.problem import Fit, Problem
-from .._layouts.noticing import Sign
+from .._layouts.noticing import Dependence
 from .._statistics.basis import RESOLUTION
 from .._statistics.likelihood import departures
 from .._statistics.linalg import NEGLIGIBLE, Array
 from .._support.text import Note, count, listing
 from .._tables.labels import Groups
-from .._tables.limits import Pile, piles
+from .._tables.limits import TiedEnd, tied_ends
 from .diagnostics import controls, takes_clusters, takes_random
 
 Notes = Iterator[Note]
 
 
-def cluster_remedy(sign: Sign) -> str:
+def cluster_remedy(finding: Dependence) -> str:
     """Say what to pass, for the dependence that was seen."""
-    verb = "Pass" if sign.inside else "If they are the same animal or litter, pass"
+    verb = "Pass" if finding.inside else "If they are the same animal or litter, pass"
     alone = ' Some groups have only one, so also use cov_type="random".'
-    return f"{verb} {sign.arguments}.{alone * sign.alone}"
+    return f"{verb} {finding.arguments}.{alone * finding.alone}"
 
 
-def single_label(sign: Sign, has_random: bool = True) -> Note:
+def single_label(finding: Dependence, has_random: bool = True) -> Note:
     """Say that each group has one value of a column that may mark a cage."""
     remedy = 'use cov_type="random"' if has_random else "the intervals are too narrow"
     return Note(
-        f"Each group has a single {sign.column!r}, whose effect cannot be told from "
+        f"Each group has a single {finding.column!r}, whose effect cannot be told from "
         f"the group's. If units that share one are alike, {remedy}.",
-        caveat=f"Each group had a single {sign.column}, and the intervals do not "
+        caveat=f"Each group had a single {finding.column}, and the intervals do not "
         "allow for its effect.",
     )
 
 
 def dependent_rows(problem: Problem, fit: Fit) -> Notes:
     """Say that rows seem dependent, and no cluster allows for it."""
-    data, sign = problem.data, problem.data.dependence
+    data, finding = problem.data, problem.data.dependence
     # An interval that goes by the scatter of the groups holds whatever is inside them.
-    if not (sign and sign.seen) or (
-        sign.inside and not fit.options.interval.needs_variances
+    if not (finding and finding.seen) or (
+        finding.inside and not fit.options.interval.needs_variances
     ):
         return
-    remedy = cluster_remedy(sign)
+    remedy = cluster_remedy(finding)
     if not takes_clusters(problem):
-        remedy = f"Passing {sign.arguments} needs two or more in each group."
+        remedy = f"Passing {finding.arguments} needs two or more in each group."
     elif fit.options.estimator.models_the_units and not data.censoring:
         remedy += ' That needs method="moments".'
-    effect = "are too narrow" if sign.inside else "may be too narrow or too wide"
+    effect = "are too narrow" if finding.inside else "may be too narrow or too wide"
     yield Note(
         f"The {'clusters' if data.cluster else 'rows'} do not look independent: "
-        f"{sign.seen}. The fit takes them as independent, so its intervals {effect}. "
-        + remedy,
-        caveat=f"Rows with the same {sign.column} appeared dependent, which the "
+        f"{finding.seen}. The fit takes them as independent, so its intervals "
+        f"{effect}. {remedy}",
+        caveat=f"Rows with the same {finding.column} appeared dependent, which the "
         "intervals do not allow for.",
     )
 
 
 def single_cluster(problem: Problem, fit: Fit) -> Notes:
     """Say that the effect of a group's only cage passes for the group's."""
-    data, sign = problem.data, problem.data.dependence
-    if sign and not sign.seen and fit.options.interval.needs_variances:
-        yield single_label(sign, takes_random(problem))
+    data, finding = problem.data, problem.data.dependence
+    if finding and not finding.seen and fit.options.interval.needs_variances:
+        yield single_label(finding, takes_random(problem))
     if (
         data.cluster
         and problem.separation
@@ -145,27 +145,29 @@ def normalised(
         )
 
 
-def piled_values(problem: Problem, fit: Fit) -> Notes:
-    """Say that a column's values pile up at an end, as at a limit of detection."""
-    data, found = problem.data, list(problem.data.piles)
+def values_at_a_limit(problem: Problem, fit: Fit) -> Notes:
+    """Say that a column's values are tied at an end, as at a limit of detection."""
+    data, found = problem.data, list(problem.data.tied_ends)
     if data.cells.units and not data.study and (data.observed or not data.formula):
         x, y = data.cells.units
         columns = zip(data.terms.slopes, x.values.T, strict=True)
-        found = [pile for column in columns for pile in piles(*column, x.sizes)]
+        found = [end for column in columns for end in tied_ends(*column, x.sizes)]
         if found and data.formula:  # Only the table's own columns can have a limit.
             table = data.formula.training_table().select_dtypes(float)
-            found = [p for n in table for p in piles(n, table[n].to_numpy(), x.sizes)]
+            found = [
+                p for n in table for p in tied_ends(n, table[n].to_numpy(), x.sizes)
+            ]
         if not data.observed:
-            found += piles(data.yname, y.values[:, 0], y.sizes)
-    for _, ends in groupby(found, lambda pile: (pile.column, pile.among)):
-        yield pile_note(list(ends), not data.observed)
+            found += tied_ends(data.yname, y.values[:, 0], y.sizes)
+    for _, ends in groupby(found, lambda end: (end.column, end.among)):
+        yield tied_end_note(list(ends), not data.observed)
 
 
-def pile_note(ends: list[Pile], linear: bool = True) -> Note:
-    """Word the note on the piles at one or both ends of a column."""
-    name, by_end = ends[0].column, {pile.end: pile.value for pile in ends}
-    heaps = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
-    fact = f"Of the {ends[0].among:,} values of {name}, {heaps}"
+def tied_end_note(ends: list[TiedEnd], linear: bool = True) -> Note:
+    """Word the note on the ties at one or both ends of a column."""
+    name, by_end = ends[0].column, {end.end: end.value for end in ends}
+    ties = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
+    fact = f"Of the {ends[0].among:,} values of {name}, {ties}"
     low, high = (repr(by_end.get(e)).removesuffix(".0") for e in ("minimum", "maximum"))
     if low == "0":
         low = "<the least value that the assay detects>"

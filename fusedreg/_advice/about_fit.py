@@ -16,7 +16,7 @@ from .._statistics.linear.diagnostics import WEAK
 from .._statistics.nonlinear.links import HAZARD, LOG, LOGIT
 from .._support.text import Note, count, listing, number, p_equals
 from ..exceptions import DataError
-from .about_data import Notes, piled_values
+from .about_data import Notes, values_at_a_limit
 from .diagnostics import has_skewed_weights, ran_off, takes_random
 from .pairing import pairing
 
@@ -61,7 +61,7 @@ def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
     is_moment_fit = (
         problem.reported(options) is ACROSS and not options.estimator.uses_spreads
     )
-    if problem.is_linear and any(piled_values(problem, fit)):
+    if problem.is_linear and any(values_at_a_limit(problem, fit)):
         remedy = "Values at a limit of detection bend the line: try limits first"
     elif takes_random(problem):
         remedy += (

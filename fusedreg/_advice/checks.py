@@ -90,7 +90,7 @@ CHECKS = {
         withholds=lambda d: d.control_error > SERIOUS_ERROR,
         because="the values seem divided by a control's mean",
     ),
-    "limit_of_detection": Check(about_data.piled_values),
+    "limit_of_detection": Check(about_data.values_at_a_limit),
     "convergence": Check(
         about_fit.not_converged,
         ConvergenceWarning,

@@ -81,7 +81,12 @@ class Diagnostics:
 def diagnose(fit: Fit) -> Diagnostics:
     """Measure one fit, but for the set to report, which is slow to find."""
     problem, options, data = fit.problem, fit.options, fit.problem.data
-    pinned, sign, unsolved, fewest = list(controls(problem)), data.dependence, 0, np.nan
+    pinned, finding, unsolved, fewest = (
+        list(controls(problem)),
+        data.dependence,
+        0,
+        np.nan,
+    )
     if isinstance(fit.distribution, Resampled):
         unsolved = options.n_resamples - fit.distribution.n_solved
         sizes = (c.per_group.min() for c in data.cells.clusters if c)
@@ -100,7 +105,7 @@ def diagnose(fit: Fit) -> Diagnostics:
         has_noise=fit.scale != 0,
         controls=max((int(count_controls(at)) for _, at, _ in pinned), default=0),
         control_error=max((error for *_, error in pinned if error > 0), default=np.nan),
-        is_dependent=bool(sign and sign.seen and sign.inside)
+        is_dependent=bool(finding and finding.seen and finding.inside)
         and options.interval.needs_variances
         and takes_clusters(problem),
         skewed_weights=has_skewed_weights(problem, fit),

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._formulas.newdata import FormulaDesign
 from .._layouts.dataset import Dataset, Observed, Study, Terms
-from .._layouts.noticing import Sign
+from .._layouts.noticing import Dependence
 from .._statistics.cells import Cells, Moments, Units
 from .._statistics.inference.distributions import (
     Analytic,
@@ -26,7 +26,7 @@ from .._statistics.linear.random_groups import Widened
 from .._statistics.sampling.shared import Overlap
 from .._statistics.sampling.variance import Cohort, Sampling
 from .._tables.labels import Groups
-from .._tables.limits import Pile
+from .._tables.limits import TiedEnd
 from .censored import linear_problem
 from .linear import LinearProblem
 from .options import FitOptions
@@ -100,7 +100,7 @@ def dataset_state(data: Dataset) -> dict[str, Any]:
         "notes": list(data.notes),
         "formula": data.formula and data.formula.state(),
         "censoring": data.censoring and asdict(data.censoring),
-        "piles": [pile._asdict() for pile in data.piles],
+        "piles": [end._asdict() for end in data.tied_ends],
         "dependence": data.dependence and data.dependence._asdict(),
         "observed": data.observed and asdict(data.observed),
         "animals": data.animals,
@@ -133,8 +133,10 @@ def restore_dataset(state: State) -> Dataset:
         state["formula"] and FormulaDesign.from_state(state["formula"]),
         cluster=tuple(state["cluster"]),
         censoring=state["censoring"] and Censoring(**state["censoring"]),
-        piles=tuple(Pile(**pile) for pile in state["piles"]),
-        dependence=Sign(**state["dependence"]) if state.get("dependence") else None,
+        tied_ends=tuple(TiedEnd(**end) for end in state["piles"]),
+        dependence=Dependence(**state["dependence"])
+        if state.get("dependence")
+        else None,
         observed=Observed(**state["observed"]) if state.get("observed") else None,
         animals=state["animals"],
         study=state["study"] and Study(**state["study"]),

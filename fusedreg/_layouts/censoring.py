@@ -13,7 +13,7 @@ from .._statistics.likelihood.censored import Censoring
 from .._statistics.linalg import Array
 from .._support.text import Note, count, hint, listing, quoted
 from .._tables.frames import Table, header_key
-from .._tables.limits import Limits, Pile, check_limits, piles, read_limited
+from .._tables.limits import Limits, TiedEnd, check_limits, read_limited, tied_ends
 from .._tables.status import question_status, read_status
 from .._tables.values import Column, Role, read_named
 from ..exceptions import DataError, FormulaError, IdentificationError
@@ -190,14 +190,14 @@ class CensoredCohort:
             f"{'is' if number == 1 else 'are'} censored{how}."
         )
 
-    def piles(self, sizes: Array) -> list[Pile]:
+    def tied_ends(self, sizes: Array) -> list[TiedEnd]:
         """Return the ends of columns at which values are tied, but not censored."""
         found = []
         for alias, column in self._kept.items():
             name, as_label = self.side.uses[alias]
             if column.levels is None and not as_label:
                 censored = column.values[self._raw.get(alias, 0) != 0]
-                own = piles(name, column.values, sizes)
+                own = tied_ends(name, column.values, sizes)
                 found += [end for end in own if end.value not in censored]
         return found
 

@@ -15,9 +15,9 @@ from .._statistics.linalg import Array
 from .._support.arguments import check_choice
 from .._support.text import quoted
 from .._tables.labels import Groups
-from .._tables.limits import Pile
+from .._tables.limits import TiedEnd
 from ..exceptions import DataError
-from .noticing import Sign
+from .noticing import Dependence
 
 
 @dataclass(frozen=True)
@@ -128,9 +128,9 @@ class Dataset:
     #: A response that is not continuous; `cells` has its first column.
     observed: Observed | None = None
     #: The formula's columns whose values look as if they had a limit of detection.
-    piles: tuple[Pile, ...] = ()
+    tied_ends: tuple[TiedEnd, ...] = ()
     #: A column that seems to mark dependent rows, where no cluster was given.
-    dependence: Sign | None = None
+    dependence: Dependence | None = None
     #: The X cohort's rows in groups that have no Y, by column; of a summary, its own.
     unmatched: dict[str, list[Any]] | None = None
     #: With ``unit``, the animal of each of `cells.units`, in one numbering for both.

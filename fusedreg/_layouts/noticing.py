@@ -52,7 +52,7 @@ _STRAY = 0.1
 _IDLE = 0.05
 
 
-class Sign(NamedTuple):
+class Dependence(NamedTuple):
     """What a ``column`` that was not passed as cluster shows.
 
     Attributes
@@ -74,7 +74,7 @@ class Sign(NamedTuple):
     alone: bool = False
 
 
-_Tested = Iterator[tuple[float | None, Sign]]
+_Tested = Iterator[tuple[float | None, Dependence]]
 
 
 @dataclass(frozen=True)
@@ -220,7 +220,7 @@ def examine(
     variables: Collection[str],
     cluster: Sequence[str],
     condense: Callable[[Array, Array], tuple[Array, Array]] | None = None,
-) -> tuple[list[Note], Sign | None]:
+) -> tuple[list[Note], Dependence | None]:
     """Look through the unused columns for stacked analytes, and for dependence.
 
     ``rows`` are the rows of each cohort's table that became its ``units``. Where those
@@ -249,16 +249,16 @@ def examine(
 
 def _findings(
     samples: Sequence[_Sample], by: Sequence[str], cluster: Sequence[str]
-) -> tuple[list[Sign], Sign | None]:
+) -> tuple[list[Dependence], Dependence | None]:
     """Return the clear findings, the best first, and any lone cage of each group."""
     x, *_ = cohorts = [sample.merged() for sample in samples]
-    tests: list[tuple[float | None, Sign]] = []
+    tests: list[tuple[float | None, Dependence]] = []
     lone = None
     for sample, cohort in zip(samples, cohorts, strict=True):
         for name, codes in cohort.repeating():
             tests += _within(cohort, name, codes, by, cluster)
             if SHARED.fullmatch(words(name)) and _one_a_group(cohort, codes):
-                lone = lone or Sign(name, alone=True)
+                lone = lone or Dependence(name, alone=True)
         # Labels may cut across idle clusters, as mice do across well numbers.
         for name, codes in sample.repeating() if sample is not cohort else ():
             if name not in cohort.identifiers and sample.misses(codes):
@@ -281,7 +281,7 @@ def _findings(
     return [test[-1] for test in sorted(clear)], lone
 
 
-def _with_twin(finding: Sign, names: Sequence[Sequence[str]]) -> Sign:
+def _with_twin(finding: Dependence, names: Sequence[Sequence[str]]) -> Dependence:
     """Add the renaming that is needed if the other table spells the column its way."""
     for twin in (
         name for found in names if finding.column not in found for name in found
@@ -333,8 +333,10 @@ def _within(
     seen = f"rows of {title} with the same {name!r} are alike"
     averaged = f" (or unit={name!r}, to average each animal's rows)"
     averaged *= is_animal(name) and not (recurs or cluster)
-    inside = Sign(name, seen, _arguments(name, by, recurs) + averaged, True, alone)
-    across = Sign(
+    inside = Dependence(
+        name, seen, _arguments(name, by, recurs) + averaged, True, alone
+    )
+    across = Dependence(
         name, f"{seen} from group to group", f"cluster={name!r}", False, alone
     )
     if cluster and cohort.members is None and name not in cluster:
@@ -383,7 +385,7 @@ def _between(*cohorts: _Sample, by: Sequence[str]) -> _Tested:
             continue
         arguments = _arguments(name, by, len(np.unique(keys % span)) < len(keys))
         seen = f"X and Y are correlated over the values of {name!r} that both share"
-        finding = Sign(name, seen, arguments, False)
+        finding = Dependence(name, seen, arguments, False)
         response = subcluster_means(y[2][:, 0], y[1])[in_y]
         for values in x[2].T:
             means = subcluster_means(values, x[1])[in_x]

@@ -8,7 +8,7 @@ import numpy as np
 from .._advice.about_data import cluster_remedy, single_label
 from .._fitting.options import FitOptions
 from .._layouts.cohorts import sort_by_group
-from .._layouts.noticing import Sign, examine
+from .._layouts.noticing import Dependence, examine
 from .._statistics.cells import Units
 from .._statistics.linalg import AGREEMENT, Array, ratio
 from .._support.text import Note
@@ -50,7 +50,7 @@ def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> tuple[list[Note]
 
 
 def _advice(
-    finding: Sign | None, data: ScreenData, fits: Sequence[FitOptions]
+    finding: Dependence | None, data: ScreenData, fits: Sequence[FitOptions]
 ) -> list[Note]:
     """Name a column to pass as ``cluster``, if the values show that it is needed."""
     # An interval that goes by the scatter of the groups holds whatever is inside them.

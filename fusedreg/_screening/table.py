@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
-from .._advice.about_data import pile_note
+from .._advice.about_data import tied_end_note
 from .._fitting.options import FitOptions
 from .._layouts.cohorts import sort_by_group
 from .._statistics.basis import RESOLUTION
 from .._statistics.linalg import Array
 from .._support.text import count, warn
-from .._tables.limits import piles
+from .._tables.limits import tied_ends
 from ..exceptions import DataWarning
 from .block import CLUSTERS, COUNTS, ESTIMATES, NUMBERS
 from .cohorts import ScreenData
@@ -79,7 +79,7 @@ class Findings:
         """
         if moderated.any():
             self._remarks.add(~moderated, _UNSHARED)
-        self._remark_on_piles()
+        self._remark_on_tied_ends()
         for note in self._data.notes:
             if note.category is None:
                 self._remarks.add(..., note.text)
@@ -108,7 +108,7 @@ class Findings:
         shown = [key for key in [*by, *COLUMNS] if data.cluster or key not in CLUSTERS]
         return pd.DataFrame({key: table[key] for key in shown}, copy=False)
 
-    def _remark_on_piles(self) -> None:
+    def _remark_on_tied_ends(self) -> None:
         """Point out values that lie at a limit of detection, which bias a slope."""
         data = self._data
         columns = [(1, j, name, data.y[:, j]) for j, name in enumerate(data.outcomes)]
@@ -122,8 +122,8 @@ class Findings:
                     continue
                 rows, sizes = sort_by_group(labels.group, present)
                 where = np.s_[condition, j] if cohort else np.s_[condition, :, j]
-                if ends := piles(str(name), values[rows], sizes):
-                    self._remarks.add(where, pile_note(ends).text)
+                if ends := tied_ends(str(name), values[rows], sizes):
+                    self._remarks.add(where, tied_end_note(ends).text)
 
     def _count_dropped(self) -> None:
         data = self._data

@@ -150,7 +150,7 @@ def _is_above(kind: str, limits: Limits, fact: str) -> bool:
     return cycles
 
 
-class Pile(NamedTuple):
+class TiedEnd(NamedTuple):
     """``size`` values of a ``column``, ``among`` all, at its minimum or maximum."""
 
     column: str
@@ -160,7 +160,7 @@ class Pile(NamedTuple):
     among: int
 
 
-def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
+def tied_ends(name: str, values: Array, sizes: Array) -> list[TiedEnd]:
     """Return the ends of a column at which too many units have the same value.
 
     ``values`` are in runs of ``sizes`` by group. Such an end has far more ties than
@@ -184,7 +184,7 @@ def piles(name: str, values: Array, sizes: Array) -> list[Pile]:
         chance[np.equal(ends, 0)] = 1
     found = (tied >= 3) & (chance < _CREDIBLE) & (chance.min() < _CLEAR)
     return [
-        Pile(name, end, float(ends[i]), int(tied[i]), len(values))
+        TiedEnd(name, end, float(ends[i]), int(tied[i]), len(values))
         for i, end in enumerate(("minimum", "maximum"))
         if found[i]
     ]

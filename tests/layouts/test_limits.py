@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fusedreg import DataError, DataWarning, FormulaError, FusedOLS, IdentificationError
-from fusedreg._tables.limits import piles
+from fusedreg._tables.limits import tied_ends
 
 from ..support import assert_same_fit, lung_model, prose, warnings_are_fine
 
@@ -198,12 +198,12 @@ def test_a_pile_suggests_limits_until_it_has_them(lung):
 def test_grades_doses_and_rounding_are_no_piles():
     rng, sizes = np.random.default_rng(0), np.full(4, 10)
     grades = np.clip(rng.normal(0.5, 2, 40), 0, 4)
-    assert [pile.end for pile in piles("y", grades, sizes)] == ["minimum"]
+    assert [end.end for end in tied_ends("y", grades, sizes)] == ["minimum"]
     for values in (
         grades.round(),
         (2 * grades).round() / 2,
         np.repeat([0, 1, 30, 700], 10),
     ):
-        assert not piles("y", values * 1.0, sizes)
+        assert not tied_ends("y", values * 1.0, sizes)
     rounded = rng.normal(10, 2, (500, 40)).round(1)
-    assert np.mean([bool(piles("y", values, sizes)) for values in rounded]) < 0.01
+    assert np.mean([bool(tied_ends("y", values, sizes)) for values in rounded]) < 0.01

@@ -12,14 +12,14 @@ from ..._statistics.cells import Cells, Units
 from ..._statistics.linalg import Array
 from ..._support.text import Note, listing
 from ..._tables.frames import Table, column_names
-from ..._tables.limits import Pile
+from ..._tables.limits import TiedEnd
 from ..._tables.values import Column
 from ...exceptions import DataError
 from ..censoring import CensoredCohort
 from ..clustering import Clustering
 from ..cohorts import Selection, paired, select, unmatched
 from ..dataset import Dataset, Observed, Study, Terms
-from ..noticing import Sign, examine
+from ..noticing import Dependence, examine
 from . import assembly
 from .arrangement import Copies, arrange
 from .assembly import Member
@@ -232,7 +232,7 @@ class Plan:
         """Add what the rows show beside the cells, and describe any study."""
         chosen, every, x = self._chosen, self.members, self.cohorts[0]
         found: dict[str, Any] = {"dependence": self._examine(data.cells)}
-        found["piles"] = tuple(self._tied_ends())
+        found["tied_ends"] = tuple(self._tied_ends())
         if not self._copies:
             names = [*x.needs, *chosen.cluster, *self.unit_names]
             kept = ((name, x.table.column(name)) for name in names if name in x.table)
@@ -255,7 +255,7 @@ class Plan:
         described = cohorts, listing(self.features), self._has_spreads, tuple(exact)
         return replace(data, study=Study(*described, tuple(self.unit_names)), **found)
 
-    def _examine(self, cells: Cells) -> Sign | None:
+    def _examine(self, cells: Cells) -> Dependence | None:
         """Look through the cohorts' unused columns for dependence and analytes."""
         chosen, findings = self._chosen, []
         used = [*self.unit_names, *(name for c in self.cohorts for name in c.needs)]
@@ -275,19 +275,19 @@ class Plan:
             findings += [finding] if finding else []
         return min(findings, key=lambda f: not (f.seen and f.inside), default=None)
 
-    def _tied_ends(self) -> Iterator[Pile]:
+    def _tied_ends(self) -> Iterator[TiedEnd]:
         """Yield the ends of the columns that may have a limit of detection."""
         if self.is_nonlinear and not self.members:
             return  # Its design shows them, also in a result that 0.2.0 saved.
         for i, cohort in enumerate(self.cohorts[: -1 if self.is_nonlinear else None]):
             side = self._sides[cohort is self.cohorts[-1]]
             if not self._copies:
-                yield from side.piles(self._chosen.sizes[i])
+                yield from side.tied_ends(self._chosen.sizes[i])
             elif (member := self.members[i]).statistics is None:
                 _, rows, units = member.own_rows(self._values[i], False)
                 own = {a: c for a, c in cohort.columns.items() if a in side.side.uses}
                 side.keep(own, rows)
-                yield from side.piles(units.sizes)
+                yield from side.tied_ends(units.sizes)
 
 
 def _by_cohort(

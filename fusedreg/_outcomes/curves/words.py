@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._advice.about_data import Notes, pile_note
+from ..._advice.about_data import Notes, tied_end_note
 from ..._advice.checks import CHECKS, REASONS, decide
 from ..._advice.diagnostics import Diagnostics
 from ..._advice.findings import ASSOCIATION, NAMES, Advice, Finding
@@ -47,8 +47,8 @@ def _said(fact: str, remedy: str = "") -> Notes:
 
 
 def _piles(problem: CurveProblem, fit: Fit) -> Notes:
-    for _, ends in groupby(problem.data.piles, lambda pile: (pile.column, pile.among)):
-        yield pile_note(list(ends), linear=False)
+    for _, ends in groupby(problem.data.tied_ends, lambda end: (end.column, end.among)):
+        yield tied_end_note(list(ends), linear=False)
 
 
 def _not_converged(problem: CurveProblem, fit: Fit) -> Notes:
