@@ -138,7 +138,7 @@ PROGRAMS = {
 }
 
 
-def surface():
+def surface(**others):
     """Return every public name, with the parameters of those that can be called."""
     res = SAVED["bootstrap"]()
     owners = {
@@ -151,8 +151,10 @@ def surface():
         "set": res.conf_set()["IL6"],
         "prediction": res.get_prediction(),
         "design": S1,
+        **others,
     }
     returned = "FusedResults", "PredictionResults", "HypothesisTest", "ConfidenceSet"
+    returned += "FusedGLMResults", "FusedOrderedResults", "FusedPHRegResults"
     found = {}
     for title, owner in owners.items():
         for name in getattr(owner, "__all__", None) or dir(owner):
@@ -170,6 +172,28 @@ def surface():
                     [p.name, p.kind.name, repr(p.default)] for p in parameters
                 ]
     return found
+
+
+def assert_still_accepted(released, today, inferred=()):
+    """Check that every released name exists, and takes every call that it took.
+
+    The ``inferred`` defaults have become None, which stands for them.
+    """
+    required = "<class 'inspect._empty'>"
+    assert set(released) <= set(today)
+    for name, then in released.items():
+        if isinstance(then, dict):
+            assert set(then["bases"]) <= set(today[name]["bases"]), name
+        elif then is not None:
+            now = {p[0]: (i, *p[1:]) for i, p in enumerate(today[name])}
+            for position, (argument, kind, default) in enumerate(then):
+                place, new_kind, new_default = now.pop(argument)
+                if kind == "POSITIONAL_OR_KEYWORD":
+                    assert (place, new_kind) == (position, kind), name
+                if default != required and (name, argument) not in inferred:
+                    assert new_default == default, name
+            for _, kind, default in now.values():
+                assert default != required or kind == "VAR_KEYWORD", name
 
 
 def _write(name, entries):

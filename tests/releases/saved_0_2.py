@@ -13,7 +13,7 @@ import fusedreg
 from fusedreg import FusedGLM, FusedOLS, FusedOrderedModel, FusedPHReg, datasets
 
 from ..support import FIXTURES
-from .programs import flat
+from .programs import flat, surface
 
 FOLDER = FIXTURES / "release_0.2.0"
 
@@ -68,6 +68,11 @@ SAVED = {
 }
 
 
+def whole_surface():
+    fits = {name: SAVED[name]() for name in ("binomial", "ordered", "hazards")}
+    return surface(**fits, **{f"{name} model": res.model for name, res in fits.items()})
+
+
 def path(name):
     return FOLDER / f"{name.replace(' ', '_')}.pickle"
 
@@ -81,6 +86,7 @@ if __name__ == "__main__":
     assert fusedreg.__version__ == "0.2.0"
     warnings.simplefilter("ignore")
     FOLDER.mkdir()
+    (FOLDER / "surface.json").write_text(json.dumps(whole_surface()) + "\n")
     lines = []
     for name, fit in SAVED.items():
         (res := fit()).save(path(name))

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from fusedreg import FusedResults
 
 from ..support import warnings_are_fine
-from .programs import FOLDER, PROGRAMS, SAVED, of_saved, surface
+from .programs import FOLDER, PROGRAMS, SAVED, assert_still_accepted, of_saved, surface
 
 pytestmark = warnings_are_fine
 
@@ -19,24 +19,10 @@ NUMBERS, SURFACE = (
 #: Defaults that are now None, which stands for them in every model of 0.1.0.
 INFERRED = {("model.fit", "method"), ("model.fit", "cov_type")}
 INFERRED |= {("fusedreg.screen", "cov_type")}
-REQUIRED = "<class 'inspect._empty'>"
 
 
 def test_every_name_and_every_call_is_still_accepted():
-    today = surface()
-    assert set(SURFACE) <= set(today)
-    for name, then in SURFACE.items():
-        if isinstance(then, dict):
-            assert set(then["bases"]) <= set(today[name]["bases"]), name
-        elif then is not None:
-            now = {p[0]: (i, *p[1:]) for i, p in enumerate(today[name])}
-            for position, (argument, kind, default) in enumerate(then):
-                place, new_kind, new_default = now.pop(argument)
-                if kind == "POSITIONAL_OR_KEYWORD":
-                    assert (place, new_kind) == (position, kind), name
-                if default != REQUIRED and (name, argument) not in INFERRED:
-                    assert new_default == default, name
-            assert all(default != REQUIRED for *_, default in now.values()), name
+    assert_still_accepted(SURFACE, surface(), INFERRED)
 
 
 @pytest.mark.parametrize("name", NUMBERS)

@@ -1,4 +1,4 @@
-"""What release 0.2.0 saved keeps opening."""
+"""What was written against release 0.2.0, or saved by it, keeps working."""
 
 import json
 
@@ -8,11 +8,22 @@ from numpy.testing import assert_allclose
 from fusedreg import FusedResults
 
 from ..support import warnings_are_fine
-from .saved_0_2 import FOLDER, SAVED, numbers, path
+from .programs import assert_still_accepted
+from .saved_0_2 import FOLDER, SAVED, numbers, path, whole_surface
 
 pytestmark = warnings_are_fine
 
 NUMBERS = json.loads((FOLDER / "numbers.json").read_text(encoding="utf-8"))
+
+
+def test_every_name_and_every_call_is_still_accepted():
+    released = json.loads((FOLDER / "surface.json").read_text(encoding="utf-8"))
+    assert_still_accepted(released, whole_surface())
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_programs_give_the_same_numbers(name):
+    assert_allclose(numbers(SAVED[name]()), NUMBERS[name], rtol=1e-4, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", SAVED)
