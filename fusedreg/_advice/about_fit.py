@@ -64,12 +64,12 @@ def lack_of_fit(problem: Problem, fit: Fit) -> Notes:
     if problem.is_linear and any(values_at_a_limit(problem, fit)):
         remedy = "Values at a limit of detection bend the line: try limits first"
     elif takes_random(problem):
-        remedy += (
-            '. Use cov_type="random" if each group was one batch or cage by design, '
-            "and not because of this test: that gives too many false positives"
-        )
         moments = is_moment_fit or problem.data.observed or problem.data.censoring
-        remedy += '. That needs method="moments"' * (not moments)
+        remedy += '. Use cov_type="random"' + ' with method="moments"' * (not moments)
+        remedy += (
+            " if each group was one batch or cage by design, and not because of this "
+            "test: that gives too many false positives"
+        )
     scope = (
         "Any p-value describes these groups only, and overstates the evidence if the "
         "scatter comes from batches or cages."

@@ -115,6 +115,6 @@ def test_an_association_that_is_cut_off_at_zero_is_explained():
         ).fit()
 
     res = next(r for r in map(fit, range(200)) if r.association_test("x2").pvalue == 1)
-    assert "association test none 1 no evidence" in prose(res)
+    assert "the association test finds no evidence at all" in prose(res)
     assert "does not show that the slope is zero" in prose(res)
     assert "no more than sampling noise" in res.report()

@@ -136,7 +136,7 @@ def test_a_line_bent_by_a_limit_is_not_put_down_to_batches():
 @pytest.mark.parametrize("method", ["moments", "wasserstein", "likelihood"])
 def test_random_groups_are_advised_with_the_estimator_that_has_them(method):
     text = prose(troubled.model(*troubled.batches()).fit(method))
-    assert ('"random". That needs method="moments"' in text) == (method != "moments")
+    assert ('"random" with method="moments"' in text) == (method != "moments")
 
 
 def test_the_likelihood_says_that_it_has_no_use_for_ddof():
