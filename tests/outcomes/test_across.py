@@ -114,3 +114,10 @@ def test_the_other_coefficients_are_solved_far_out_in_a_probits_tails():
             np.linspace(3, 7, 21) / curve._scale, np.zeros(21)
         )
     assert_allclose((at._state.weights * at.values).sum(axis=0), 0, atol=1e-3)
+
+
+def test_the_test_does_not_jump_at_the_estimate():
+    study = Study("grades", 1, n=20, n_x=3, law="bimodal")
+    res = study.model(*study.draw(np.random.default_rng(0))).fit()
+    below, above = (res.score_test("x", res.params["x"] * f) for f in (0.999, 1.001))
+    assert below.statistic == approx(above.statistic, abs=0.01)

@@ -29,8 +29,8 @@ FEW_UNITS = 8
 #: A dozen equally likely values of a standard normal variable.
 _NORMAL = stats.zscore(special.ndtri((np.arange(12) + 0.5) / 12))
 #: So many times the variance of a group's mean X are added to that of its units. With 4
-#: units a group and a steep slope, a set covers 0.90 at 1, and about 0.94 at this.
-_MEAN_ERRORS = 4
+#: units a group and a steep slope, a set covers 0.90 at 1, and over 0.92 at this.
+_MEAN_ERRORS = 6
 
 
 class Model:

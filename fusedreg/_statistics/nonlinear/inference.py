@@ -62,9 +62,9 @@ def group_effects(state: Evaluated, sampling: Sampling) -> GroupEffects:
 class OutcomeResiduals(Residuals):
     """The residuals of ``state``, which was fitted along ``free`` ``(p, f)``.
 
-    The direction that is ``tested``, if any, was held. Where that is ``steep``, small
-    groups have at least their `Evaluated.smoothed_variances`. If the groups are
-    ``random``, their effects are estimated anew at each value, as the variances are.
+    The direction that is ``tested``, if any, was held. As far as that is ``steep``,
+    from 0 to 1, small groups have at least their `Evaluated.smoothed_variances`. The
+    effects of ``random`` groups are estimated anew at each value, as the variances are.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class OutcomeResiduals(Residuals):
         state: Evaluated,
         free: Array,
         tested: Array | None = None,
-        steep: Array | bool = False,
+        steep: Array | float = 0.0,
         random: bool = False,
     ) -> None:
         self._state, self._free, self._tested = state, free[..., None], tested
@@ -84,7 +84,7 @@ class OutcomeResiduals(Residuals):
         own = self._parts.sum(axis=0)
         self.variances = np.maximum(own - 2 * cov[:, 0, 1], AGREEMENT * own)
         self._lacking = np.zeros_like(own)
-        if (few := state.model.few_units & steep).any():
+        if (few := state.model.few_units * steep).any():
             self._lacking = few * np.maximum(state.smoothed_variances() - own, 0.0)
             self.variances = self.variances + self._lacking
         with_means = cov[:, 2:, 0] - cov[:, 2:, 1]
@@ -193,6 +193,7 @@ class OutcomeEquations(Equations):
         found = solve(
             self.model, self.model.levelled(start), self._free, 3 * STEEPEST, PRECISION
         )
-        # Between zero and the estimate, a test errs on the safe side as it is.
-        steep = (values * self.estimate < 0) | (np.abs(values) > self._reach)
+        # Up to half of the estimate, a test errs on the safe side as it is.
+        steep = np.clip(ratio(2 * np.abs(values), np.array(self._reach), 2.0) - 1, 0, 1)
+        steep[values * self.estimate < 0] = 1.0
         return self._residuals(found.state, self._free, direction[:, None], steep)
