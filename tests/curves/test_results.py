@@ -193,6 +193,9 @@ def test_what_cannot_be_fitted_is_refused(options, error, words):
     ("call", "words"),
     [
         (lambda res: res.bounds(), "FusedOLS"),
+        (lambda res: res.naive, "FusedOLS"),
+        (lambda res: res.model.compare(), "one estimator"),
+        (lambda res: res.model.fit("delta").t_test("e0", use_t=False), "leave use_t"),
         (lambda res: res.model.fit("across"), "score"),
         (lambda res: res.model.fit(method="wasserstein"), "one estimator"),
         (lambda res: res.model.from_summary(None, None), "raw data"),

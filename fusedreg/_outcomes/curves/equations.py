@@ -27,6 +27,8 @@ RIDGE = 1e-13
 COLLINEAR = 1e-7
 #: Losses that differ by this share are tied, and the earlier start stands.
 TIED = 1e-9
+#: A curve beyond this has failed, since its squares may overflow.
+HUGE = 1e100
 
 
 class Point(NamedTuple):
@@ -48,11 +50,9 @@ class CurveEquations(Equations):
     ) -> None:
         assert cells.units is not None
         self.shape, self.cells, self.y_cov = shape, cells, y_cov[..., None]
-        self.units, self.y, self.weights = (
-            cells.units[0],
-            cells.y.mean,
-            weights[:, None],
-        )
+        self.units = cells.units[0]
+        self.y = cells.y.mean
+        self.weights = weights[:, None]
         self.spare = len(weights) - len(shape.names)
         self.chunk = max(2**19 // (len(shape.x) * shape.starts().shape[1]), 1)
         self._noise = float(weights @ y_cov[:, 0, 0] + 1e-12 * self.y.var())
@@ -68,22 +68,22 @@ class CurveEquations(Equations):
         columns, left = means[:, 1:] * free, self.y - means[:, 0]
         matrix, pull = gram(columns, self.weights), vecmat(self.weights * left, columns)
         diagonal = np.einsum("iib->ib", matrix)
-        diagonal[:] = np.where(diagonal > 1e-200, diagonal * (1 + RIDGE + damping), 1.0)
+        diagonal[:] = np.where(
+            diagonal > HUGE**-2, diagonal * (1 + RIDGE + damping), 1.0
+        )
         step = np.linalg.solve(matrix.T, pull.T[..., None])[..., 0].T
         return step, dot(step, pull)
 
     def _point(self, params: Array, free: Array) -> Point:
         """Evaluate ``params``, after solving for the free linear ones."""
-        params, linear = (
-            np.clip(params, *self.shape.limits(params)),
-            self.shape.linear[:, None],
-        )
+        params = np.clip(params, *self.shape.limits(params))
+        linear = self.shape.linear[:, None]
         means = self.average(self.shape.at(self.shape.x, params))
         if linear.any():
-            usable = np.where(np.abs(means) < 1e100, means, 0.0)
+            usable = np.where(np.abs(means) < HUGE, means, 0.0)
             params = params + self._step(usable, free & linear, 0.0)[0]
             means = self.average(self.shape.at(self.shape.x, params))
-        possible = (np.abs(means) < 1e100).all(axis=(0, 1))
+        possible = (np.abs(means) < HUGE).all(axis=(0, 1))
         loss = dot(self.weights, (self.y - means[:, 0]) ** 2)
         return Point(
             params, np.where(possible, means, 0.0), np.where(possible, loss, np.inf)
@@ -101,9 +101,8 @@ class CurveEquations(Equations):
         for _ in range(steps):
             step, gain = self._step(at.means, free, damping)
             low, high = self.shape.limits(at.params)
-            if (
-                blocked := np.where(step > 0, at.params >= high, at.params <= low)
-            ).any():
+            blocked = np.where(step > 0, at.params >= high, at.params <= low)
+            if blocked.any():
                 step, gain = self._step(at.means, free & ~blocked, damping)
             active = gain > tolerance * (at.loss + self._noise)
             if not active.any():
@@ -152,9 +151,8 @@ class CurveEquations(Equations):
         """The estimates' derivatives in the groups' residuals, ``(K, p)``."""
         columns = self.estimate[0].means[:, 1:, 0] * np.sqrt(self.weights)
         size = np.linalg.norm(columns, axis=0)
-        return ratio(np.linalg.pinv(ratio(columns, size), COLLINEAR).T, size) * np.sqrt(
-            self.weights
-        )
+        inverse = np.linalg.pinv(ratio(columns, size), COLLINEAR)
+        return ratio(inverse.T, size) * np.sqrt(self.weights)
 
     @property
     def is_redundant(self) -> bool:

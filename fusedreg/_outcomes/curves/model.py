@@ -182,6 +182,12 @@ class FusedNLS(Model):
             "none. Give the raw data, or use FusedOLS.from_summary for a straight line."
         )
 
+    def compare(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refuse to compare estimators, since a curve has one."""
+        raise DataError(
+            "A curve has one estimator. Use fit, with each cov_type in turn."
+        )
+
     def fit(self, cov_type: str = "score", **others: Any) -> FusedNLSResults:
         """Estimate the parameters and their uncertainty.
 

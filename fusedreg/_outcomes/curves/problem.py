@@ -36,6 +36,8 @@ class CurveOptions(FitOptions):
     @cached_property
     def interval(self) -> Interval:
         """The kind of interval."""
+        if not self.use_t:
+            raise ValueError("A curve's tests always refer to t: leave use_t out.")
         return replace(
             FitOptions(cov_type=self.cov_type).interval, inverted=score_curve
         )
@@ -104,7 +106,7 @@ class CurveProblem(Problem):
     @cached_property
     def feasibility(self) -> refusals.Feasibility:
         """Which fits the data allow."""
-        return replace(self._line.feasibility, spare=self.equations.spare)
+        return replace(self._line.feasibility, spare=self.df_resid, is_linear=False)
 
     @cached_property
     def trend(self) -> LinearProblem:
@@ -187,10 +189,8 @@ class CurveProblem(Problem):
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the test of a parameter or, by the delta method, of a combination."""
-        (j, *others), is_delta = (
-            np.flatnonzero(row).tolist(),
-            options.name == DEFAULT.name,
-        )
+        j, *others = np.flatnonzero(row).tolist()
+        is_delta = options.name == DEFAULT.name
         if others and (self.at_limit.any() or not is_delta):
             raise DataError(
                 "A curve's score tests are of one parameter at a time. To test a "
@@ -232,7 +232,7 @@ class CurveProblem(Problem):
                 "more groups, or leave cov_type out."
             )
         self.feasibility.check(options)
-        if self.equations.is_redundant and not isinstance(self.shape, Emax):
+        if not isinstance(self.shape, Emax) and self.equations.is_redundant:
             raise IdentificationError(
                 f"No data could tell {listing(self.shape.names)} apart in this curve: "
                 "one has no effect on it, or the same as others. Remove it, or change "
@@ -244,10 +244,8 @@ class CurveProblem(Problem):
         options = options if is_random or not self.at_limit.any() else SCORE
         # A built-in curve's search that goes on only creeps toward a limit, to no gain.
         converged = self.equations.estimate[1] and not self.at_limit.any()
-        weights, converged = (
-            self._line.weights,
-            converged or isinstance(self.shape, Emax),
-        )
+        weights = self._line.weights
+        converged = converged or isinstance(self.shape, Emax)
         return Fit(
             self,
             options,
@@ -261,10 +259,8 @@ class CurveProblem(Problem):
 
     def limited(self, fit: Fit) -> Fit:
         """Give a new or restored ``fit`` its kind of test, and any infinite ends."""
-        found, fit = (
-            fit.distribution,
-            replace(fit, options=CurveOptions(cov_type=fit.options.cov_type)),
-        )
+        found = fit.distribution
+        fit = replace(fit, options=CurveOptions(cov_type=fit.options.cov_type))
         if not self.heading.any():
             return fit
         assert isinstance(found, Analytic)

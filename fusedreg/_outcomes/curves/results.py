@@ -167,6 +167,12 @@ class FusedNLSResults(Results):
             "subset; for a new group, average predict over its animals."
         )
 
+    @property
+    def scale(self) -> NoReturn:
+        """A curve has none, and nor has it the other extras of a linear fit."""
+        raise Unavailable("Only a fit of FusedOLS has that. For a curve, see resid.")
+
+    naive = bootstrap_params = closed_form_variance = scale
     wald_test_terms = t_test_pairwise = _all_slopes
     bounds = paired_test = compare_slopes = predict_groups = _of_lines
 

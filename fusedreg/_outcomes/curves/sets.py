@@ -41,11 +41,9 @@ class ScoreSets(SearchedCurve, Equations):
     ) -> None:
         self._model, self._flat, self._effects = model, flat, effects
         shape, estimate = model.shape, model.estimate[0].params[:, 0]
-        self.size, self.chunk, each = (
-            len(estimate),
-            model.chunk,
-            np.arange(len(estimate)),
-        )
+        self.size = len(estimate)
+        self.chunk = model.chunk
+        each = np.arange(len(estimate))
         self._floor = np.nan_to_num(flat[2]) * shape.may_flatten
         self._ends = low, high = shape.extent(estimate, model.errors, model.y)
         best = np.clip(estimate, low, high)
@@ -106,10 +104,8 @@ class ScoreSets(SearchedCurve, Equations):
         problems = np.arange(self.size) if problems is None else problems
         values = np.clip(values, *self._ends[:, problems])
         found = self._at(values, problems)
-        pvalue, sign = (
-            self._pvalues(values, problems, found),
-            self._knots[self._best, problems] - values,
-        )
+        pvalue = self._pvalues(values, problems, found)
+        sign = self._knots[self._best, problems] - values
         df = np.nan_to_num(
             np.where(pvalue == self._flat[2], self._flat[1], found[1]),
             nan=np.inf,

@@ -48,7 +48,8 @@ def _said(fact: str, remedy: str = "") -> Notes:
 
 def _piles(problem: CurveProblem, fit: Fit) -> Notes:
     for _, ends in groupby(problem.data.tied_ends, lambda end: (end.column, end.among)):
-        yield tied_end_note(list(ends), linear=False)
+        note = tied_end_note(list(ends), linear=False)
+        yield replace(note, text=note.text.replace("the slope", "the curve"))
 
 
 def _not_converged(problem: CurveProblem, fit: Fit) -> Notes:
@@ -67,6 +68,7 @@ def _lack_of_fit(problem: CurveProblem, fit: Fit) -> Notes:
             f"{fact}, and the intervals allow for that", "Check its shape in plot_fit."
         )
     other = 'curve="hill"' if type(problem.shape) is Emax else "another curve"
+    other += ", or each condition apart" * (len(problem.data.groups.names) > 1)
     return _said(
         fact,
         f'Look at plot_fit, and try {other}. Use cov_type="random" if each group was '
@@ -140,11 +142,9 @@ class CurveAdvice(Advice):
 
     def __init__(self, fit: Fit) -> None:
         assert isinstance(fit.problem, CurveProblem)
-        self.fit, self.problem, self.reported = (
-            fit,
-            fit.problem,
-            fit.problem.reported(fit.options),
-        )
+        self.fit = fit
+        self.problem = fit.problem
+        self.reported = fit.problem.reported(fit.options)
         is_random = fit.options.interval.allows_group_effects
         self._data = _DataAdvice(
             self.problem.measured.fit(RANDOM if is_random else DEFAULT)
@@ -218,10 +218,8 @@ class CurveWording(ParameterWording):
         self, finding: Finding, alpha: float, kind: str, decimals: int = 3
     ) -> str:
         """Return ``1.20 (95% kind 0.80 to 1.50)``, or only the end that a set has."""
-        (no_low, no_high), show = (
-            self.advice.open_ends(finding.term, finding.found),
-            Scale().show,
-        )
+        no_low, no_high = self.advice.open_ends(finding.term, finding.found)
+        show = Scale().show
         low, high = (show(end, decimals) for end in outer_ends(finding.found.intervals))
         if no_low or no_high:
             end = f"at most {high}" if no_low else f"at least {low}"
