@@ -310,8 +310,7 @@ def left_out(failed: int, options: FitOptions) -> str:
 def limits_of_options(problem: Problem, fit: Fit) -> Notes:
     """Say where an option has no effect, or does less than it would elsewhere."""
     options, cells = fit.options, problem.data.cells
-    if options.n_resamples != FitOptions.n_resamples and not options.interval.resamples:
-        yield Note('n_resamples has no effect without cov_type="bootstrap".')
+    yield from options.idle
     if options.estimator.models_the_units and cells.x.ddof != 1:
         yield Note("The likelihood is the same whatever ddof is.")
     if cells.units is None and options.estimator.uses_spreads:

@@ -1,13 +1,14 @@
 """The options of one fit: the only place where the user's strings are read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 from .._statistics.estimators import ESTIMATORS, Estimator
 from .._statistics.intervals import INTERVALS, Interval
 from .._support.arguments import as_list, check_choice, check_whole
-from .._support.text import listing
+from .._support.text import Note, listing
+from ..exceptions import DataError
 
 MAX_RESAMPLES = 1_000_000
 
@@ -21,6 +22,8 @@ class FitOptions:
     use_t: bool = True
     bias_correction: bool = False
     n_resamples: int = 2000
+    #: Whether the user gave ``rng``.
+    seeded: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, method: str, cov_type: str | None, **others: Any) -> Self:
@@ -73,6 +76,16 @@ class FitOptions:
             return replace(kind, inverted=INTERVALS["profile"].inverted)
         return kind if self.use_t else replace(kind, use_t=False)
 
+    @property
+    def idle(self) -> list[Note]:
+        """A note on each option that was given, and that this fit has no use for."""
+        given = ["n_resamples"] * (self.n_resamples != FitOptions.n_resamples)
+        return [
+            Note(f'{name} has no effect without cov_type="bootstrap".')
+            for name in given + ["rng"] * self.seeded
+            if not self.interval.resamples
+        ]
+
     @cached_property
     def name(self) -> str:
         """The fit's name in tables, such as ``moments-delta``."""
@@ -94,19 +107,24 @@ def in_either_order(method: Any, cov_type: Any) -> tuple[Any, Any]:
     return method, cov_type
 
 
-def outcome_options(cov_type: Any) -> FitOptions:
-    """Check the one option of the other outcomes, whose only method is moments."""
-    if isinstance(cov_type, str) and cov_type == "moments":
-        return SCORE
-    check_choice("cov_type", cov_type, ("score", "across", "delta", "random"))
-    return FitOptions(cov_type=cov_type)
-
-
-def curve_options(cov_type: Any) -> FitOptions:
-    """Check the option of a curve, which has no interval across groups."""
-    if str(cov_type) != "moments":
-        check_choice("cov_type", cov_type, ("score", "delta", "random"))
-    return outcome_options(cov_type)
+def outcome_options(
+    model: str, method: Any, cov_type: Any, across: bool = True
+) -> FitOptions:
+    """Check the options of a ``model`` that is not linear."""
+    method, cov_type = in_either_order(method, cov_type)
+    kinds = ["score", *["across"] * across, "delta", "random"]
+    for name, value, own, every in (
+        ("method", method, [DEFAULT.method], ESTIMATORS),
+        ("cov_type", cov_type, kinds, INTERVALS),
+    ):
+        if str(value) in every and value not in own:
+            raise DataError(
+                f'{model} cannot have {name}="{value}". It has one estimator, with '
+                f"cov_type={_either(kinds)}. Use one of those, or FusedOLS."
+            )
+        if value is not None and str(value) != "cluster":
+            check_choice(name, value, own)
+    return FitOptions(method or DEFAULT.method, cov_type or SCORE.cov_type)
 
 
 def method_for(cov_type: str | None) -> str:
@@ -125,7 +143,7 @@ def _either(names: Any) -> str:
     return listing((f'"{name}"' for name in names), last="or")
 
 
-def combinations(method: Any, cov_type: Any, n_resamples: int) -> list[FitOptions]:
+def combinations(method: Any, cov_type: Any, **others: Any) -> list[FitOptions]:
     """Return each of one or more methods with each kind of interval.
 
     The naive test comes last, and only once.
@@ -138,7 +156,7 @@ def combinations(method: Any, cov_type: Any, n_resamples: int) -> list[FitOption
         pairs.append(
             ("moments" if pairs or "moments" in methods else methods[0], "naive")
         )
-    fits = (FitOptions.of(*pair, n_resamples=n_resamples) for pair in pairs)
+    fits = (FitOptions.of(*pair, **others) for pair in pairs)
     return list(dict.fromkeys(fits))
 
 

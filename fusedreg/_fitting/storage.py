@@ -166,6 +166,7 @@ def fit_state(fit: Fit) -> dict[str, Any]:
         "use_t": bool(options.use_t),
         "bias_correction": bool(options.bias_correction),
         "n_resamples": int(options.n_resamples),
+        "seeded": options.seeded,
         **_distribution_state(distribution),
         "matrix": fit.matrix,
         "offset": fit.offset,
@@ -183,7 +184,9 @@ def restore_fit(problem: Problem, state: State) -> Fit:
     return Fit(
         problem,
         FitOptions(
-            **{name: state[name] for name in names}, use_t=state["use_t"] or not normal
+            **{name: state[name] for name in names},
+            use_t=state["use_t"] or not normal,
+            seeded=state.get("seeded", False),
         ),
         _restore_distribution(state),
         *(

@@ -19,13 +19,13 @@ _PYTHON = f"{sys.implementation.name} {sys.version_info[0]}.{sys.version_info[1]
 
 
 def capture(eval_env: Any) -> Any:
-    """Return the names visible to the caller of this function's caller."""
+    """Return the names visible to the caller of a constructor that is `explained`."""
     if isinstance(eval_env, Mapping):
         environment = EvalEnvironment([eval_env])
     elif eval_env == -1:
         environment = EvalEnvironment([])
     else:
-        environment = EvalEnvironment.capture(eval_env, reference=2)
+        environment = EvalEnvironment.capture(eval_env, reference=3)
     return environment.with_outer_namespace({"np": np}).namespace
 
 

@@ -1,12 +1,13 @@
 """What every model class has: a checked problem, its names, and a saved state."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 from .._fitting import storage
 from .._fitting.problem import Problem
 from .._layouts.dataset import Dataset
+from .._support.absent import OF_MODELS, Explained, Unavailable
 from .._support.arguments import check_choice
 
 
@@ -25,10 +26,11 @@ def read(
     return layout(*given, missing, ddof, *more, **named)
 
 
-class Model(ABC):
+class Model(Explained):
     """A model of one response, whose constructors all end in a `Problem`."""
 
     _problem: Problem
+    _lacks = OF_MODELS
 
     @abstractmethod
     def _state(self) -> dict[str, Any]:
@@ -53,7 +55,7 @@ class Model(ABC):
         """The formula as it was given. As in statsmodels, other models have none."""
         design = self._problem.data.formula
         if design is None:
-            raise AttributeError(
+            raise Unavailable(
                 "This model was not built from a formula. Its terms are in "
                 "endog_names and exog_names."
             )

@@ -16,10 +16,10 @@ from statsmodels.stats.contrast import (
 from .._fitting import contrasts
 from .._fitting.problem import Fit
 from .._layouts.dataset import Dataset
+from .._support.absent import Unavailable
 from .._support.arguments import check_choice, check_fraction
 from .._support.text import hint, quoted
 from ..exceptions import IdentificationError
-from .absent import Unavailable
 
 
 class LinearTests:

@@ -282,6 +282,7 @@ class FusedOLS(Model):
             use_t=use_t,
             bias_correction=bias_correction,
             n_resamples=n_resamples,
+            seeded=rng is not None,
         )
         seed = draw_seed(rng) if options.interval.resamples else 0
         return FusedResults(self, self._problem.fit(options, seed))._announced()

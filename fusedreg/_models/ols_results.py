@@ -15,8 +15,8 @@ from .._reporting.description import Description
 from .._reporting.pictures.response import CensoredResponse, Response
 from .._statistics.inference.distributions import Resampled
 from .._statistics.linalg import Array
+from .._support.absent import Unavailable
 from .._support.text import number
-from .absent import Unavailable
 from .base import Model
 from .results import Results
 

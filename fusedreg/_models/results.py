@@ -1,12 +1,12 @@
 """What the results of every model have: labels on the numbers of a `Fit`."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,21 +22,23 @@ from .._reporting.summary import coefficients, summarize
 from .._statistics.inference.distributions import Margins
 from .._statistics.inference.inversion import outer_ends
 from .._statistics.linalg import Array
+from .._support.absent import OF_RESULTS, Explained, Unavailable
 from .._support.arguments import check_fraction
 from .._support.hypotheses import HypothesisTest
 from .._support.text import Note, announce, quoted
 from . import files
-from .absent import Unavailable, no_attribute
 from .base import Model
 from .linear_tests import LinearTests
 from .meaning import Meaning
 
 
-class Results(LinearTests, Meaning, ABC):
+class Results(LinearTests, Meaning, Explained):
     """The coefficients, tests, summary and saving that all results share.
 
     A subclass says how to describe and to draw its kind of model.
     """
+
+    _lacks = OF_RESULTS
 
     def __init__(self, model: Model, fitted: Fit) -> None:
         self.model, self._fit, self._data = model, fitted, fitted.problem.data
@@ -72,13 +74,6 @@ class Results(LinearTests, Meaning, ABC):
         """Warn of the notes that call for it, as `fit` does before it returns."""
         announce(self._notes)
         return self
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            if hasattr(type(self), name):  # A property failed: let it say why.
-                return object.__getattribute__(self, name)
-            raise no_attribute(self, name)
 
     def __repr__(self) -> str:
         name = self._fit.options.name

@@ -149,17 +149,19 @@ class OutcomeModel(Model, Generic[P, R]):
         model._problem = cls._pose(dataset, *options)
         return model
 
-    def fit(self, cov_type: str = "score") -> R:
+    def fit(self, method: str | None = None, cov_type: str | None = None) -> R:
         """Estimate the coefficients and their uncertainty.
 
         Parameters
         ----------
+        method : {"moments"}, optional
+            The only estimator. A ``cov_type`` may stand here, as in ``fit("delta")``.
         cov_type : {"score", "across", "delta", "random"}
-            For slopes, the outer ends of the score set; the interval across groups,
-            which does not assume that the model fits them, and is the one to report;
-            the estimate plus or minus a multiple of its standard error, which needs a
-            large study; or the interval for groups with a random effect of their own
-            (a batch, a day, their only cage) on the scale of the link.
+            For slopes, the outer ends of the score set (the default); the interval
+            across groups, which does not assume that the model fits them, and is the
+            one to report; the estimate plus or minus a multiple of its standard error,
+            which needs a large study; or the interval for groups with a random effect
+            of their own (a batch, a day, their only cage) on the scale of the link.
 
         Returns
         -------
@@ -174,7 +176,8 @@ class OutcomeModel(Model, Generic[P, R]):
         ConvergenceWarning
             If the search fails.
         """
-        results: R = self._results(self, self._problem.fit(outcome_options(cov_type)))
+        options = outcome_options(type(self).__name__, method, cov_type)
+        results: R = self._results(self, self._problem.fit(options))
         return results._announced()
 
     def _state(self) -> dict[str, Any]:

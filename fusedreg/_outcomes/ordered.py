@@ -323,10 +323,8 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         data: Any = None,
         subset: Any = None,
         unit: Any = None,
-        covariates: Any = None,
         along: str | None = None,
         lag: float = 0,
-        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -337,8 +335,6 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
             an ordered categorical, or ``C(grade, levels=[...])`` from the lowest.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
             As for `FusedOLS.from_formula`, but X is never interpolated.
-        covariates, unexposed
-            These are for `FusedOLS`, and are refused here.
 
         Returns
         -------

@@ -6,6 +6,7 @@ from .._models.ols_results import FusedResults
 from .._models.plotdata import fit_of
 from .._statistics.cells import Cells
 from .._statistics.linalg import ratio
+from .._support.absent import Unsupported
 from .._support.text import listing, warn
 from ..exceptions import (
     DataError,
@@ -23,7 +24,7 @@ def read_pilot(res: FusedResults) -> Population:
     """Take a fit's estimates as the truth, if a `Design` can describe its data."""
     fit = fit_of(res)
     if not isinstance(res, FusedResults):
-        raise TypeError(
+        raise Unsupported(
             "A Design has an outcome that is measured on a scale, so the pilot must be "
             f"fitted with FusedOLS, not {type(res.model).__name__}."
         )

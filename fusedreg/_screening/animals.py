@@ -1,6 +1,6 @@
 """``unit`` in a screen, and the kinds of study that only a single fit can take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -14,20 +14,18 @@ from .._layouts.studies.cohorts import are_tables
 from .._layouts.studies.means import GroupMeans
 from .._statistics.linalg import Array, ratio
 from .._statistics.sampling.clusters import Summation
+from .._support.absent import ONE_AT_A_TIME
 from .._support.text import Note, listing
 from ..exceptions import DataError
-from .cohorts import ONE_AT_A_TIME, Labels, ScreenData, fitted_cells
+from .cohorts import Labels, ScreenData, fitted_cells
 
 
-def check_two_cohorts(x_df: Any, y_df: Any, others: Mapping[str, Any]) -> None:
-    """Refuse the arguments of `FusedOLS.from_formula` that a screen cannot take."""
-    for name in others.keys() - {"covariates", "along", "lag", "unexposed"}:
-        raise TypeError(f"screen() got an unexpected keyword argument {name!r}")
-    given = [name for name, value in others.items() if np.any(value)]
-    given += ["a list of tables"] * are_tables(x_df)
+def check_two_cohorts(x_df: Any, y_df: Any) -> None:
+    """Refuse the tables of `FusedOLS.from_formula` that a screen cannot take."""
+    given = ["a list of tables"] * are_tables(x_df)
     given += ["GroupMeans"] * any(isinstance(t, GroupMeans) for t in (x_df, y_df))
     if given:
-        raise DataError(f"screen cannot take {listing(given)}. {ONE_AT_A_TIME}")
+        raise DataError(f"screen cannot have {listing(given)}: {ONE_AT_A_TIME}.")
 
 
 def with_animals(data: ScreenData, unit: Any) -> tuple[ScreenData, list[Array]]:

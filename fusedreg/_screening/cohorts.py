@@ -18,6 +18,7 @@ from .._layouts.cohorts import (
 from .._layouts.responses import check_not_in_words
 from .._statistics.cells import Units
 from .._statistics.linalg import Array
+from .._support.absent import ONE_AT_A_TIME
 from .._support.text import Note, count, quoted
 from .._tables.frames import Table, cohort_tables, column_names
 from .._tables.labels import Groups
@@ -28,10 +29,6 @@ from .predictors import Predictors, from_columns
 
 #: So many predictors are taken out of their table.
 WIDE = 200
-ONE_AT_A_TIME = (
-    "It fits many predictors at once from two cohorts that each have their own units "
-    "in every group. Use FusedOLS.from_formula, one predictor at a time."
-)
 
 
 @dataclass(frozen=True)
@@ -134,8 +131,8 @@ def read_screen(
         lacks = [name for name in group_names if name not in own and name in other]
         if 0 < len(lacks) < len(group_names):
             raise DataError(
-                f"{own.not_found(lacks[0])} In screen, one cohort cannot serve several "
-                f"groups. {ONE_AT_A_TIME}"
+                f"{own.not_found(lacks[0])} A screen's cohort cannot serve several "
+                f"groups: {ONE_AT_A_TIME}."
             )
     names = [*by, *group_names]
     complete = genes.measured, ~np.isnan(y_values).all(axis=1)

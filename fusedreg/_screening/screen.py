@@ -10,6 +10,7 @@ from .._fitting.options import FitOptions, combinations
 from .._fitting.refusals import not_plain_units
 from .._statistics.intervals import score_curve
 from .._statistics.moderation import Moderated
+from .._support.absent import explained
 from .._support.arguments import as_list, check_choice, check_fraction, draw_seed
 from .._support.progress import run_tasks
 from .._support.text import announce, quoted
@@ -26,6 +27,7 @@ from .sharing import share_variances, uneven
 from .table import COLUMNS, Findings, check_adjust
 
 
+@explained
 def screen(
     outcome: Any,
     predictors: Any,
@@ -48,7 +50,6 @@ def screen(
     rng: Any = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
-    **others: Any,
 ) -> pd.DataFrame:
     """Regress each outcome on each predictor, one at a time, in each condition.
 
@@ -113,9 +114,6 @@ def screen(
         The number of joblib workers. It does not change the result.
     progress : bool, optional
         Whether to show a progress bar; by default, only in a long run.
-    **others
-        ``covariates``, ``along``, ``lag`` and ``unexposed`` need a single fit, and are
-        refused.
 
     Returns
     -------
@@ -123,10 +121,12 @@ def screen(
         One row for each condition, outcome, predictor and fit. A fit that cannot be
         made is NaN, with the reason in ``note``.
     """
-    check_two_cohorts(x_df, y_df, others)
+    check_two_cohorts(x_df, y_df)
     outcomes = as_list("outcome", outcome)
     by = [] if by is None else column_names("by", by)
-    fits = combinations(method, cov_type, n_resamples)
+    fits = combinations(
+        method, cov_type, n_resamples=n_resamples, seeded=rng is not None
+    )
     check_fraction("alpha", alpha)
     check_choice("moderate", moderate, (None, True, False))
     check_choice("counts", counts, (True, False))
@@ -150,6 +150,7 @@ def screen(
     for fit in fits:
         if reason := not_plain_units(fit, bool(data.cluster)):
             raise DataError(reason)
+    data.notes.extend(fits[0].idle * all(fit.idle for fit in fits))
     announce(data.notes)
 
     shared = share_variances(data, moderate)

@@ -113,7 +113,7 @@ def test_options_that_do_not_apply_are_refused():
     for link in (Own(), sm.families.links.NegativeBinomial()):
         with pytest.raises(ValueError, match="is not supported"):
             simulated("poisson", family=sm.families.NegativeBinomial(link, alpha=1.0))
-    with pytest.raises(ValueError, match="'across', 'delta' or 'random'"):
+    with pytest.raises(ValueError, match='"across", "delta" or "random"'):
         simulated("grades").fit("bootstrap")
     with pytest.raises(TypeError, match="name of a column"):
         simulated("hazards", status=Y.died.to_numpy())

@@ -18,6 +18,12 @@ NUMBERS = json.loads((FOLDER / "numbers.json").read_text(encoding="utf-8"))
 
 def test_every_name_and_every_call_is_still_accepted():
     released = json.loads((FOLDER / "surface.json").read_text(encoding="utf-8"))
+    for name in "binomial", "ordered", "hazards":
+        # A cov_type may stand in the place of method, and None stands for "score".
+        assert released[f"{name} model.fit"].pop()[0] == "cov_type"
+        model = SAVED[name]().model
+        assert model.fit().cov_type == "score"
+        assert model.fit("delta").cov_type == model.fit(cov_type="delta").cov_type
     assert_still_accepted(released, whole_surface())
 
 

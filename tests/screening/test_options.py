@@ -91,7 +91,7 @@ def test_clustered_rows_equal_single_fits(layout):
     x_df.loc[GROUP == 3, "g2"] = np.nan
     kinds = ["delta", "score", "random"]
     table = assert_rows_equal_fits(x_df, y_df, "cage", cov_type=kinds)
-    alone = run(x_df, y_df, cluster="cage")
+    alone = run(x_df, y_df, cluster="cage", n_resamples=50, rng=1)
     assert_frame_equal(alone, table[::3].reset_index(drop=True), rtol=1e-9)
     assert_rows_equal_fits(x_df, y_df, "cage", method="wasserstein")
     x_df = x_df.drop(columns="g1")

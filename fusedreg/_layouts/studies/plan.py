@@ -36,8 +36,6 @@ _NEEDS_UNITS = {
     SUMMARY: "a summary holds no units. Give the raw data (for an area, each "
     "animal's own)",
     INTERPOLATED: "there are none between X's times. Keep the times that X has",
-    UNEXPOSED: "those groups have none. Leave them out, or give their animals' X",
-    COVARIATES: "it cannot adjust Y by subtraction. Put a category among the groups",
 }
 
 
@@ -82,8 +80,7 @@ class Plan:
                 f"A fit with limits or status cannot have {feature}: its likelihood "
                 "needs each group's own units in two cohorts. Leave one of them out."
             )
-        needs_units = self.is_nonlinear or (self.is_curve and feature != UNEXPOSED)
-        if needs_units and feature in _NEEDS_UNITS:
+        if (self.is_nonlinear or self.is_curve) and feature in _NEEDS_UNITS:
             raise DataError(
                 f"This model cannot have {feature}. It averages a curve over each "
                 f"group's own units of X, and {_NEEDS_UNITS[feature]}, or use FusedOLS."

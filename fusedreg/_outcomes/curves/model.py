@@ -1,10 +1,9 @@
 """The public class of a curve."""
 
-from collections.abc import Mapping
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 from ..._fitting import storage
-from ..._fitting.options import DEFAULT, curve_options
+from ..._fitting.options import outcome_options
 from ..._formulas import namespace
 from ..._layouts.dataset import Dataset
 from ..._layouts.from_arrays import from_arrays
@@ -12,29 +11,9 @@ from ..._layouts.from_formula import from_formula
 from ..._layouts.from_wide import from_wide
 from ..._layouts.weights import read_weights
 from ..._models.base import Model, read
-from ...exceptions import DataError, FormulaError
+from ...exceptions import FormulaError
 from .problem import CurveProblem
 from .results import FusedNLSResults
-
-_INSTEAD = {
-    "limits status": "it takes every value as exact. Replace a concentration below its "
-    "limit by half of that, and see whether 0 changes the result; or use FusedOLS",
-    "covariates": "it cannot adjust Y. Adjust it beforehand, as by dividing by body "
-    "weight, or use FusedOLS",
-    "family": "it fits a response's mean. Use FusedGLM for a link function",
-    "ddof method use_t bias_correction n_resamples rng": "it has one estimator, and "
-    "its tests refer to t. Leave that out, and choose the interval by cov_type",
-}
-
-
-def _refuse(options: Mapping[str, Any]) -> None:
-    """Say why a curve lacks one of the other models' options, if any is given."""
-    for name, value in options.items():
-        reasons = [why for names, why in _INSTEAD.items() if name in names.split()]
-        if not reasons:
-            raise TypeError(f"FusedNLS has no argument {name!r} here: see its help.")
-        if value is not None and str(value) != str(getattr(DEFAULT, name, None)):
-            raise DataError(f"FusedNLS takes no {name}: {reasons[0]}.")
 
 
 class FusedNLS(Model):
@@ -85,9 +64,7 @@ class FusedNLS(Model):
         missing: str = "drop",
         endog_cluster: Any = None,
         exog_cluster: Any = None,
-        **others: Any,
     ) -> None:
-        _refuse(others)
         arrays = endog, exog, endog_groups, exog_groups
         rows = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
         self._prepare(read(from_arrays, arrays, missing, **rows), curve, start, weights)
@@ -116,7 +93,6 @@ class FusedNLS(Model):
         along: str | None = None,
         lag: float = 0,
         unexposed: Any = None,
-        **others: Any,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -132,14 +108,11 @@ class FusedNLS(Model):
             neither table can be `GroupMeans`.
         along, lag
             Likewise, but X is never interpolated.
-        **others
-            The other models' options, such as ``limits``, are refused with the reason.
 
         Returns
         -------
         FusedNLS
         """
-        _refuse(others)
         given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
         rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
         rows |= {"along": along, "lag": lag, "unexposed": unexposed, "is_curve": True}
@@ -174,31 +147,19 @@ class FusedNLS(Model):
         data = from_wide(x_wide, y_wide, str(xname), str(yname))
         return cls.__new__(cls)._prepare(data, curve, start, weights)
 
-    @classmethod
-    def from_summary(cls, *arguments: Any, **options: Any) -> NoReturn:
-        """Refuse published means, which do not hold what a curve is averaged over."""
-        raise DataError(
-            "A curve is averaged over each group's own units of X, and a summary holds "
-            "none. Give the raw data, or use FusedOLS.from_summary for a straight line."
-        )
-
-    def compare(self, *arguments: Any, **options: Any) -> NoReturn:
-        """Refuse to compare estimators, since a curve has one."""
-        raise DataError(
-            "A curve has one estimator. Use fit, with each cov_type in turn."
-        )
-
-    def fit(self, cov_type: str = "score", **others: Any) -> FusedNLSResults:
+    def fit(
+        self, method: str | None = None, cov_type: str | None = None
+    ) -> FusedNLSResults:
         """Estimate the parameters and their uncertainty.
 
         Parameters
         ----------
+        method : {"moments"}, optional
+            The only estimator. A ``cov_type`` may stand here, as in ``fit("delta")``.
         cov_type : {"score", "delta", "random"}
-            The score test and its set; the estimate plus or minus a multiple of its
-            standard error, on a log scale for ``ec50`` and ``hill``; or the score test
-            for groups that have a random effect of their own.
-        **others
-            The other options of `FusedOLS.fit` are refused with the reason.
+            The score test and its set (the default); the estimate plus or minus a
+            multiple of its standard error, on a log scale for ``ec50`` and ``hill``; or
+            the score test for groups that have a random effect of their own.
 
         Returns
         -------
@@ -206,9 +167,8 @@ class FusedNLS(Model):
             Where the response does not level off, ``ec50`` and ``emax`` have no upper
             end, and their estimates may be infinite.
         """
-        _refuse(others)
-        fitted = self._problem.fit(curve_options(cov_type))
-        return FusedNLSResults(self, fitted)._announced()
+        options = outcome_options("FusedNLS", method, cov_type, across=False)
+        return FusedNLSResults(self, self._problem.fit(options))._announced()
 
     def __repr__(self) -> str:
         problem, groups = self._problem, self._problem.data.groups

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..._fitting.contrasts import PredictionResults
 from ..._fitting.problem import Fit
-from ..._models.absent import Unavailable
 from ..._models.base import Model
 from ..._models.results import Results
 from ..._reporting.description import Description
@@ -18,6 +17,7 @@ from ..._reporting.pictures.picture import Picture, Trace, marked
 from ..._reporting.pictures.predictor import POINTS, Sweep, chosen_term
 from ..._reporting.pictures.response import Means
 from ..._statistics.linalg import Array
+from ..._support.absent import Unavailable
 from ..._support.text import warn
 from ...exceptions import IdentificationError, SmallSampleWarning
 from ..base import by_group, mean_and_error
@@ -27,6 +27,17 @@ from .words import FLAT, CurveAdvice, CurveWording
 
 #: Groups whose means of X span this ratio are drawn on a log axis.
 WIDE = 20
+
+
+def _of_lines(name: str) -> Any:
+    def refuse(*arguments: Any, **options: Any) -> NoReturn:
+        raise IdentificationError(
+            f"{name} asks about a straight line, and a curve has no one slope. Use "
+            "FusedOLS for it. To compare conditions, fit a curve to each with subset; "
+            "for a new group, average predict over its animals."
+        )
+
+    return refuse
 
 
 class FusedNLSResults(Results):
@@ -160,21 +171,10 @@ class FusedNLSResults(Results):
             f"association_test({self._problem.xname!r}); for a parameter, t_test."
         )
 
-    def _of_lines(self, *arguments: Any, **options: Any) -> NoReturn:
-        raise IdentificationError(
-            "That is a question about a straight line, and a curve has no one slope. "
-            "Use FusedOLS for it. To compare conditions, fit a curve to each with "
-            "subset; for a new group, average predict over its animals."
-        )
-
-    @property
-    def scale(self) -> NoReturn:
-        """A curve has none, and nor has it the other extras of a linear fit."""
-        raise Unavailable("Only a fit of FusedOLS has that. For a curve, see resid.")
-
-    naive = bootstrap_params = closed_form_variance = scale
     wald_test_terms = t_test_pairwise = _all_slopes
-    bounds = paired_test = compare_slopes = predict_groups = _of_lines
+    bounds, paired_test = _of_lines("bounds"), _of_lines("paired_test")
+    compare_slopes = _of_lines("compare_slopes")
+    predict_groups = _of_lines("predict_groups")
 
     def _picture(self, term: str | None, alpha: float) -> Picture:
         problem, advice, data = self._problem, self._advice, self._problem.measured.data

@@ -225,10 +225,8 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         data: Any = None,
         subset: Any = None,
         unit: Any = None,
-        covariates: Any = None,
         along: str | None = None,
         lag: float = 0,
-        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -243,8 +241,6 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
             Tweedie or Gaussian.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
             As for `FusedOLS.from_formula`, but X is never interpolated.
-        covariates, unexposed
-            These are for `FusedOLS`, and are refused here.
 
         Returns
         -------

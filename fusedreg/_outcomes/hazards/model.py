@@ -250,10 +250,8 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         data: Any = None,
         subset: Any = None,
         unit: Any = None,
-        covariates: Any = None,
         along: str | None = None,
         lag: float = 0,
-        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -267,8 +265,6 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
             no or alive for a censored time. By default, all are events.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
             As for `FusedOLS.from_formula`, but X is never interpolated.
-        covariates, unexposed
-            These are for `FusedOLS`, and are refused here.
 
         Returns
         -------
