@@ -10,8 +10,8 @@ from pathlib import Path
 import fusedreg
 
 SIDEBAR = {
-    "Manual": "guide meaning assumptions input studies dependence curves outcomes "
-    "limits screening planning figures",
+    "Manual": "guide planning assumptions results figures",
+    "Your data": "input studies dependence curves outcomes limits screening",
     "Notebooks": "../notebooks/*",
     "Reference": "api methods/index validation/index architecture ../CHANGELOG",
 }
