@@ -101,6 +101,8 @@ COURSES = {
     "Straight": lambda t: t / 5,
     "Saturating": lambda t: 8 * (1 - np.exp(-t / 20)),
     "A sine's arch": lambda t: 4 * np.sin(np.pi * t / 28),
+    "A step on day 10": lambda t: 6.0 * (t > 10),
+    "A peak of half the height": lambda t: 3 * np.exp(-(((t - 14) / 3) ** 2)),
     "A sharp peak on day 14": lambda t: 6 * np.exp(-(((t - 14) / 3) ** 2)),
 }
 

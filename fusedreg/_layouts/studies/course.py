@@ -20,6 +20,8 @@ from ...exceptions import DataWarning
 _LEVEL = 0.05
 #: An error of this share of X's range is sharp. A sine's arch in four steps has 0.07.
 _SHARP = 0.1
+#: An error is judged at so many standard errors less: its lower 95% bound.
+_MARGIN = 1.645
 
 
 class Course:
@@ -108,8 +110,9 @@ class Course:
         real = (np.abs(error) > critical * np.sqrt(variance)) & (variance > 0)
         params = np.linalg.lstsq(cells.design, cells.y_mean, rcond=None)[0]
         noise = np.sqrt(np.add(*cells.residual_variances(params)))
-        harms = np.abs(error @ cells.slopes(params)) > noise[:, None]
-        sharp = np.abs(error) > _SHARP * np.ptp(copies.mean, axis=0)
+        least = np.maximum(np.abs(error) - _MARGIN * np.sqrt(variance), 0.0)
+        harms = least @ np.abs(cells.slopes(params)) > noise[:, None]
+        sharp = least > _SHARP * np.ptp(copies.mean, axis=0)
         if not (bent := (real & (sharp | harms[..., None])).any(axis=(1, 2))).any():
             return []
         text = (
