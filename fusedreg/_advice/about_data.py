@@ -193,6 +193,8 @@ def wide_range(problem: Problem, fit: Fit, fold: float, growth: float) -> Notes:
     """
     data, x = problem.data, problem.data.cells.x
     values = data.cells.units[0].values if data.cells.units else x.mean
+    feature = data.study.feature if data.study else ""
+    summarised = not data.cells.units and (not feature or "GroupMeans" in feature)
     for j in np.flatnonzero(values.min(axis=0) >= 0):
         term, column, varies = data.terms.slopes[j], values[:, j], x.variance[:, j] > 0
         span = column.max() / column[column > 0].min()
@@ -204,10 +206,13 @@ def wide_range(problem: Problem, fit: Fit, fold: float, growth: float) -> Notes:
         grows = np.ptp(means) > np.log(2) and moments[0, 1] > growth * moments[0, 0]
         if grows and (not data.formula or term.isidentifier() or term.startswith("Q(")):
             zeros = " Leave out the groups with zeros." * bool(column.min() == 0)
+            how = f", np.log({term})"
+            if summarised:
+                how = ": take it before averaging, or for an area give auc log=True"
             yield Note(
                 f"{term} spans {span:,.0f}-fold, and its spread grows with its mean, "
                 "so the groups that weigh the most are the least certain. Try its "
-                f"logarithm, np.log({term}).{zeros}"
+                f"logarithm{how}.{zeros}"
             )
 
 

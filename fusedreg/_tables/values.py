@@ -313,7 +313,8 @@ def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str
             f"{name} holds {offender(bounds[0])}, a bound and not a number. If "
             "that is a detection limit, give FusedOLS.from_formula the column's "
             f"lower and upper limits, as in limits={{{example}}}, and such cells "
-            "are read as censored. Leaving them out would bias their group's mean. "
+            "are read as censored. For a drug's concentrations over time, use auc(). "
+            "Leaving them out would bias their group's mean. "
             "Only if they were not measured, make them blank: "
             f"pd.read_csv(..., na_values=[{bounds[0]!r}])."
         )

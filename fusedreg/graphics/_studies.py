@@ -151,6 +151,7 @@ def plot_power(curve: pd.DataFrame, power: float = 0.8, *, ax: Any = None) -> An
     ax, powers = canvas.ax, curve["power"].sort_index()
     test = curve.attrs.get("test")
     label = f"{test} test" if test else "simulated power"
+    label = label.replace("across test", "across-groups interval")
     ax.plot(powers, "o-", color=BLUE, ms=0.8 * canvas.marker, label=label)
     ax.axhline(power, color=RED, ls="--", lw=1.2, label=f"target, {power:g}")
     ax.set_ylim(0, 1.03)

@@ -10,6 +10,7 @@ from fusedreg import (
     FusedOrderedModel,
     FusedPHReg,
     IdentificationError,
+    auc,
     datasets,
 )
 from fusedreg._support.text import number
@@ -89,6 +90,14 @@ def test_the_logarithm_is_suggested_only_where_it_may_help():
     assert "logarithm" not in prose(model("linear", steep, "np.log(IL6)").fit())
     vehicle = with_x(lambda x, g: np.exp(2.5 * x) * (g.ngroup() > 0))
     assert "Leave out the groups with zeros" in prose(model("linear", vehicle).fit())
+
+
+def test_the_logarithm_of_an_area_is_advised_in_the_way_that_works():
+    plasma, necropsy = datasets.simulated_toxicity_study()
+    area = auc(plasma, "conc", "time", groups="dose", unit="rat")
+    dosed = necropsy.query("dose > 0")
+    text = prose(FusedOLS.from_formula("liver ~ auc", area, dosed, groups="dose").fit())
+    assert "log=True" in text and "np.log" not in text
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "censored"])
