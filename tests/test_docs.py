@@ -1,6 +1,7 @@
 """The manual's examples run, and it describes exactly what is public."""
 
 import doctest
+import inspect
 import re
 import runpy
 
@@ -80,6 +81,7 @@ def test_everything_public_is_in_the_reference():
         for model, extra in [
             (fusedreg.FusedOLS, {}),
             (fusedreg.FusedGLM, {"family": Poisson()}),
+            (fusedreg.FusedNLS, {"curve": "emax"}),
             (fusedreg.FusedOrderedModel, {}),
             (fusedreg.FusedPHReg, {}),
         ]
@@ -88,10 +90,31 @@ def test_everything_public_is_in_the_reference():
         *(each for res in (linear, *others) for each in (res, res.model)),
         *(linear.lack_of_fit, linear.conf_set()["IL6"], linear.get_prediction()),
         *(fusedreg, fusedreg.Design, fusedreg.graphics),
+        fusedreg.GroupMeans({"dose": [1], "n": 3, "mean": 1, "sd": 1}, "x"),
     ]
     public = {word for each in objects for word in dir(each) if word[0] != "_"}
     assert public | set(fusedreg.datasets.__all__) <= words("api.md")
     assert set(fusedreg.__all__) <= words("reference/*.rst")
+
+
+@pytest.mark.parametrize("public", [n for n in fusedreg.__all__ if n[0].islower()])
+def test_each_argument_of_a_function_is_in_its_docstring(public):
+    found = getattr(fusedreg, public)
+    functions = [found] if callable(found) else map(found.__dict__.get, found.__all__)
+    for function in functions:
+        assert arguments(function) <= set(re.findall(r"\w+", function.__doc__))
+
+
+@pytest.mark.parametrize("kind", ["OLS", "NLS", "GLM", "OrderedModel", "PHReg"])
+def test_each_argument_of_a_model_is_in_the_reference(kind):
+    model = getattr(fusedreg, f"Fused{kind}")
+    for function in (model, model.from_formula, model.from_wide, model.fit):
+        assert arguments(function) <= words("api.md") | {"self"}
+
+
+def arguments(function):
+    found = inspect.signature(function).parameters.values()
+    return {each.name for each in found if each.kind != each.VAR_KEYWORD}
 
 
 def words(pattern):
