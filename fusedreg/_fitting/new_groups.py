@@ -14,7 +14,7 @@ from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.linear.random_groups import new_group_margins
 from .._support.text import count, listing, warn
 from .._tables.frames import Table
-from .._tables.labels import Groups, match_groups
+from .._tables.labels import Groups, labelled
 from ..exceptions import DataError, DataWarning, IdentificationError
 from .contrasts import interval
 from .problem import Fit
@@ -67,14 +67,7 @@ def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
 
 
 def _labelled(table: Table, names: Sequence[str]) -> tuple[Groups, Array]:
-    columns = [table.column(name) for name in names]
-    labels, codes, _ = match_groups(names, columns, columns)
-    if (codes < 0).any():
-        raise DataError(
-            f"Row {table.frame.index[codes.argmin()]} of the new groups has no "
-            f"{listing(names, last='or')}. Label or remove it."
-        )
-    return labels, codes
+    return labelled(names, [table.column(name) for name in names], table.title)
 
 
 def predict(fit: Fit, x_new: Any, alpha: float) -> Predicted:
@@ -92,10 +85,8 @@ def predict(fit: Fit, x_new: Any, alpha: float) -> Predicted:
     old, x = data.cells.x.unclustered_if_single().with_ddof(1).unpooled(), x.unpooled()
     cov = np.where(x.dof[:, None, None] == 0, old.pooled_cov, x.mean_cov)
     dof = np.where(x.dof == 0, max(old.dof.sum(), 1), x.dof)
-    design, columns = (
-        data.terms.with_constant(x.mean),
-        problem.slope_rows @ problem.matrix,
-    )
+    design = data.terms.with_constant(x.mean)
+    columns = problem.slope_rows @ problem.matrix
     rows, to_basis = design @ problem.matrix / problem.y_scale, cells.slopes(columns.T)
     cov = to_basis @ cov @ to_basis.T / problem.y_scale**2
     ends = interval(new_group_margins(cells, fit.weights, rows, cov, dof), alpha)

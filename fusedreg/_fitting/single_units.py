@@ -75,9 +75,8 @@ def paired_rows(data: Dataset) -> tuple[Array, Array, Array]:
     if not (x and y and data.cells.units and data.cells.sampling.is_plain):
         return (np.zeros(0, dtype=int),) * 3
     found, size = [], len(data.groups)
-    for units, codes in zip(
-        data.cells.units, data.animals or (x.codes, y.codes), strict=True
-    ):
+    animals = data.animals or (x.codes, y.codes)
+    for units, codes in zip(data.cells.units, animals, strict=True):
         keys = codes * size + np.repeat(np.arange(size), units.sizes)
         keys, rows, counts = np.unique(keys, return_index=True, return_counts=True)
         found.append((keys[counts == 1], rows[counts == 1]))

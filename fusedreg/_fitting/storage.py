@@ -39,6 +39,8 @@ _ADDED_IN_2: dict[str, Any] = {
     "cluster_codes": [None, None],
     "censoring": None,
     "piles": [],
+    "dependence": None,
+    "observed": None,
 }
 #: What format 3 added, with the values that earlier formats imply.
 _ADDED_IN_3: dict[str, Any] = {
@@ -134,10 +136,8 @@ def restore_dataset(state: State) -> Dataset:
         cluster=tuple(state["cluster"]),
         censoring=state["censoring"] and Censoring(**state["censoring"]),
         tied_ends=tuple(TiedEnd(**end) for end in state["piles"]),
-        dependence=Dependence(**state["dependence"])
-        if state.get("dependence")
-        else None,
-        observed=Observed(**state["observed"]) if state.get("observed") else None,
+        dependence=state["dependence"] and Dependence(**state["dependence"]),
+        observed=state["observed"] and Observed(**state["observed"]),
         animals=state["animals"],
         study=state["study"] and Study(**state["study"]),
         unmatched=_each(_label, state["unmatched"]),
@@ -181,19 +181,13 @@ def restore_fit(problem: Problem, state: State) -> Fit:
     names = "method", "cov_type", "bias_correction", "n_resamples"
     # Up to release 0.2.0, the naive test and the bootstrap had no normal form.
     normal = state.get("normal") or np.isinf(state.get("dof", 0)).all()
-    return Fit(
-        problem,
-        FitOptions(
-            **{name: state[name] for name in names},
-            use_t=state["use_t"] or not normal,
-            seeded=state.get("seeded", False),
-        ),
-        _restore_distribution(state),
-        *(
-            state[name]
-            for name in ("matrix", "offset", "weights", "scale", "converged")
-        ),
+    options = FitOptions(
+        **{name: state[name] for name in names},
+        use_t=state["use_t"] or not normal,
+        seeded=state.get("seeded", False),
     )
+    rest = [state[key] for key in ("matrix", "offset", "weights", "scale", "converged")]
+    return Fit(problem, options, _restore_distribution(state), *rest)
 
 
 def _distribution_state(found: Distribution) -> dict[str, Any]:
@@ -201,12 +195,10 @@ def _distribution_state(found: Distribution) -> dict[str, Any]:
         normal = isinstance(found, NormalResampled)
         return {"params": found.effect, "draws": found.draws, "normal": normal}
     state: dict[str, Any] = {"params": found.effect, "parts": found.parts}
+    state |= {"dof": found.dof, "overlap": found.overlap and asdict(found.overlap)}
     if isinstance(found, Widened):
         state |= {"between": found.between, "between_df": found.between_df}
-    return state | {
-        "dof": found.dof,
-        "overlap": found.overlap and asdict(found.overlap),
-    }
+    return state
 
 
 def _restore_distribution(state: State) -> Distribution:
@@ -221,9 +213,7 @@ def _restore_distribution(state: State) -> Distribution:
 
 
 def _each(convert: Callable[[Any], Any], table: Any) -> Any:
-    return table and {
-        name: list(map(convert, column)) for name, column in table.items()
-    }
+    return table and {name: list(map(convert, cells)) for name, cells in table.items()}
 
 
 def _plain(label: Any) -> Any:

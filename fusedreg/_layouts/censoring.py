@@ -91,8 +91,9 @@ class CensoredCohort:
         columns[alias] = Column(np.where(np.isnan(events), np.nan, column.values))
 
     def keep(self, columns: Mapping[str, Column], rows: Array) -> dict[str, Column]:
-        """Return the columns in the chosen ``rows``."""
-        kept = self._kept = {alias: c.take(rows) for alias, c in columns.items()}
+        """Return the ``columns`` that the side uses, in the chosen ``rows``."""
+        own = (alias for alias in self.side.uses if alias in columns)
+        kept = self._kept = {alias: columns[alias].take(rows) for alias in own}
         self._raw = {alias: sides[rows] for alias, sides in self._raw.items()}
         for alias in (alias for alias, sides in self._raw.items() if sides.all()):
             remedy = "status is 1 for an event, and 0 for a censored time"
@@ -229,6 +230,5 @@ def censored_sides(
     if factor is None:
         return Censoring(in_x, in_y)
     position = int(info.term_slices[patsy.Term([factor])].start)
-    return Censoring(
-        in_x, in_y, position - (constant is not None and constant < position)
-    )
+    after_constant = constant is not None and constant < position
+    return Censoring(in_x, in_y, position - after_constant)

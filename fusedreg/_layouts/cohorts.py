@@ -13,7 +13,7 @@ from .._support.sizes import check_design
 from .._support.text import Note, count, listing
 from .._tables.labels import Groups, match_groups
 from ..exceptions import DataError, DataWarning, IdentificationError
-from .clustering import Clustering
+from .clustering import Clustering, spread
 from .dataset import Terms
 
 
@@ -72,9 +72,8 @@ class Selection:
         """Summarise the `slopes_of` a design, and the response, in the chosen rows."""
         units = [Units(exog, self.sizes[0]), Units(endog[:, None], self.sizes[1])]
         for i, codes in enumerate(self.clusters):
-            units[i] = units[i].clustered(
-                None if codes is None else codes[self.rows[i]]
-            )
+            if codes is not None:
+                units[i] = units[i].clustered(codes[self.rows[i]])
         return Cells.from_units(units[0], units[1], terms.constant is not None, ddof)
 
 
@@ -96,17 +95,15 @@ def slopes_of(exog: Array, names: Sequence[str], groups: int) -> tuple[Array, Te
 
 
 def group_codes(
-    names: Sequence[str], x: Source, y: Source
-) -> tuple[Groups, Array, Array]:
+    names: Sequence[str], sources: Sequence[Source]
+) -> tuple[Groups, list[Array]]:
     """Match the complete rows' labels; every other row gets -1."""
     labels = [
         [column if s.complete.all() else column[s.complete] for column in s.labels]
-        for s in (x, y)
+        for s in sources
     ]
-    groups, *found = match_groups(names, labels[0], labels[1], limited=True)
-    codes = [np.full(len(source.complete), -1) for source in (x, y)]
-    codes[0][x.complete], codes[1][y.complete] = found
-    return groups, codes[0], codes[1]
+    groups, found = match_groups(names, *labels, limited=True)
+    return groups, [spread(c, s.complete) for c, s in zip(found, sources, strict=True)]
 
 
 def group_sizes(codes: Array, groups: int) -> Array:
@@ -133,26 +130,16 @@ def check_measured(sources: Sequence[Source]) -> None:
             )
 
 
-def select(names: Sequence[str], x: Source, y: Source, missing: str) -> Selection:
-    """Choose the complete rows of the groups that both cohorts have."""
-    check_measured((x, y))
-    groups, x_codes, y_codes = group_codes(names, x, y)
-    for source, codes in ((x, x_codes), (y, y_codes)):
-        if (codes < 0).all():
-            raise DataError(
-                f"No row of {source.title} with {listing(source.variables)} has a "
-                f"label in {listing(names)}. Fill in each row's group."
-            )
-    notes = incomplete((x, y), missing)
-    notes += unlabelled(names, x, x_codes, missing)
-    notes += unlabelled(names, y, y_codes, missing)
-    in_x, in_y = (group_sizes(codes, len(groups)) > 0 for codes in (x_codes, y_codes))
-    notes += shared_groups(groups, in_x, in_y, x.needs, y.needs)
-    kept = in_x & in_y
-    rows, sizes = zip(
-        sort_by_group(x_codes, kept), sort_by_group(y_codes, kept), strict=True
-    )
-    fitted = [np.where(kept[codes], codes, -1) for codes in (x_codes, y_codes)]
+def select(names: Sequence[str], sources: Sequence[Source], missing: str) -> Selection:
+    """Choose the complete rows of the groups that one cohort has, or both of two."""
+    check_measured(sources)
+    groups, codes = group_codes(names, sources)
+    notes = dropped(sources, [names] * len(sources), codes, missing)
+    has = [group_sizes(own, len(groups)) > 0 for own in codes]
+    notes += shared_groups(groups, has[0], has[-1], sources[0].needs, sources[-1].needs)
+    kept = has[0] & has[-1]
+    rows, sizes = zip(*(sort_by_group(own, kept) for own in codes), strict=True)
+    fitted = [np.where(kept[own], own, -1) for own in codes]
     return Selection(groups.take(np.flatnonzero(kept)), rows, sizes, notes, fitted)
 
 
@@ -162,12 +149,10 @@ def unmatched(
     """Return the labels and ``columns`` of the X cohort's groups that have no Y."""
     if len(chosen.rows[0]) == np.count_nonzero(x.complete):
         return None
-    rows, by = (
-        np.setdiff1d(np.flatnonzero(x.complete), chosen.rows[0]),
-        chosen.groups.names,
-    )
-    labels = [column.iloc[rows] for column in x.labels]
-    if not (rows := rows[match_groups(by, labels, labels)[1] >= 0]).size:
+    rows = np.setdiff1d(np.flatnonzero(x.complete), chosen.rows[0])
+    by = chosen.groups.names
+    _, (codes,) = match_groups(by, [column.iloc[rows] for column in x.labels])
+    if not (rows := rows[codes >= 0]).size:
         return None
     every = dict(zip(by, x.labels, strict=True)) | dict(columns)
     return {name: column.iloc[rows].tolist() for name, column in every.items()}
@@ -199,9 +184,9 @@ def left_out(
     ]
 
 
-def paired(x: Source, y: Source) -> list[Note]:
+def paired(in_x: Array, in_y: Array) -> list[Note]:
     """Report rows of one table that belong to both cohorts."""
-    both = int(np.count_nonzero(x.complete & y.complete))
+    both = int(np.count_nonzero(in_x & in_y))
     text = (
         f"Both X and Y are present in {count(both, 'row')}. The standard errors assume "
         "that they come from separate units; if a row is one unit, pass its id as "
@@ -219,19 +204,33 @@ def unlabelled(
         "If a label was written once for several rows, fill it down. If it was "
         '"None", which pandas reads as missing, use fillna("None").'
     )
-    dropped = _dropped(source, source.complete & (codes < 0), what, missing)
-    return [Note(f"{note.text} {advice}", DataWarning) for note in dropped]
+    notes = _dropped(source, source.complete & (codes < 0), what, missing)
+    return [Note(f"{note.text} {advice}", DataWarning) for note in notes]
 
 
-def incomplete(sources: Sequence[Source], missing: str) -> list[Note]:
-    """Report rows that lack a measurement; in one table, those of no cohort."""
-    notes = []
+def dropped(
+    sources: Sequence[Source],
+    by: Sequence[Sequence[str]],
+    codes: Sequence[Array],
+    missing: str,
+) -> list[Note]:
+    """Report rows that lack a measurement, or a group in their cohort's columns ``by``.
+
+    Of a table that holds several cohorts, the former are the rows that are in none.
+    """
+    cohorts, notes = list(zip(by, sources, codes, strict=True)), []
+    for names, source, found in cohorts:
+        if (found < 0).all():
+            raise DataError(
+                f"No row of {source.title} with {listing(source.variables)} has a "
+                f"label in {listing(names)}. Fill in each row's group."
+            )
     for title in dict.fromkeys(source.title for source in sources):
         *others, last = own = [source for source in sources if source.title == title]
         what = f"with {last.needs} missing"
         what += f", and {listing(s.needs for s in others)} too" * bool(others)
         notes += _dropped(last, ~np.any([s.complete for s in own], 0), what, missing)
-    return notes
+    return notes + [note for each in cohorts for note in unlabelled(*each, missing)]
 
 
 def _dropped(source: Source, where: Array, what: str, missing: str) -> list[Note]:

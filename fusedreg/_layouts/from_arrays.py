@@ -68,7 +68,7 @@ def from_arrays(
     clustering = _clustering(exog_cluster, x_frame, endog_cluster, y_frame)
     x_source = Source("exog", varying, ~np.isnan(x.sum(axis=1)), x_labels)
     y_source = Source("endog", list(y), complete_rows(y), y_labels)
-    chosen = select(by, x_source, y_source, missing).clustered(clustering)
+    chosen = select(by, [x_source, y_source], missing).clustered(clustering)
     x_rows, y_rows = chosen.rows
     fields = [Field(n, c.take(y_rows), y_frame.index[y_rows]) for n, c in y.items()]
     observed = reader.observed(fields) if reader else None

@@ -39,7 +39,7 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     x_labels, y_labels = map(_labels, tables)
     mismatch = "x_summary and y_summary must be indexed by the same groups."
     names, y_labels = lined_up(x_labels, y_labels, "group", mismatch)
-    groups, *codes = match_groups(names, x_labels, y_labels)
+    groups, codes = match_groups(names, x_labels, y_labels)
 
     x, y = (read_statistics(*pair, groups) for pair in zip(tables, codes, strict=True))
     notes = shared_groups(groups, x[0] > 0, y[0] > 0, xname, yname)
@@ -52,11 +52,10 @@ def from_summary(x_summary: Any, y_summary: Any, xname: str, yname: str) -> Data
     terms = Terms(("Intercept", xname), constant=0)
     alone = np.flatnonzero((x[0] > 0) & (y[0] == 0))
     rows = [(*groups.labels[k], *x[:, k].tolist()) for k in alone]
-    columns = zip(
-        [*names, "n", "mean", "sd"], map(list, zip(*rows, strict=True)), strict=False
-    )
+    columns = map(list, zip(*rows, strict=True))
+    unmatched = dict(zip([*names, "n", "mean", "sd"], columns, strict=False))
     described = cells, yname, terms, groups.take(kept), announce(notes)
-    return Dataset(*described, unmatched=dict(columns) or None)
+    return Dataset(*described, unmatched=unmatched or None)
 
 
 def statistics_table(data: Any, title: str) -> Table:

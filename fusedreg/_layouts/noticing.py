@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -240,9 +241,8 @@ def examine(
     clear, lone = _findings(samples, by, cluster)
     if clear:  # Mice 1 to 3 of each group may be alike only in being female.
         still = _findings([sample.adjusted() for sample in samples], by, cluster)[0]
-        clear = [
-            finding for finding in clear if finding.column in {s.column for s in still}
-        ]
+        confirmed = {finding.column for finding in still}
+        clear = [finding for finding in clear if finding.column in confirmed]
     notes = [Note(text, DataWarning) for text in dict.fromkeys(texts) if text]
     return notes, _with_twin(clear[0], names) if clear else lone
 
@@ -283,9 +283,8 @@ def _findings(
 
 def _with_twin(finding: Dependence, names: Sequence[Sequence[str]]) -> Dependence:
     """Add the renaming that is needed if the other table spells the column its way."""
-    for twin in (
-        name for found in names if finding.column not in found for name in found
-    ):
+    others = (found for found in names if finding.column not in found)
+    for twin in chain(*others):
         if bare(twin) == bare(finding.column) and "having" not in finding.arguments:
             renamed = f", having renamed {twin!r} to {finding.column!r}"
             return finding._replace(arguments=finding.arguments + renamed)
@@ -315,9 +314,11 @@ def _one_a_group(cohort: _Sample, codes: Array) -> bool:
     )
 
 
-def _arguments(name: str, by: Sequence[str], recurs: bool) -> str:
-    nested = f" (or cluster={[*by, name]!r} if each group has its own)"
-    return f"cluster={name!r}{nested * recurs}"
+def _arguments(name: str, by: Sequence[str], recurs: bool, averages: bool) -> str:
+    """Offer ``cluster``, and ``unit`` too if that ``averages`` some rows."""
+    others = [f"or cluster={[*by, name]!r} if each group has its own"] * recurs
+    others += [f"or unit={name!r}, to average each animal's rows"] * averages
+    return f"cluster={name!r}" + f" ({'; '.join(others)})" * bool(others)
 
 
 def _within(
@@ -331,14 +332,10 @@ def _within(
     recurs, alone = bool(np.bincount(label).max() > 1), 1 in np.bincount(group)
     title = cohort.table.title
     seen = f"rows of {title} with the same {name!r} are alike"
-    averaged = f" (or unit={name!r}, to average each animal's rows)"
-    averaged *= is_animal(name) and not (recurs or cluster)
-    inside = Dependence(
-        name, seen, _arguments(name, by, recurs) + averaged, True, alone
-    )
-    across = Dependence(
-        name, f"{seen} from group to group", f"cluster={name!r}", False, alone
-    )
+    averages = is_animal(name) and not cluster and len(keys) < len(subcluster)
+    inside = Dependence(name, seen, _arguments(name, by, recurs, averages), True, alone)
+    seen += " from group to group"
+    across = Dependence(name, seen, _arguments(name, by, False, averages), False, alone)
     if cluster and cohort.members is None and name not in cluster:
         # The other cohort's clusters must stay, and one name serves both.
         copied = (
@@ -353,9 +350,8 @@ def _within(
             found = TwoWay.of(column, group[subcluster], label[subcluster])
             pvalue = 1.0 if found.is_consistent else found.pvalue(slice(1, 2))
             if pvalue < LEVEL:  # Unequal spreads and ties can mislead that test.
-                pvalue = max(
-                    pvalue, likeness(column, subcluster, group[subcluster]) or 0.0
-                )
+                alike = likeness(column, subcluster, group[subcluster])
+                pvalue = max(pvalue, alike or 0.0)
             yield pvalue, inside
             continue
         if len(keys) < len(subcluster):
@@ -377,15 +373,13 @@ def _between(*cohorts: _Sample, by: Sequence[str]) -> _Tested:
         if codes is None or min(found.max() for found in codes) < 0:
             continue
         span = int(max(found.max() for found in codes)) + 1
-        x, y = (
-            c.subclusters(found, span) for c, found in zip(cohorts, codes, strict=True)
-        )
+        x, y = (cohorts[i].subclusters(codes[i], span) for i in (0, 1))
         keys, in_x, in_y = np.intersect1d(x[0], y[0], True, return_indices=True)
         if len(keys) < 4:
             continue
-        arguments = _arguments(name, by, len(np.unique(keys % span)) < len(keys))
+        recurs = len(np.unique(keys % span)) < len(keys)
         seen = f"X and Y are correlated over the values of {name!r} that both share"
-        finding = Dependence(name, seen, arguments, False)
+        finding = Dependence(name, seen, _arguments(name, by, recurs, False), False)
         response = subcluster_means(y[2][:, 0], y[1])[in_y]
         for values in x[2].T:
             means = subcluster_means(values, x[1])[in_x]

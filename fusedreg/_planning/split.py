@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._support.arguments import check_fraction
-from .._support.text import count, listing
 from .._tables.frames import Table, column_names
-from .._tables.labels import match_groups
-from ..exceptions import DataError
+from .._tables.labels import labelled
 
 
 def split_cohorts(
@@ -39,14 +37,7 @@ def split_cohorts(
     check_fraction("x_fraction", x_fraction, 0.5)
     table = Table(data, "data")
     names = column_names("groups", groups)
-    columns = [table.column(name) for name in names]
-    _, codes, _ = match_groups(names, columns, columns)
-    if (lost := codes < 0).any():
-        raise DataError(
-            f"data has {count(int(lost.sum()), 'row')} with no label in "
-            f"{listing(names)}, such as row {table.frame.index[lost.argmax()]}. Label "
-            "or remove them."
-        )
+    _, codes = labelled(names, [table.column(name) for name in names], table.title)
     sizes = np.bincount(codes)
     quota = np.clip(np.round(sizes * x_fraction), 1, np.maximum(sizes - 1, 1))
     order = np.lexsort([np.random.default_rng(rng).random(len(codes)), codes])

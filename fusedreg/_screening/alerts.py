@@ -66,9 +66,8 @@ def _drift(data: ScreenData) -> list[Note]:
             continue
         course = y.units(data.y[:, [outcome]], kept).moments(1).mean[:, 0, 0]
         rising, pvalue = _common_trend(x.units(data.x.sample, kept), course)
-        if (share := max(rising, 1 - rising)) > _MOST and (
-            pvalue < _DRIFT_LEVEL / len(pairs)
-        ):
+        share = max(rising, 1 - rising)
+        if share > _MOST and pvalue < _DRIFT_LEVEL / len(pairs):
             text = (
                 f"Most genes drift together: {share:.0%} of them "
                 f"{'rise' if rising > 0.5 else 'fall'} as {data.outcomes[outcome]} "

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._layouts.clustering import Clustering
-from .._layouts.studies.assembly import independent_sets
+from .._layouts.clustering import Clustering, recur, spread
+from .._layouts.studies.assembly import independent_sets, merged_rows
 from .._layouts.studies.cohorts import are_tables
 from .._layouts.studies.means import GroupMeans
 from .._statistics.linalg import Array, ratio
@@ -17,7 +16,7 @@ from .._statistics.sampling.clusters import Summation
 from .._support.absent import ONE_AT_A_TIME
 from .._support.text import Note, listing
 from ..exceptions import DataError
-from .cohorts import Labels, ScreenData, fitted_cells
+from .cohorts import Labels, ScreenData, clustered, fitted_cells
 
 
 def check_two_cohorts(x_df: Any, y_df: Any) -> None:
@@ -28,75 +27,55 @@ def check_two_cohorts(x_df: Any, y_df: Any) -> None:
         raise DataError(f"screen cannot have {listing(given)}: {ONE_AT_A_TIME}.")
 
 
-def with_animals(data: ScreenData, unit: Any) -> tuple[ScreenData, list[Array]]:
-    """Put each row in the cluster of its animal; also number the rows' animals."""
-    cells, labels = fitted_cells(data), Clustering.of(unit, data.tables, "unit")
-    if labels is None or (cells[0] < 0).all():
-        return data, []
-    groups = [np.where(own < 0, -1, own % len(data.groups)) for own in cells]
-    codes, notes = labels.read(groups, data.groups.names)
-    rows = [np.flatnonzero(own >= 0) for own in cells]
-    own, sets = independent_sets(rows, codes, [each.cluster for each in data.labels])
-    animals = [np.full(len(each), -1) for each in cells]
-    for animal, used, found in zip(animals, rows, own, strict=True):
-        animal[used] = found
-    x, y = (
-        replace(each, cluster=np.where(animal < 0, -1, sets[animal]))
-        for each, animal in zip(data.labels, animals, strict=True)
-    )
-    names = data.cluster or labels.names
-    return replace(
-        data, labels=(x, y), notes=data.notes + notes, cluster=names
-    ), animals
+def by_animal(data: ScreenData, unit: Any) -> tuple[ScreenData, ScreenData]:
+    """Return the rows, each in the cluster of its animal, and the animals' means."""
+    named = clustered(data, Clustering.of(unit, data.tables, "unit"))
+    if named is data:
+        return data, data
+    cells, given = fitted_cells(data), [each.cluster for each in data.labels]
+    rows = [np.flatnonzero(each >= 0) for each in cells]
+    own, sets = independent_sets(rows, [each.cluster for each in named.labels], given)
+    animals = [spread(own[i], cells[i] >= 0) for i in (0, 1)]
+    codes = [spread(sets[own[i]], cells[i] >= 0) for i in (0, 1)]
+    x, y = (replace(data.labels[i], cluster=codes[i]) for i in (0, 1))
+    data = replace(named, labels=(x, y), cluster=data.cluster or named.cluster)
+
+    # Means need their clusters only if some were given, or if animals recur in a fit.
+    size = len(data.conditions)
+    in_fit = [animals[i] * size + data.labels[i].condition for i in (0, 1)]
+    recurs = recur([np.where(cells[i] < 0, -1, in_fit[i]) for i in (0, 1)], cells)
+    needed = [given[i] is not None or recurs[i] for i in (0, 1)]
+    return data, _averaged(data, animals, needed)
 
 
-def averaged(
-    data: ScreenData, animals: Sequence[Array], given: Sequence[Labels]
+def _averaged(
+    data: ScreenData, animals: Sequence[Array], has_clusters: Sequence[bool]
 ) -> ScreenData:
-    """Average each animal's rows in each group, over the values that are present.
-
-    A cohort keeps its clusters if it was ``given`` some, or if its animals recur.
-    """
-    found, keys, notes = [], [], []
-    measured = data.x.measured, ~np.isnan(data.y).all(axis=1)
-    for side, (labels, animal) in enumerate(zip(data.labels, animals, strict=True)):
-        own = np.where(animal < 0, -1 - np.arange(len(animal)), animal)
-        table = pd.DataFrame({"by": labels.condition, "id": own, "group": labels.group})
+    """Average each animal's rows in each group, over the values that are present."""
+    labels, totals, notes = [], [], []
+    for i, (own, animal) in enumerate(zip(data.labels, animals, strict=True)):
         # In one table, the other cohort's rows are not missing values.
-        rows = measured[side] | (data.tables[0] is not data.tables[1])
-        place = np.full(len(own), -1)
-        place[rows] = table[rows].groupby([*table], sort=False).ngroup()
-        first = np.flatnonzero(rows)[np.unique(place[rows], return_index=True)[1]]
-        found.append((Summation(place + 1, len(first) + 1), first))
-        keys.append(table.iloc[first])
+        rows = data.measured[i] | (data.tables[0] is not data.tables[1])
+        ids = np.where(animal < 0, animal.max() + 1 + np.arange(len(animal)), animal)
+        cell = own.condition * len(data.groups) + own.group
+        place, first = merged_rows(cell[rows], ids[rows])
+        first = np.flatnonzero(rows)[first]
+        totals.append(Summation(spread(place, rows) + 1, len(first) + 1))
+        codes = own.cluster if has_clusters[i] else None
+        cluster = None if codes is None else codes[first]
+        labels.append(Labels(own.condition[first], own.group[first], cluster))
         if len(first) < rows.sum():
-            text = f"Averaged {rows.sum():,} rows of {'XY'[side]} to {len(first):,}"
+            text = f"Averaged {rows.sum():,} rows of {'XY'[i]} to {len(first):,}"
             notes.append(Note(f"{text}, one for each animal and group."))
-    recur = pd.concat(keys).duplicated(["by", "id"], keep=False) & (
-        pd.concat(keys)["id"] >= 0
-    )
-    spans = np.split(recur.to_numpy(), [len(keys[0])])
-    x, y = (
-        Labels(
-            own.condition[first],
-            own.group[first],
-            own.cluster[first]
-            if own.cluster is not None and (old.cluster is not None or span.any())
-            else None,
-        )
-        for own, old, (_, first), span in zip(
-            data.labels, given, found, spans, strict=True
-        )
-    )
-    values = np.hstack([_means(block, found[0][0]) for block in data.x.blocks()])
+    values = np.hstack([_means(block, totals[0]) for block in data.x.blocks()])
     return replace(
         data,
         x=replace(data.x, values=values),
-        y=_means(data.y, found[1][0]),
-        labels=(x, y),
+        y=_means(data.y, totals[1]),
+        labels=(labels[0], labels[1]),
         tables=(data.tables[0], copy(data.tables[1])),  # Their rows no longer line up.
         notes=data.notes + notes,
-        cluster=() if x.cluster is y.cluster is None else data.cluster,
+        cluster=data.cluster if any(has_clusters) else (),
     )
 
 

@@ -88,6 +88,11 @@ class ScreenData:
     notes: list[Note]
     cluster: Sequence[str] = ()
 
+    @property
+    def measured(self) -> tuple[Array, Array]:
+        """Which rows have a value of some predictor, and which of some outcome."""
+        return self.x.measured, np.isfinite(self.y).sum(axis=1) > 0
+
     def of_outcome(self, condition: int, outcome: int) -> tuple[Labels, Labels]:
         """Return the labels of the rows that one outcome has in one condition."""
         x, y = self.labels
@@ -147,49 +152,47 @@ def read_screen(
     if expression:
         notes += _without_values(expression, rows[0])
 
-    def codes(part: slice) -> tuple[Groups, Array, Array]:
+    def codes(part: slice) -> tuple[Groups, list[Array]]:
         if not names[part]:
-            return Groups((), ((),)), rows[0] - 1, rows[1] - 1
-        x_part, y_part = (
+            return Groups((), ((),)), [chosen - 1 for chosen in rows]
+        parts = [
             replace(source, complete=chosen, labels=source.labels[part])
             for source, chosen in zip(sources, rows, strict=True)
-        )
-        return group_codes(names[part], x_part, y_part)
+        ]
+        return group_codes(names[part], parts)
 
-    conditions, x_condition, y_condition = codes(slice(len(by)))
-    groups, x_group, y_group = codes(slice(len(by), None))
+    conditions, (x_condition, y_condition) = codes(slice(len(by)))
+    groups, (x_group, y_group) = codes(slice(len(by), None))
     if not conditions:
         raise DataError(f"No row has a label in {quoted(by)}. Check that column.")
     notes += unlabelled(names, sources[0], np.minimum(x_condition, x_group), "drop")
     notes += unlabelled(names, sources[1], np.minimum(y_condition, y_group), "drop")
     clustering = Clustering.of(cluster, (x, y))
     if x is y and clustering is None and unit is None:
-        notes += paired(*sources)
+        notes += paired(*complete)
     labels = Labels(x_condition, x_group), Labels(y_condition, y_group)
     data = ScreenData(
         genes, y_values, outcomes, labels, conditions, groups, (x, y), expression, notes
     )
-    return data if clustering is None else _clustered(data, clustering)
+    return clustered(data, clustering)
 
 
 def fitted_cells(data: ScreenData) -> list[Array]:
     """Number each cohort's rows by condition and group; -1 if no fit can use them."""
-    complete = data.x.measured, ~np.isnan(data.y).all(axis=1)
     x, y = (
         np.where(
             rows & (each.condition >= 0) & (each.group >= 0),
             each.condition * len(data.groups) + each.group,
             -1,
         )
-        for each, rows in zip(data.labels, complete, strict=True)
+        for each, rows in zip(data.labels, data.measured, strict=True)
     )
     return [np.where(np.isin(own, other), own, -1) for own, other in ((x, y), (y, x))]
 
 
-def _clustered(data: ScreenData, clustering: Clustering) -> ScreenData:
+def clustered(data: ScreenData, clustering: Clustering | None) -> ScreenData:
     """Read the clusters of the rows that are fitted; the others need no label."""
-    cells = fitted_cells(data)
-    if (cells[0] < 0).all():
+    if clustering is None or ((cells := fitted_cells(data))[0] < 0).all():
         return data
     groups = [np.where(own < 0, -1, own % len(data.groups)) for own in cells]
     codes, reading = clustering.read(groups, data.groups.names)

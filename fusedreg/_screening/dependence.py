@@ -32,21 +32,19 @@ def dependence(data: ScreenData, fits: Sequence[FitOptions]) -> tuple[list[Note]
     condition = int(np.bincount(used // size).argmax())
     kept = np.bincount(used[used // size == condition] % size, minlength=size) > 0
     rows, units = [], []
-    for own, labels, values in zip(
-        cells, data.labels, (data.x.sample, data.y), strict=True
-    ):
+    variables = data.x.sample, data.y
+    for own, labels, values in zip(cells, data.labels, variables, strict=True):
         labels = labels.within(condition, own >= 0)
         rows.append(sort_by_group(labels.group, kept)[0])
         found = labels.units(values, kept)
         units.append(replace(found, values=found.values[:, 0]))
     listed = () if data.expression else data.x.names[:WIDE]
-    variables = set(map(str, [*data.outcomes, *data.conditions.names, *listed]))
+    named = set(map(str, [*data.outcomes, *data.conditions.names, *listed]))
     mixed, finding = examine(
-        data.tables, rows, units, data.groups.names, variables, data.cluster, _condense
+        data.tables, rows, units, data.groups.names, named, data.cluster, _condense
     )
-    return mixed + _advice(finding, data, fits), bool(
-        finding and finding.seen and finding.inside
-    )
+    is_dependent = bool(finding and finding.seen and finding.inside)
+    return mixed + _advice(finding, data, fits), is_dependent
 
 
 def _advice(

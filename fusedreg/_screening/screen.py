@@ -17,7 +17,7 @@ from .._support.text import announce, quoted
 from .._tables.frames import column_names
 from ..exceptions import DataError
 from .alerts import alerts, controls
-from .animals import averaged, check_two_cohorts, with_animals
+from .animals import by_animal, check_two_cohorts
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
 from .counts import log_expression
@@ -142,11 +142,9 @@ def screen(
     if counts:
         every = None if predictors is None else read_expression(None, x_df, samples)
         data = log_expression(data, every.genes if every else data.x)
-    given = data.labels
-    data, animals = with_animals(data, unit)
-    normalised, (unused, is_dependent) = controls(data), dependence(data, fits)
-    data.notes.extend(alerts(data, counts) + normalised + unused)
-    data = averaged(data, animals, given) if animals else data
+    rows, data = by_animal(data, unit)
+    normalised, (unused, is_dependent) = controls(rows), dependence(rows, fits)
+    data.notes.extend(alerts(rows, counts) + normalised + unused)
     for fit in fits:
         if reason := not_plain_units(fit, bool(data.cluster)):
             raise DataError(reason)

@@ -9,9 +9,10 @@ import datetime
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence, Sized
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import accumulate, pairwise
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -20,7 +21,7 @@ import pandas as pd
 
 from .._statistics.linalg import Array
 from .._support.sizes import check_groups
-from .._support.text import listing, literal, quoted
+from .._support.text import count, listing, literal, quoted
 from ..exceptions import DataError
 from .frames import header_key
 from .values import AS_ASCII, NUMBER, as_float, as_text, distinct_cells
@@ -89,18 +90,14 @@ def show(label: Any) -> str:
 
 
 def match_groups(
-    names: Sequence[str],
-    x_columns: Sequence[pd.Series],
-    y_columns: Sequence[pd.Series],
-    *,
-    limited: bool = False,
-) -> tuple[Groups, Array, Array]:
-    """Return the groups of either cohort, in natural order, and each row's group.
+    names: Sequence[str], *cohorts: Sequence[pd.Series], limited: bool = False
+) -> tuple[Groups, list[Array]]:
+    """Return the groups of any cohort, in natural order, and each one's rows' groups.
 
     A row that lacks a label gets -1. If ``limited``, too many groups are refused.
     """
-    size, pairs = len(x_columns[0]), zip(names, x_columns, y_columns, strict=True)
-    matched = (match_labels(name, columns, limited) for name, *columns in pairs)
+    by_name = zip(names, *cohorts, strict=True)
+    matched = (match_labels(name, columns, limited) for name, *columns in by_name)
     (first, codes), *others = ((shown, np.concatenate(c)) for shown, c in matched)
     labels: list[tuple[Any, ...]] = [(label,) for label in first]
     for shown, column in others:
@@ -111,7 +108,28 @@ def match_groups(
         labels = [(*labels[i // len(shown)], shown[i % len(shown)]) for i in used]
         codes = np.full(len(known), -1)
         codes[known] = combined
-    return Groups(tuple(names), tuple(labels)), codes[:size], codes[size:]
+    parts = split_like(codes, [columns[0] for columns in cohorts])
+    return Groups(tuple(names), tuple(labels)), parts
+
+
+def split_like(joined: Array, parts: Sequence[Sized]) -> list[Array]:
+    """Cut an array into pieces as long as the ``parts``."""
+    ends = accumulate(map(len, parts), initial=0)
+    return [joined[start:end] for start, end in pairwise(ends)]
+
+
+def labelled(
+    names: Sequence[str], columns: Sequence[pd.Series], title: str
+) -> tuple[Groups, Array]:
+    """Return the groups of one table and of its rows, which must all have one."""
+    groups, (codes,) = match_groups(names, columns)
+    if (lost := codes < 0).any():
+        raise DataError(
+            f"{title} has {count(int(lost.sum()), 'row')} with no label in "
+            f"{listing(names)}, such as row {columns[0].index[lost.argmax()]}. Label "
+            "or remove them."
+        )
+    return groups, codes
 
 
 def match_labels(
@@ -208,10 +226,8 @@ def _read_label(value: Any) -> _Label | None:
     if text.casefold() in ("true", "false"):
         truth = int(text.casefold() == "true")
         return _Label((_NUMERIC, truth), str(truth), text)
-    if (
-        _ISO.fullmatch(text)
-        and (moment := pd.to_datetime(text, errors="coerce")) is not pd.NaT
-    ):
+    moment = pd.to_datetime(text, errors="coerce") if _ISO.fullmatch(text) else pd.NaT
+    if moment is not pd.NaT:
         return _date_label(moment, text)
     # "nan" is what astype(str) makes of a blank.
     blank = text in ("", "nan", "NaN", "<NA>", "NaT")

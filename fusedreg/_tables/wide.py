@@ -275,7 +275,7 @@ def _check_repeats(frame: pd.DataFrame, names: list[str], title: str) -> list[No
     known = set(names)
     header = frame.columns
     rows = [header.get_level_values(i).to_series() for i in range(header.nlevels)]
-    _, codes, _ = match_groups([f"header of {title}"] * len(rows), rows, rows)
+    _, (codes,) = match_groups([f"header of {title}"] * len(rows), rows)
     twins = list(compress(names, pd.Index(codes).duplicated()))
     doubtful: list[str] = []
     for label, name in zip(header, names, strict=True):

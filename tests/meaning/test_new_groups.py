@@ -116,7 +116,7 @@ def test_what_cannot_be_predicted_is_refused():
     for new, words in [
         (None, "No group that has X but no Y"),
         (x_df[["x"]], "group"),
-        (x_df.assign(group=np.nan), "has no group"),
+        (x_df.assign(group=np.nan), "no label in group"),
         (x_df.assign(x=np.nan), "No row of x_new has x"),
     ]:
         with pytest.raises(DataError, match=words):

@@ -115,12 +115,12 @@ def test_any_column_is_read_or_refused(get):
 def test_any_labels_are_matched_or_refused(get):
     x, y = get()
     with contextlib.suppress(DataError):
-        groups, *codes = match_groups(["g"], [x], [y])
+        groups, codes = match_groups(["g"], [x], [y])
         assert list(map(len, codes)) == [len(x), len(y)]
         assert set(np.concatenate(codes)) - {-1} == set(range(len(groups.index)))
         assert groups.describe(np.ones(len(groups), dtype=bool)).startswith("g ")
     with contextlib.suppress(DataError):
-        _, mine, again = match_groups(["g"], [x], [x[::-1]])
+        _, (mine, again) = match_groups(["g"], [x], [x[::-1]])
         assert mine.tolist() == again[::-1].tolist()
 
 

@@ -19,7 +19,8 @@ from ..._tables.frames import column_names, header_key
 from ..._tables.labels import Groups, match_labels
 from ...exceptions import DataError, DataWarning, IdentificationError
 from ..alike import factorized, unused
-from ..cohorts import Selection, check_measured, incomplete, unlabelled
+from ..clustering import spread
+from ..cohorts import Selection, check_measured, dropped
 from .cohorts import Cohort, group_columns
 from .course import Course
 from .means import SummaryTable
@@ -51,11 +52,10 @@ class _Cells:
     def __init__(self, cohort: Cohort, codes: Mapping[str, Array]) -> None:
         self.cohort, self.names = cohort, list(codes)
         every = np.column_stack(list(codes.values()))
-        known = (every >= 0).all(axis=1)
+        known = every.min(axis=1) >= 0
         keys, inverse = np.unique(every[known], axis=0, return_inverse=True)
         self.keys = pd.DataFrame(keys, columns=self.names)
-        self.code = np.full(len(every), -1)
-        self.code[known] = inverse.ravel()
+        self.code = spread(inverse.ravel(), known)
 
     def matching(self, groups: pd.DataFrame, but: str | None = None) -> Array:
         """Mark the cells ``(K, C)`` that agree with each group ``but`` in a column."""
@@ -77,11 +77,10 @@ def arrange(
     owned = [group_columns(cohort, by) for cohort in cohorts]
     sources = [c.source(names) for c, names in zip(cohorts, owned, strict=True)]
     check_measured(sources)
-    labels, (*xs, y) = _cells(by, cohorts, owned)
-    along = _along(along, lag, labels, [*xs, y])
-    notes = incomplete(sources, missing)
-    for source, cells in zip(sources, [*xs, y], strict=True):
-        notes += unlabelled(cells.names, source, cells.code, missing)
+    labels, every = _cells(by, cohorts, owned)
+    *xs, y = every
+    along = _along(along, lag, labels, every)
+    notes = dropped(sources, owned, [each.code for each in every], missing)
 
     def named(keys: pd.DataFrame) -> Groups:
         names = tuple(name for name in by if name in keys)
@@ -93,21 +92,20 @@ def arrange(
         keys, lacking = _split_by(keys, x, y, along)
         notes += _left_out(named(lacking), np.ones(len(lacking), dtype=bool), x.cohort)
     keys = keys.sort_values(list(by), ignore_index=True)
-    every, zero = named(keys), _unexposed(unexposed, keys, labels)
+    groups, zero = named(keys), _unexposed(unexposed, keys, labels)
     kept, found = np.ones(len(keys), dtype=bool), []
     for x in xs:
         weights, course = x.matching(keys, along).astype(float), None
         lacks = ~weights.any(axis=1)
         exact = zero & (lacks | (len(xs) == 1))
         weights[exact] = 0.0
-        notes += _left_out(every, kept & lacks & ~exact, x.cohort)
+        notes += _left_out(groups, kept & lacks & ~exact, x.cohort)
         if along in x.names:
             times = np.array(labels[along], dtype=float)
-            course = Course(
-                along, lag, times[x.keys[along]], times[keys[along]], weights
-            )
+            own, wanted = times[x.keys[along]], times[keys[along]]
+            course = Course(along, lag, own, wanted, weights)
             weights = course.weights
-            notes += course.notes(every, kept, listing(x.cohort.needs))
+            notes += course.notes(groups, kept, listing(x.cohort.needs))
         kept &= weights.any(axis=1) | exact
         found.append((weights, exact, course))
     found.append((y.matching(keys).astype(float), np.zeros_like(zero), None))
@@ -118,22 +116,19 @@ def arrange(
             + " Group by what the cohorts share, and label it alike in each."
         )
 
-    groups, copies, rows = named(keys[kept]), [], []
-    for cells, (weights, exact, course) in zip([*xs, y], found, strict=True):
+    groups, copies, rows, codes = named(keys[kept]), [], [], []
+    for cells, (weights, exact, course) in zip(every, found, strict=True):
         course = course and course.take(kept)
         group, cell = np.nonzero(course.needed if course else weights[kept])
         weight = weights[kept][group, cell]
         copies.append(Copies(group, cell, weight, exact[kept], course))
         rows.append([np.flatnonzero(cells.code == each) for each in cell])
+        codes.append(np.where(np.isin(cells.code, cell), cells.code, -1))
         if not course:
             idle = cells.matching(keys).sum(axis=0) == 0
             notes += _left_out(named(cells.keys), idle & (cells is not y), y.cohort)
         notes += _overruled(cells, keys[exact & kept])
         notes += _remarks(cells, copies[-1], groups)
-    codes = [
-        np.where(np.isin(cells.code, each.cell), cells.code, -1)
-        for cells, each in zip([*xs, y], copies, strict=True)
-    ]
     sizes = [np.array([len(run) for run in own]) for own in rows]
     return Selection(groups, [*map(np.concatenate, rows)], sizes, notes, codes), copies
 
@@ -150,15 +145,11 @@ def _cells(
         columns = [cohorts[i].table.column(name)[cohorts[i].complete] for i in owners]
         labels[name], found = match_labels(name, columns)
         for i, own in zip(owners, found, strict=True):
-            codes[i][name] = np.full(len(cohorts[i].table), -1)
-            codes[i][name][cohorts[i].complete] = own
+            codes[i][name] = spread(own, cohorts[i].complete)
     every = list(map(_Cells, cohorts, codes))
     for cells in every:
-        table = cells.cohort.table
-        if (
-            isinstance(table, SummaryTable)
-            and len(cells.keys) < (cells.code >= 0).sum()
-        ):
+        table, rows = cells.cohort.table, np.count_nonzero(cells.code >= 0)
+        if isinstance(table, SummaryTable) and len(cells.keys) < rows:
             raise DataError(
                 f"The summary of {table.name} has several rows for one group of "
                 f"{listing(cells.names)}. Add what tells them apart to groups, or keep "
@@ -178,11 +169,8 @@ def _along(
             raise ValueError("lag needs along, the group column that holds the times.")
         return None
     name, *others = column_names("along", along)
-    if (
-        others
-        or name not in cells[-1].names
-        or not any(name in x.names for x in cells[:-1])
-    ):
+    *in_xs, in_y = (name in each.names for each in cells)
+    if others or not (any(in_xs) and in_y):
         raise DataError(
             f"along must name one column of groups ({quoted(labels, last='or')}) that "
             f"holds the times of both X and Y, not {along!r}."
@@ -253,9 +241,10 @@ def _overruled(cells: _Cells, unexposed: pd.DataFrame) -> list[Note]:
     cohort, what = cells.cohort, listing(cells.cohort.needs)
     if any(column.values[rows].any() for column in cohort.columns.values()):
         text = (
-            f"Left out values of {what} that are not 0, in groups that are unexposed."
+            f"Left out values of {what} that are not 0, in groups that are unexposed. "
+            "To use them, leave unexposed out."
         )
-        return [Note(f"{text} To use them, leave unexposed out.", DataWarning)]
+        return [Note(text, DataWarning)]
     text = (
         f"Each of {what} counts as 0 in the unexposed groups. If one is not an "
         "exposure, give it a table of its own in a list, with those groups."

@@ -19,8 +19,9 @@ from ..._statistics.sampling.shared import SharedClusters
 from ..._support.text import Note, count, listing
 from ..._tables.frames import Table
 from ..._tables.labels import Groups
-from ..._tables.values import Column, read_column
+from ..._tables.values import Column, Role, read_column
 from ...exceptions import DataError, IdentificationError
+from ..clustering import recur
 from ..cohorts import Selection
 from .arrangement import Copies
 from .cohorts import Cohort
@@ -31,11 +32,16 @@ from .means import SummaryTable
 _MOST_TERMS = 5e7
 
 
+def merged_rows(cell: Array, animal: Array) -> tuple[Array, Array]:
+    """Number each row by its ``cell`` and ``animal``; also return each one's first."""
+    place = pd.factorize(cell * (animal.max() + 1) + animal)[0]
+    return place, np.unique(place, return_index=True)[1]
+
+
 def animal_means(units: Units, animal: Array) -> tuple[Units, Array]:
     """Average each ``animal``'s rows in each group, and return the first of those."""
     group = np.repeat(np.arange(len(units.sizes)), units.sizes)
-    place = pd.factorize(group * (animal.max() + 1) + animal)[0]
-    first = np.unique(place, return_index=True)[1]
+    place, first = merged_rows(group, animal)
     # Taken about the first row, a column that is fixed stays exactly so.
     start = units.values[first]
     shifts = Summation(place, len(first))(units.values - start[place])
@@ -67,12 +73,9 @@ class Member:
     @property
     def statistics(self) -> Any:
         """The summary of each row, for a cohort that is known by one; else None."""
-        table = self.cohort.table
-        return (
-            table.statistics.iloc[self.rows]
-            if isinstance(table, SummaryTable)
-            else None
-        )
+        if isinstance(table := self.cohort.table, SummaryTable):
+            return table.statistics.iloc[self.rows]
+        return None
 
     @property
     def first(self) -> Array:
@@ -91,7 +94,7 @@ class Member:
     @cached_property
     def distinct(self) -> Array:
         """The first row of each animal in each copy."""
-        return animal_means(Units(self.rows[:, None], self.sizes), self.animal)[1]
+        return merged_rows(self.copy, self.animal)[1]
 
     def units(self, values: Array) -> Units:
         """Return the mean of each animal's ``values`` ``(N, d)`` in each copy."""
@@ -209,12 +212,11 @@ def members(
     """Describe the cohorts. One has clusters if given, or if animals span cells."""
     clusters = chosen.clusters or [None] * len(cohorts)
     own, joined = independent_sets(chosen.rows, animals, clusters)
+    recurs = recur(own, [np.repeat(np.arange(len(n)), n) for n in chosen.sizes])
     parts = zip(cohorts, chosen.rows, chosen.sizes, copies, own, strict=True)
-    found = [Member(*part, joined[part[-1]], False) for part in parts]
-    cells = np.bincount(np.concatenate([m.animal[m.distinct] for m in found]))
     return [
-        replace(m, has_clusters=codes is not None or bool((cells[m.animal] > 1).any()))
-        for m, codes in zip(found, clusters, strict=True)
+        Member(*part, joined[own[i]], clusters[i] is not None or recurs[i])
+        for i, part in enumerate(parts)
     ]
 
 
@@ -226,7 +228,7 @@ def stacked_columns(
     A group column has each row's group's value. Another cohort's column is filled in
     evenly from its own values, only so that the formula can be evaluated.
     """
-    *xs, y = every
+    xs = every[:-1]
     layouts, columns = [x.layout for x in xs], {}
     for alias, (name, as_label) in side.uses.items():
         if owners := [x for x in xs if alias in x.cohort.columns]:
@@ -234,10 +236,8 @@ def stacked_columns(
             last = len(column.values) - 1
             rows = [np.linspace(0, last, len(group)).round() for group, _ in layouts]
         else:
-            series = _labels(name, [y, *xs], groups)
-            column = read_column(
-                series, f"Column {name!r}", "label" if as_label else "any"
-            )
+            role: Role = "label" if as_label else "any"
+            column = read_column(_labels(name, every, groups), f"Column {name!r}", role)
             rows = [group for group, _ in layouts]
         columns[alias] = column.take(np.concatenate(rows).astype(int))
     return columns, [label for _, labels in layouts for label in labels]
@@ -245,7 +245,7 @@ def stacked_columns(
 
 def _labels(name: str, every: Sequence[Member], groups: Groups) -> pd.Series:
     """Return each group's label as a table stores it, with any order of its levels."""
-    for member in every:
+    for member in every[-1], *every[:-1]:
         if member.cohort.has(name) and not member.copies.exact.any():
             rows = np.unique(member.copies.group[member.copy], return_index=True)[1]
             return member.cohort.table.column(name).iloc[member.rows[rows]]

@@ -17,7 +17,7 @@ from ..._tables.vocabulary import out_of_range
 from ...exceptions import DataError, DataWarning
 from ..alike import factorized, is_animal, unused
 from ..clustering import Clustering, in_other_groups
-from ..cohorts import Source, group_codes, unlabelled
+from ..cohorts import Source, select
 from .assembly import sampling_of
 from .means import GroupMeans
 
@@ -71,24 +71,22 @@ def auc(
     times = read_named(found, time, "number").values
     complete = ~np.isnan(values + times)
     source = Source(found.title, [conc, time], complete, [*map(found.column, by)])
-    labels, group, _ = group_codes(by, source, source)
-    if not len(labels):
-        raise DataError(f"No row of the table has {listing([conc, time, *by])}.")
-    if lost := int((~complete).sum()):
-        notes.append(Note(f"Dropped {count(lost, 'sample')} with no {conc} or {time}."))
-    doubts, animal = unlabelled(by, source, group, "drop"), np.arange(len(values))
+    chosen, animal = select(by, [source], "drop"), np.arange(len(values))
+    labels, (group,) = chosen.groups, chosen.codes
+    notes += chosen.notes
     samples = pd.DataFrame({"group": group, "time": times, "value": values})[group >= 0]
     if clustering := Clustering.of(unit, [found], "unit"):
         (codes,), _ = clustering.read([group], by)
         assert codes is not None
         animal = codes
         if in_other_groups(animal, group).any():
-            text = f"The areas of {name} count as independent, though labels of "
-            notes.append(
-                Note(f"{text}{listing(clustering.names)} recur across groups.")
+            text = (
+                f"The areas of {name} count as independent, though labels of "
+                f"{listing(clustering.names)} recur across groups."
             )
+            notes.append(Note(text))
     else:
-        doubts += _unnamed_animals(found, samples, [*by, conc, time])
+        notes += _unnamed_animals(found, samples, [*by, conc, time])
     samples["animal"] = animal[samples.index]
     each = samples.groupby(["group", "time", "animal"], as_index=False).mean()
     if len(each) < len(samples):
@@ -96,14 +94,13 @@ def auc(
             f"Some animals have several samples at one {time}, which were averaged. If "
             "those are of different days or analytes, add that column to groups."
         )
-        doubts.append(Note(text, DataWarning))
-    spans = each.groupby("group")["time"].agg(["min", "max"])
-    if len(spans.drop_duplicates()) > 1:
-        shown = listing(
-            f"{a:g} to {b:g}" for a, b in spans.drop_duplicates().to_numpy()
-        )
-        text = f"The areas of {name} cover different spans of {time}: {shown}. To "
-        notes.append(Note(f"{text}compare them, keep one span.", DataWarning))
+        notes.append(Note(text, DataWarning))
+    notes = list(map(Note, announce(notes)))  # A fit shall not warn of these again.
+    spans = each.groupby("group")["time"].agg(["min", "max"]).drop_duplicates()
+    if len(spans) > 1:
+        shown = listing(f"{a:g} to {b:g}" for a, b in spans.to_numpy())
+        text = f"The areas of {name} cover different spans of {time}: {shown}."
+        notes.append(Note(f"{text} To compare them, keep one span.", DataWarning))
     areas = [_area(curve, labels.take([k]), time) for k, curve in each.groupby("group")]
     result = pd.DataFrame(areas, labels.index, ["n", "mean", "sem", "df"])
     if log:
@@ -117,7 +114,7 @@ def auc(
     if len(each) == (each.groupby("group")["time"].nunique().to_numpy() @ result["n"]):
         del result["df"]
     means = GroupMeans(result, name)
-    means._notes = notes + [Note(text) for text in announce(doubts)]
+    means._notes = notes
     means._is_area, means._is_log = True, log
     return means
 

@@ -43,15 +43,16 @@ class GroupMeans:
     def __init__(self, table: Any, name: str) -> None:
         if not (isinstance(name, str) and header_key(name)):
             raise TypeError(f'name must be text such as "IL6", not {name!r}.')
-        frame = statistics_table(table, f"The summary of {name}").frame
+        found = statistics_table(table, f"The summary of {name}")
+        frame = found.frame
         if labels := [c for c in label_columns(frame) if c != "df"]:
             frame = frame.set_index(labels, append=frame.index.names != [None])
         if name in frame.index.names:
             raise DataError(f"{name!r} names a group column. Choose another name.")
-        found = Table(frame, f"The summary of {name}")
+        found = Table(frame, found.title)
         levels = [frame.index.to_frame().iloc[:, i] for i in range(frame.index.nlevels)]
         names = [str(level or "group") for level in frame.index.names]
-        groups, codes, _ = match_groups(names, levels, levels)
+        groups, (codes,) = match_groups(names, levels)
         n, mean, sd = read_statistics(found, codes, groups)[:, codes]
         columns = {"n": n.astype(int), "mean": mean, "sd": sd}
         columns["sem"] = sd / np.sqrt(np.maximum(n, 1))

@@ -16,7 +16,7 @@ from ..._tables.limits import TiedEnd
 from ..._tables.values import Column
 from ...exceptions import DataError
 from ..censoring import CensoredCohort
-from ..clustering import Clustering
+from ..clustering import Clustering, recur
 from ..cohorts import Selection, paired, select, unmatched
 from ..dataset import Dataset, Observed, Study, Terms
 from ..noticing import Dependence, examine
@@ -117,7 +117,7 @@ class Plan:
         self._covariates = z = read_covariates(self.covariates, y.table, taken)
         y = Cohort(y.table, {**y.columns, **z}, [*y.needs, *z]) if z else y
         if self._is_two_cohorts(xs[0], y):
-            chosen = select(by, xs[0].source(by), y.source(by), missing)
+            chosen = select(by, [xs[0].source(by), y.source(by)], missing)
         else:
             xs = [cohort for x in xs for cohort in measured(right, x, by)]
             self._admit(SEVERAL, len(xs) > 1)
@@ -134,7 +134,7 @@ class Plan:
         self.notes += self._chosen.notes
         for x in xs:
             if x.table is y.table and cluster is None and self.unit is None:
-                self.notes += paired(x.source([]), y.source([]))
+                self.notes += paired(x.complete, y.complete)
         if self._copies or self.features or self.unit is not None:
             self._find_members()
         return self._chosen
@@ -175,38 +175,28 @@ class Plan:
         """Return each side's columns in the chosen rows, and those rows' labels."""
         (right, left), chosen = (each.side for each in self._sides), self._chosen
         if self._copies:
+            x = assembly.stacked_columns(right, self.members, chosen.groups)
             y = self.members[-1]
             index = pd.Index(y.layout[1], tupleize_cols=False)
-            response = {alias: y.column(alias) for alias in left.uses}, index
-            return [
-                assembly.stacked_columns(right, self.members, chosen.groups),
-                response,
-            ]
-        found = []
-        for own, cohort, rows in zip(
-            self._sides, self.cohorts, chosen.rows, strict=True
-        ):
-            columns = {alias: cohort.columns[alias] for alias in own.side.uses}
-            found.append((own.keep(columns, rows), cohort.table.frame.index[rows]))
-        return found
+            return [x, ({alias: y.column(alias) for alias in left.uses}, index)]
+        parts = zip(self._sides, self.cohorts, chosen.rows, strict=True)
+        return [
+            (side.keep(cohort.columns, rows), cohort.table.frame.index[rows])
+            for side, cohort, rows in parts
+        ]
 
     def cells(
         self, design: FormulaDesign, terms: Terms, exog: Array, endog: Array
     ) -> Cells:
         """Summarise the design's slopes and the response, in the rows of `columns`."""
-        every, chosen, intercept = (
-            self.members,
-            self._chosen,
-            terms.constant is not None,
-        )
+        every, chosen = self.members, self._chosen
+        intercept = terms.constant is not None
         if not every:
             return chosen.cells(exog, endog, terms, self.ddof)
         self._values = [*_by_cohort(every[:-1], design, terms, exog), endog[:, None]]
         if set(self.features) <= {SHARED} or self.is_curve:
-            x, y = (
-                every[0].units(exog[: len(every[0].rows)]),
-                every[1].units(endog[:, None]),
-            )
+            x = every[0].units(exog[: len(every[0].rows)])
+            y = every[1].units(endog[:, None])
             if every[0].copies.exact.any():
                 x = assembly.with_unexposed(every, x, exog)
             return Cells.from_units(x, y, intercept, self.ddof)
@@ -236,8 +226,7 @@ class Plan:
             found["unmatched"] = unmatched(x.source(self.by), chosen, kept)
         if not every:
             return replace(data, **found)
-        recur = (_spans(m, every) or self.is_censored * m.has_clusters for m in every)
-        if self.unit is not None and not chosen.cluster and any(recur):
+        if self.unit is not None and not chosen.cluster and self._animals_are_clusters:
             found["cluster"] = tuple(self.unit_names)
         if (units := data.cells.units) and self.unit is not None:
             if UNEXPOSED not in self.features:
@@ -251,6 +240,14 @@ class Plan:
         cohorts = tuple(_described(member, self.by) for member in every)
         described = cohorts, listing(self.features), self._has_spreads, tuple(exact)
         return replace(data, study=Study(*described, tuple(self.unit_names)), **found)
+
+    @property
+    def _animals_are_clusters(self) -> bool:
+        """Whether an animal is in several cells, or has rows that stay unaveraged."""
+        if self.is_censored:
+            return any(member.has_clusters for member in self.members)
+        cells = [np.where(m.first, m.copy, -1) for m in self.members]
+        return any(recur([member.animal for member in self.members], cells))
 
     def _examine(self, cells: Cells) -> Dependence | None:
         """Look through the cohorts' unused columns for dependence and analytes."""
@@ -282,8 +279,7 @@ class Plan:
                 yield from side.tied_ends(self._chosen.sizes[i])
             elif (member := self.members[i]).statistics is None:
                 _, rows, units = member.own_rows(self._values[i], False)
-                own = {a: c for a, c in cohort.columns.items() if a in side.side.uses}
-                side.keep(own, rows)
+                side.keep(cohort.columns, rows)
                 yield from side.tied_ends(units.sizes)
 
 
@@ -311,13 +307,6 @@ def _averaged(observed: Observed, units: Units, unit: Sequence[str]) -> Observed
             f"Pass cluster={list(unit)!r} in place of unit."
         )
     return Observed(units.values)
-
-
-def _spans(member: Member, every: Sequence[Member]) -> bool:
-    """Whether an animal of a cohort is in two of its cells, or in another cohort."""
-    own = member.animal[member.distinct][member.first[member.distinct]]
-    others = (m.animal for m in every if m is not member)
-    return len({*own}) < len(own) or any(np.isin(own, o).any() for o in others)
 
 
 def _described(member: Member, by: Sequence[str]) -> tuple[str, int, bool]:
