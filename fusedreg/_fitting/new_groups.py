@@ -9,6 +9,7 @@ import pandas as pd
 from .._layouts.cohorts import sort_by_group
 from .._layouts.dataset import Dataset
 from .._layouts.studies.assembly import animal_means
+from .._layouts.studies.unfitted import stacked
 from .._statistics.cells import Moments, Units
 from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.linear.random_groups import new_group_margins
@@ -32,18 +33,21 @@ class Predicted(NamedTuple):
 
 def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
     """Summarise the design of new animals, or of those whose groups have no Y."""
+    by = data.groups.names
     if x_new is None and not data.unmatched:
         raise DataError(
-            "No group that has X but no Y is kept with these results. Pass the new "
-            f"groups' animals as x_new, with {listing(data.groups.names)}."
+            "No group that has X but no Y is kept with these results (along keeps "
+            f"none). Pass the new groups' animals as x_new, with {listing(by)}."
         )
-    table = Table(data.unmatched if x_new is None else x_new, "x_new")
-    groups, codes = _labelled(table, data.groups.names)
+    table = Table(data.unmatched if x_new is None else stacked(x_new, by), "x_new")
+    groups, codes = _labelled(table, by)
     if x_new is None and not (data.cells.units or data.formula):
         n, mean, sd = table.frame.iloc[np.argsort(codes), -3:].to_numpy(float).T
         return groups, Moments(n, mean[:, None], sd[:, None, None] ** 2, 1)
     design = data.design(table.frame)[0]
     if (lost := np.isnan(design).any(axis=1)).all():
+        if data.study and len(data.study.cohorts) > 2:
+            return groups, _of_cohorts(data, table, groups, codes)
         raise DataError(f"No row of x_new has {listing(data.terms.slopes)}.")
     if lost.any():
         rows = count(int(lost.sum()), "row")
@@ -64,6 +68,35 @@ def _read(data: Dataset, x_new: Any) -> tuple[Groups, Moments]:
         lacking = f"The new groups have no {listing(data.cluster)}"
         warn(f"{lacking}, so their animals count as independent.", DataWarning)
     return groups, units.moments(1)
+
+
+def _of_cohorts(data: Dataset, table: Table, groups: Groups, codes: Array) -> Moments:
+    """Summarise a table that stacks cohorts, each for the terms that it enters."""
+    assert data.formula and data.study
+    sources = data.formula.sources()
+    sources = [s for i, s in enumerate(sources) if i != data.terms.constant]
+    names = sorted(set().union(*sources) - {*data.groups.names})
+    filled = table.frame[names].notna()
+    patterns = filled[filled.any(axis=1)].drop_duplicates().to_numpy()
+    if (patterns.sum(axis=0) != 1).any():
+        raise DataError(
+            f"Each of {listing(names)} needs a cohort in x_new, with complete rows."
+        )
+    others = table.frame[names].bfill().iloc[0].to_dict()  # They only fill the formula.
+    mean, parts = np.zeros((len(groups), len(sources))), []
+    for pattern in patterns:
+        rows, own = (filled == pattern).all(axis=1), {*np.compress(pattern, names)}
+        if (lacking := ~np.isin(np.arange(len(groups)), codes[rows])).any():
+            raise DataError(
+                f"x_new has no {listing(own)} in {groups.describe(lacking)}."
+            )
+        frame = table.frame[rows].dropna(axis=1, how="all")
+        x = _read(data, frame.assign(**{n: others[n] for n in {*names} - own}))[1]
+        mine = [bool(s & own) or not s & {*names} for s in sources]
+        mean[:, mine] = x.mean[:, mine]
+        parts.append(x.unpooled())
+    n = np.min([x.dof for x in parts], axis=0) + 1
+    return Moments(n, mean, n[:, None, None] * sum(x.mean_cov for x in parts), 1)
 
 
 def _labelled(table: Table, names: Sequence[str]) -> tuple[Groups, Array]:

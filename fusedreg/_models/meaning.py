@@ -85,7 +85,7 @@ class Meaning:
 
         Parameters
         ----------
-        x_new : DataFrame, optional
+        x_new : DataFrame, GroupMeans or a list of them, optional
             The new groups' animals, with the columns of the predictors, the groups
             and any clusters of X. By default, the groups of the X cohort with no Y.
         alpha : float
@@ -106,7 +106,9 @@ class Meaning:
             )
         return self._doubted(found.table)
 
-    def compare_slopes(self, term: str, by: str, alpha: float = 0.05) -> pd.DataFrame:
+    def compare_slopes(
+        self, term: str | None, by: str, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """Return the slope of a term at each level of a category, and the differences.
 
         Parameters
@@ -125,6 +127,7 @@ class Meaning:
             that are not to be reported. ``pvalue`` is that of the interval's test,
             with no correction for multiple comparisons.
         """
+        term = self._data.terms.main_slope if term is None else term
         rows = interactions.level_rows(self._data, term, by)
         rows |= interactions.differences(rows)
         found = [self._advice.finding(name, alpha, row) for name, row in rows.items()]

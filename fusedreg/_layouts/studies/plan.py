@@ -26,6 +26,7 @@ from .assembly import Member
 from .cohorts import Cohort, check_means_known, measured
 from .covariates import covariate_columns, read_covariates
 from .means import SummaryTable
+from .unfitted import unfitted
 
 SEVERAL, SUMMARY = "predictors from separate cohorts", "GroupMeans"
 INTERPOLATED, SHARED = "interpolated times", "a cohort that serves several groups"
@@ -224,6 +225,9 @@ class Plan:
             names = [*x.needs, *chosen.cluster, *self.unit_names]
             kept = ((name, x.table.column(name)) for name in names if name in x.table)
             found["unmatched"] = unmatched(x.source(self.by), chosen, kept)
+        elif self.along is None:
+            more = [*chosen.cluster, *self.unit_names]
+            found["unmatched"] = unfitted(self.cohorts[:-1], chosen, more)
         if not every:
             return replace(data, **found)
         if self.unit is not None and not chosen.cluster and self._animals_are_clusters:
