@@ -172,11 +172,6 @@ class CurveEquations(Equations):
         return Analytic(self.estimate[0].params[:, 0], parts, dof, sampling.overlap)
 
     @cached_property
-    def errors(self) -> Array:
-        """The standard errors of the `estimate`."""
-        return np.sqrt(np.abs(np.diag(self.delta.cov)))
-
-    @cached_property
     def group_effects(self) -> GroupEffects:
         """What the groups' own effects add to the variance of each residual."""
         fitted, groups = self.fitted, self.fitted.sampling.groups

@@ -1,7 +1,7 @@
 """The problem of fitting a curve."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,13 @@ from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.inference.misfit import misfit_test
 from ..._statistics.intervals import Interval, score_curve
 from ..._statistics.linalg import Array
+from ..._statistics.linear.curve import OneOf
 from ..._statistics.nonlinear.unbounded import Unbounded
 from ..._support.hypotheses import HypothesisTest
 from ..._support.text import count, listing
 from ...exceptions import DataError, FormulaError, IdentificationError
 from .equations import CurveEquations
-from .sets import ParameterCurve, ScoreSets, WaldSets
+from .sets import ParameterCurve, ScoreSets, WaldCurve
 from .shapes import Emax, shape_of
 
 SATURATED = "There are as many groups as parameters, so the curve can pass through all"
@@ -176,9 +177,6 @@ class CurveProblem(Problem):
             found[:2] += np.multiply([-rise, rise], side < 0 < self.x.min())
         return found
 
-    def _wald(self) -> WaldSets:
-        return WaldSets(self.equations.delta.margins(self.slope_rows, np.zeros(1)))
-
     def _scores(self, is_random: bool) -> ScoreSets:
         if is_random not in self._sets:
             effects = self.equations.group_effects if is_random else None
@@ -197,11 +195,14 @@ class CurveProblem(Problem):
                 'combination where the estimates are finite, fit with cov_type="delta".'
             )
         if others:
-            found = margins(self.fit(options), row[None])
-            return ParameterCurve(partial(WaldSets, found), 0, 1.0, False)
-        is_random = options.interval.allows_group_effects
-        sets = self._wald if is_delta else partial(self._scores, is_random)
-        return ParameterCurve(sets, j, row[j], self.shape.logged[j])
+            return WaldCurve(margins(self.fit(options), row[None]))
+        fitted: ConfidenceCurve
+        if is_delta:
+            delta = self.equations.delta
+            fitted = WaldCurve(delta.margins(self.slope_rows[[j]], np.zeros(1)))
+        else:
+            fitted = OneOf(self._scores(options.interval.allows_group_effects), j)
+        return ParameterCurve(fitted, row[j], self.shape.logged[j])
 
     def score_test(self, term: str, value: float) -> HypothesisTest:
         """Test that a parameter has the given value, if it can."""

@@ -21,6 +21,7 @@ from ..inference.inversion import (
     with_pvalue,
 )
 from ..inference.misfit import misfit_test
+from ..inference.outward import OutwardCurve
 from ..inference.score import Scores, scores
 from ..linalg import AGREEMENT, Array
 from ..optimize import find_root, zoom
@@ -173,7 +174,7 @@ class ScoreCurve(SearchedCurve):
 class OneOf(ConfidenceCurve):
     """The curve of one ``problem`` of a batch."""
 
-    batch: ScoreCurve
+    batch: ScoreCurve | OutwardCurve
     problem: int
     size = 1
 

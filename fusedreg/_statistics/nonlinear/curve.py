@@ -1,14 +1,12 @@
 """The confidence curve of one slope, from its score statistic.
 
-The statistic also vanishes where the fit is worst. So a value's p-value is the least
-that is met on the way to it from the best fit. It is the value's own only if, at half
-the level, the model fits there and the groups might not differ in X.
+A value keeps its own p-value, beyond a lower one, only if at half the level the model
+fits there and the groups might not differ in X.
 """
 
 import numpy as np
 
-from ..inference.distributions import t_pvalue
-from ..inference.inversion import Knots, SearchedCurve, normal_excess, with_pvalue
+from ..inference.outward import OutwardCurve
 from ..inference.score import scores
 from ..linalg import AGREEMENT, Array
 from ..linear.diagnostics import LEVEL
@@ -24,7 +22,7 @@ ZERO = 1e-3
 PRECISE, DECISIVE = 0.02, 5
 
 
-class OutcomeCurve(SearchedCurve):
+class OutcomeCurve(OutwardCurve):
     """The p-value of every value of ``scale * slope``, for the slope of ``equations``.
 
     ``error`` is that slope's standard error. ``root`` ``(1,)`` is where the p-value is
@@ -35,69 +33,23 @@ class OutcomeCurve(SearchedCurve):
 
     def __init__(self, equations: OutcomeEquations, scale: float, error: float) -> None:
         self._equations, self._scale = equations, scale
-        self._limit = self._steepest()
+        self._ends = np.array([[-1], [1]]) * self._steepest()
         knots, found = self._with_zeros(*self._first_knots(error))
-        self._best = self._best_fit(knots, found)
+        best = self._best_fit(knots, found)
         # Data more extreme than any slope explains are measured from the steepest.
-        at_edge = self._best in (0, len(knots) - 1)
-        self._least = np.nan_to_num(found[0, self._best]) ** 2 * at_edge
-        self.root = np.array([np.nan if at_edge else scale * knots[self._best]])
-        self._knots, pointwise = knots, self._pointwise(found)
-        self._lowest = np.concatenate(
-            [
-                np.minimum.accumulate(pointwise[self._best :: -1])[:0:-1],
-                np.minimum.accumulate(pointwise[self._best :]),
-            ]
-        )
-        self._curve = self._pvalues(knots, found)
+        at_edge = best in (0, len(knots) - 1)
+        self.root = np.array([np.nan if at_edge else scale * knots[best]])
+        self._walk(knots[:, None], found[..., None], best, at_edge)
 
-    def test(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return the statistic, its df and the p-value at ``values`` ``(G, 1)``."""
-        values = np.clip(values / self._scale, -self._limit, self._limit)
-        found = self._at(values)
-        df, sign = (
-            np.nan_to_num(found[1], nan=np.inf, posinf=np.inf),
-            self._knots[self._best] - values,
-        )
-        return with_pvalue(self._pvalues(values, found), found[0], df, sign)
-
-    def knots(self, alpha: float) -> Knots:
-        """Return the knots, of which the outermost stand for infinite slopes."""
-        problem, excess = (
-            np.zeros(len(self._knots), int),
-            normal_excess(self._curve, alpha),
-        )
-        return Knots(problem, self._knots, excess, self._curve >= alpha)
-
-    def excess(self, positions: Array, problems: Array, alpha: float) -> Array:
-        """Return how far the curve is below ``alpha``."""
-        return normal_excess(self._pvalues(positions, self._at(positions)), alpha)
-
-    def value(self, positions: Array, problems: Array) -> Array:
-        """Return the slopes in the user's units."""
-        return positions * self._scale
-
-    def _at(self, values: Array) -> Array:
+    def _at(self, positions: Array, problems: Array | int = 0) -> Array:
         """Stack t, its df and the lack-of-fit p-value; NaN where impossible."""
         with np.errstate(all="ignore"):
-            found = scores(self._equations, values, np.zeros(1, int), with_fit=True)
+            found = scores(self._equations, positions, np.zeros(1, int), with_fit=True)
         return np.array([found.statistic, found.df, found.fit])
 
-    def _pointwise(self, found: Array) -> Array:
-        size = np.sqrt(np.maximum(found[0] ** 2 - self._least, 0.0))
-        return np.nan_to_num(t_pvalue(size, found[1]))
-
-    def _pvalues(self, values: Array, found: Array) -> Array:
-        """Return the curve at ``values``, where the score gave ``found``."""
-        knots = self._knots
-        passed = np.where(
-            values < knots[self._best],
-            np.searchsorted(knots, values),
-            np.searchsorted(knots, values, side="right") - 1,
-        )
+    def _pvalue(self, own: Array, least: Array, found: Array, problems: Array) -> Array:
         elsewhere = np.minimum(np.nan_to_num(found[2]), self._equations.flat_pvalue)
-        cap = np.maximum(self._lowest[passed], 2 * elsewhere)
-        return np.minimum(self._pointwise(found), cap)
+        return np.minimum(own, np.maximum(least, 2 * elsewhere))
 
     def _steepest(self) -> float:
         """Return the slope that stands for an infinite one."""
@@ -111,16 +63,14 @@ class OutcomeCurve(SearchedCurve):
 
     def _first_knots(self, error: float) -> tuple[Array, Array]:
         """Evaluate near the estimate and, unless that settles it, everywhere."""
-        near = (
-            self._equations.estimate
-            + (np.nan if self._equations.heading else error) * NEAR
-        )
-        near = near[np.abs(near) < self._limit]
+        equations, limit = self._equations, self._ends[1, 0]
+        near = equations.estimate + (np.nan if equations.heading else error) * NEAR
+        near = near[np.abs(near) < limit]
         if len(near) == len(NEAR) and error < PRECISE:
             found = self._at(near)
             if min(found[0, 0], -found[0, -1]) > DECISIVE:
                 return near, found
-        side = np.geomspace(min(0.1, self._limit / 50), self._limit, 10)
+        side = np.geomspace(min(0.1, limit / 50), limit, 10)
         knots = np.unique(np.concatenate([-side, [0.0], side, near]))
         return knots, self._at(knots)
 
