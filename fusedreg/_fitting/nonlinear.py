@@ -1,7 +1,7 @@
 """What the problems of all outcomes that are not continuous share."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -14,7 +14,8 @@ from .._statistics.basis import standardize
 from .._statistics.cells import Cells, Units
 from .._statistics.inference.distributions import Analytic
 from .._statistics.inference.inversion import ConfidenceCurve
-from .._statistics.intervals import Interval
+from .._statistics.inference.misfit import Misfit
+from .._statistics.intervals import INTERVALS, Interval, score_curve
 from .._statistics.linalg import Array
 from .._statistics.linear import diagnostics
 from .._statistics.linear.association import association, weaker
@@ -40,13 +41,26 @@ from .options import ACROSS, RANDOM, SCORE, FitOptions
 from .problem import Fit, Problem
 
 
-class _RandomScore(FitOptions):
-    """Random groups by a score test, for events, whose standard errors cost power."""
+class InvertedOptions(FitOptions):
+    """Options whose interval inverts the problem's own test, which refers to t."""
 
     @cached_property
     def interval(self) -> Interval:
-        """The interval for random groups, as one that inverts a test."""
-        return replace(RANDOM.interval, inverted=SCORE.interval.inverted)
+        """The kind of interval."""
+        kind = INTERVALS[self.cov_type]
+        return replace(kind, titles=kind.titles[:1], inverted=score_curve)
+
+
+def misfit_result(
+    null: str, reason: str | None, test: Callable[[], Misfit]
+) -> HypothesisTest:
+    """Make a ``test`` of lack of fit, unless there is a ``reason`` against it."""
+    if not reason:
+        statistic, count, df, pvalue = (np.ravel(a)[0].item() for a in test())
+        if not np.isnan(pvalue):
+            return HypothesisTest(null, statistic, pvalue, (count, df))
+    reason = reason or "The search found no fit to test."
+    return HypothesisTest(null, np.nan, np.nan, (), reason)
 
 
 class OutcomeProblem(Problem):
@@ -177,13 +191,7 @@ class OutcomeProblem(Problem):
         null, reason = "the model fits all the groups", self.obstacle
         if self.cells.df_resid == 0:
             reason = f"{refusals.SATURATED} to test it by."
-        if not reason:
-            found = lack_of_fit(self.solution)
-            statistic, count, df, pvalue = (np.ravel(a)[0].item() for a in found)
-            if not np.isnan(pvalue):
-                return HypothesisTest(null, statistic, pvalue, (count, df))
-        reason = reason or "The search found no fit to test."
-        return HypothesisTest(null, np.nan, np.nan, (), reason)
+        return misfit_result(null, reason, lambda: lack_of_fit(self.solution))
 
     @cached_property
     def _tested_cells(self) -> Cells:
@@ -195,9 +203,8 @@ class OutcomeProblem(Problem):
     def _association(self, term: str) -> str | tuple[Array, ...]:
         if self.obstacle:
             return self.obstacle
-        tested = association(
-            self._tested_cells, self.weights, self._contrast(self.row(term))
-        )
+        contrast = self._contrast(self.row(term))
+        tested = association(self._tested_cells, self.weights, contrast)
         if self.is_linear or len(self.data.terms.slopes) == 1:
             return tested
         return weaker(tested, self.score_curve(term))
@@ -228,24 +235,18 @@ class OutcomeProblem(Problem):
         random = options.interval.allows_group_effects
         if solution.heading.any() and not (random or options.interval.inverts):
             options = SCORE
+        found = delta_method(solution.state, random) if random else self._delta
+        offset, ended = np.zeros(len(self.matrix)), bool(solution.converged[0])
         return self.limited(
-            Fit(
-                self,
-                options,
-                delta_method(solution.state, random) if random else self._delta,
-                self.matrix,
-                np.zeros(len(self.matrix)),
-                self.weights,
-                np.nan,
-                bool(solution.converged[0]),
-            )
+            Fit(self, options, found, self.matrix, offset, self.weights, np.nan, ended)
         )
 
     def limited(self, fit: Fit) -> Fit:
         """Give a new or restored ``fit`` its kind of test, and any infinite root."""
         found, heading = fit.distribution, self.solution.heading[:, 0]
+        # For events, a standard error costs power: random groups take a score test.
         if fit.options.interval.allows_group_effects and (self.rarer or heading.any()):
-            fit = replace(fit, options=_RandomScore(cov_type=RANDOM.cov_type))
+            fit = replace(fit, options=InvertedOptions(cov_type=RANDOM.cov_type))
         if not heading.any():
             return fit
         assert isinstance(found, Analytic)

@@ -11,24 +11,36 @@ import numpy as np
 
 from ..._statistics.cells import Cells, combination
 from ..._statistics.inference.distributions import Analytic
-from ..._statistics.inference.equations import Equations, Instruments, Residuals
-from ..._statistics.linalg import Array, dot, gram, lift, matvec, ratio, vecmat
+from ..._statistics.inference.equations import Equations, Instruments
+from ..._statistics.linalg import (
+    AGREEMENT,
+    ROUNDING,
+    Array,
+    dot,
+    gram,
+    lift,
+    matvec,
+    ratio,
+    vecmat,
+)
 from ..._statistics.linear.random_groups import GroupEffects
+from ..._statistics.nonlinear.matched import MatchedResiduals, joint_sampling
 from ..._statistics.sampling.pooling import pooled
-from ..._statistics.sampling.shared import stacked
-from ..._statistics.sampling.variance import Cohort, Sampling, satterthwaite
+from ..._statistics.sampling.variance import Sampling
 from .shapes import Function, Shape
 
 #: A search ends when a step promises this share of the loss: for tests; for estimates.
 ROUGH, FINE = 1e-8, 1e-15
-#: Added to the correlations of derivatives, so that collinear ones still give a step.
-RIDGE = 1e-13
 #: Derivatives that differ by this share are alike to the error of their differences.
 COLLINEAR = 1e-7
-#: Losses that differ by this share are tied, and the earlier start stands.
-TIED = 1e-9
 #: A curve beyond this has failed, since its squares may overflow.
 HUGE = 1e100
+#: The loss is measured beside Y's noise, and without any, this share of its variance.
+LEAST_NOISE = 1e-12
+#: Marquardt's damping starts at the first of these, and ends below the second.
+FIRST_DAMPING, LAST_DAMPING = 1e-3, 1e-6
+#: The most values of the curve that a batch may hold.
+BATCH = 2**19
 
 
 class Point(NamedTuple):
@@ -51,15 +63,29 @@ class CurveEquations(Equations):
         assert cells.units is not None
         self.shape, self.cells, self.y_cov = shape, cells, y_cov[..., None]
         self.units = cells.units[0]
-        self.y = cells.y.mean
-        self.weights = weights[:, None]
+        self._y_clusters = cells.units[1].summarise(1)[1] if cells.shared else None
+        self.y, self.weights = cells.y.mean, weights[:, None]
         self.spare = len(weights) - len(shape.names)
-        self.chunk = max(2**19 // (len(shape.x) * shape.starts().shape[1]), 1)
-        self._noise = float(weights @ y_cov[:, 0, 0] + 1e-12 * self.y.var())
+        self.chunk = max(BATCH // (len(shape.x) * shape.starts().shape[1]), 1)
+        self._noise = float(weights @ y_cov[:, 0, 0] + LEAST_NOISE * self.y.var())
 
     def average(self, values: Array) -> Array:
         """Average ``(N, m, B)`` within groups."""
         return self.units.sums(values) / self.units.sizes[:, None, None]
+
+    def sampling(self, at: Point) -> Sampling:
+        """Describe the groups' means of Y, and of the curve and its derivatives."""
+        cells, sizes = self.cells, self.units.sizes
+        deviations = self.shape.at(self.shape.x, at.params) - at.means.repeat(sizes, 0)
+        deviations = np.where(np.isfinite(at.loss), deviations, 0.0)
+        x_cov, clusters = self.units.mean_cov(deviations)
+        if (single := cells.x.is_pooled).any():
+            dof = (sizes - 1.0)[:, None] * (cells.x.variance > 0)
+            x_cov[single] = pooled(x_cov * lift(sizes, 4), dof)
+        scores = [clusters.scores] if clusters else []
+        if y := self._y_clusters:
+            scores.append(y.scores[..., None] + np.zeros(len(at.loss)))
+        return joint_sampling(cells, x_cov, self.y_cov, scores)
 
     def _step(
         self, means: Array, free: Array, damping: Array | float
@@ -68,9 +94,8 @@ class CurveEquations(Equations):
         columns, left = means[:, 1:] * free, self.y - means[:, 0]
         matrix, pull = gram(columns, self.weights), vecmat(self.weights * left, columns)
         diagonal = np.einsum("iib->ib", matrix)
-        diagonal[:] = np.where(
-            diagonal > HUGE**-2, diagonal * (1 + RIDGE + damping), 1.0
-        )
+        ridge = 1 + ROUNDING + damping  # Even collinear derivatives then give a step.
+        diagonal[:] = np.where(diagonal > HUGE**-2, diagonal * ridge, 1.0)
         step = np.linalg.solve(matrix.T, pull.T[..., None])[..., 0].T
         return step, dot(step, pull)
 
@@ -85,9 +110,8 @@ class CurveEquations(Equations):
             means = self.average(self.shape.at(self.shape.x, params))
         possible = (np.abs(means) < HUGE).all(axis=(0, 1))
         loss = dot(self.weights, (self.y - means[:, 0]) ** 2)
-        return Point(
-            params, np.where(possible, means, 0.0), np.where(possible, loss, np.inf)
-        )
+        means, loss = np.where(possible, means, 0.0), np.where(possible, loss, np.inf)
+        return Point(params, means, loss)
 
     def solve(
         self, starts: Array, free: Array, tolerance: float, steps: int
@@ -95,8 +119,7 @@ class CurveEquations(Equations):
         """Descend from the best of ``starts`` ``(p, G, B)``; also say where it ends."""
         p, count, size = starts.shape
         at = self._point(starts.reshape(p, -1), np.tile(free, count))
-        losses = at.loss.reshape(count, size) * (1 + TIED * np.arange(count)[:, None])
-        best = losses.argmin(axis=0) * size + np.arange(size)
+        best = _ranked(at.loss.reshape(count, size))[0] * size + np.arange(size)
         at, damping = Point(*(a[..., best] for a in at)), np.zeros(size)
         for _ in range(steps):
             step, gain = self._step(at.means, free, damping)
@@ -120,8 +143,8 @@ class CurveEquations(Equations):
                 trial = _better(other, trial)
             damping = np.where(
                 trial.loss < at.loss,
-                damping / 10 * (damping > 1e-6),
-                np.maximum(10 * damping, 1e-3),
+                damping / 10 * (damping > LAST_DAMPING),
+                np.maximum(10 * damping, FIRST_DAMPING),
             )
             at = _better(trial, at)
         return at, ~active & np.isfinite(at.loss)
@@ -133,10 +156,8 @@ class CurveEquations(Equations):
         with np.errstate(all="ignore"):
             free = np.ones(starts.shape, dtype=bool)
             if starts.shape[1] > 1:
-                losses = self._point(starts, free).loss
-                losses *= 1 + TIED * np.arange(len(losses))
-                starts = starts[:, np.argsort(losses, kind="stable")[:5]]
-                free = free[:, :5]
+                best = _ranked(self._point(starts, free).loss)[:5]
+                starts, free = starts[:, best], free[:, best]
                 starts = self.solve(starts[:, None], free, ROUGH, 30)[0].params
             at, ended = self.solve(starts[..., None], free[:, :1], FINE, 200)
         return at, bool(ended[0])
@@ -190,16 +211,20 @@ class CurveEquations(Equations):
     ) -> "CurveResiduals":
         """Fit the other parameters, from the best of ``starts`` ``(p, G, B)``."""
         if starts is None:
-            starts = np.hstack([self.estimate[0].params, self.shape.starts()])[
-                ..., None
-            ]
+            starts = np.hstack([self.estimate[0].params, self.shape.starts()])
+            starts = starts[..., None]
         held = np.arange(len(starts))[:, None] == problems
         if isinstance(self.shape, Function):  # A zero may leave others without effect.
             starts = np.where(values == 0, self.shape.starts()[..., None], starts)
         starts = np.where(held[:, None], values, starts)
-        return CurveResiduals(
-            self, self.solve(starts, ~held, ROUGH, 25)[0], problems, effects
-        )
+        at, _ = self.solve(starts, ~held, ROUGH, 25)
+        return CurveResiduals(self, at, problems, effects)
+
+
+def _ranked(losses: Array) -> Array:
+    """Order the starts by their ``losses``; of two that agree, the earlier is first."""
+    handicap = 1 + AGREEMENT * lift(np.arange(len(losses)), losses.ndim)
+    return np.argsort(losses * handicap, axis=0, kind="stable")
 
 
 def _orthonormal(columns: Array, weights: Array) -> Array:
@@ -215,12 +240,11 @@ def _orthonormal(columns: Array, weights: Array) -> Array:
 
 
 def _better(new: Point, old: Point) -> Point:
-    return Point(
-        *(np.where(new.loss < old.loss, a, b) for a, b in zip(new, old, strict=True))
-    )
+    is_better = new.loss < old.loss
+    return Point(*(np.where(is_better, *pair) for pair in zip(new, old, strict=True)))
 
 
-class CurveResiduals(Residuals):
+class CurveResiduals(MatchedResiduals):
     """The residuals ``at`` a point, with the parameters ``held`` ``(B,)`` fixed."""
 
     def __init__(
@@ -231,33 +255,11 @@ class CurveResiduals(Residuals):
         effects: GroupEffects | None = None,
     ) -> None:
         self._model, self.params, self._effects = model, at.params, effects
-        units, cells, p = model.units, model.cells, len(at.params)
-        deviations = model.shape.at(model.shape.x, at.params) - at.means.repeat(
-            units.sizes, 0
-        )
-        deviations = np.where(np.isfinite(at.loss), deviations, 0.0)
-        x_cov, clusters = units.mean_cov(deviations)
-        if (single := cells.x.is_pooled).any():
-            dof = (units.sizes - 1.0)[:, None] * (cells.x.variance > 0)
-            x_cov[single] = pooled(x_cov * lift(units.sizes, 4), dof)
-        cohorts = [Cohort(x_cov, cells.x.dof, 0), Cohort(model.y_cov, cells.y.dof, 1)]
-        self.sampling, self.first = Sampling(cohorts), np.eye(1 + p)[0][:, None]
-        if cells.shared is not None and cells.units is not None:
-            scores = [clusters.scores] if clusters else []
-            if y := cells.units[1].summarise(1)[1]:
-                scores.append(y.scores[..., None] + np.zeros(len(at.loss)))
-            shared = cells.shared.incidence.products(stacked(scores, widen=1))
-            self.sampling = Sampling(cohorts, shared, cells.shared.overlap)
-        # The means are Y's, the curve's, and its derivatives'.
-        cov = self.sampling.groups.cov[: len(x_cov)]
-        self._parts = np.array([cov[:, 1, 1], cov[:, 0, 0]])
-        own = self._parts.sum(axis=0)
-        self.variances = np.maximum(own - 2 * cov[:, 0, 1], 1e-9 * own)
-        self.variances += max(float(effects.variance), 0.0) if effects else 0.0
-        self.values = np.where(np.isfinite(at.loss), model.y - at.means[:, 0], np.nan)
-        shift = (cov[:, 2:, 1] - cov[:, 2:, 0]) * ratio(self.values, self.variances)[
-            :, None
-        ]
+        values = np.where(np.isfinite(at.loss), model.y - at.means[:, 0], np.nan)
+        super().__init__(values, model.sampling(at))
+        p = len(at.params)
+        self.first = np.eye(1 + p)[0][:, None]
+        shift = self._adjustment(max(float(effects.variance), 0.0) if effects else 0.0)
         columns = np.nan_to_num(at.means[:, 1:] + shift * bool(model.spare))
         # Where a step passes between the units, moving it changes nothing.
         moves = np.abs(columns).max(axis=0) > COLLINEAR * np.ptp(model.y)
@@ -283,8 +285,3 @@ class CurveResiduals(Residuals):
         """Return the weighted derivatives of a fit in which nothing is held."""
         weights = ratio(np.ones(1), self.variances)
         return _orthonormal(self._columns, weights) * np.sqrt(weights)[:, None]
-
-    def reciprocal_df(self) -> tuple[Array, float]:
-        """Apply Satterthwaite's rule to each group's two cells."""
-        dof = np.maximum(self.sampling.dof, 1.0).reshape(2, -1, 1)
-        return 1 / satterthwaite(self._parts, dof), 0.0

@@ -1,6 +1,6 @@
 """The problem of fitting a curve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..._fitting import refusals
 from ..._fitting.contrasts import margins
 from ..._fitting.linear import LinearProblem
+from ..._fitting.nonlinear import InvertedOptions, misfit_result
 from ..._fitting.options import DEFAULT, RANDOM, SCORE, FitOptions
 from ..._fitting.problem import Fit, Problem
 from ..._layouts.dataset import Dataset, Terms
@@ -16,7 +17,6 @@ from ..._statistics.cells import Cells
 from ..._statistics.inference.distributions import Analytic
 from ..._statistics.inference.inversion import ConfidenceCurve
 from ..._statistics.inference.misfit import misfit_test
-from ..._statistics.intervals import Interval, score_curve
 from ..._statistics.linalg import Array
 from ..._statistics.linear.curve import OneOf
 from ..._statistics.nonlinear.unbounded import Unbounded
@@ -28,20 +28,8 @@ from .sets import ParameterCurve, ScoreSets, WaldCurve
 from .shapes import Emax, shape_of
 
 SATURATED = "There are as many groups as parameters, so the curve can pass through all"
-
-
-@dataclass(frozen=True)
-class CurveOptions(FitOptions):
-    """Options whose interval inverts a test, if only to be on a log scale."""
-
-    @cached_property
-    def interval(self) -> Interval:
-        """The kind of interval."""
-        if not self.use_t:
-            raise ValueError("A curve's tests always refer to t: leave use_t out.")
-        return replace(
-            FitOptions(cov_type=self.cov_type).interval, inverted=score_curve
-        )
+#: A search that ends this near a limit, on the scale of the fit, has reached it.
+AT_LIMIT = 1e-3
 
 
 class CurveProblem(Problem):
@@ -57,8 +45,8 @@ class CurveProblem(Problem):
             raise FormulaError(
                 f"A curve takes one column of numbers as X, as in y ~ conc, but the "
                 f"design has {listing(given.terms.names)}. The curve holds its own "
-                "level and shape: fit "
-                "each condition apart with subset, or use FusedOLS for several terms."
+                "level and shape: fit each condition apart with subset, or use "
+                "FusedOLS for several terms."
             )
         if weighting == "optimal":
             raise DataError(
@@ -71,24 +59,18 @@ class CurveProblem(Problem):
         self.cells = cells = replace(cells, intercept=True)
         if len(given.groups) < 2:
             raise IdentificationError(refusals.too_few_groups(len(given.groups), 3))
-        self._line = LinearProblem(
-            replace(given, cells=cells, terms=Terms(("Intercept", self.xname), 0)),
-            weighting,
-            weights,
-        )
+        line = replace(given, cells=cells, terms=Terms(("Intercept", self.xname), 0))
+        self._line = LinearProblem(line, weighting, weights)
         self.shape = shape = shape_of(curve, self.x, self.xname, start)
         super().__init__(replace(given, cells=cells, terms=Terms(shape.names, None)))
-        if (
-            levels := len(
-                np.unique(np.hstack([cells.x.mean, cells.x.variance]), axis=0)
-            )
-        ) < len(shape.names):
+        levels = len(np.unique(np.hstack([cells.x.mean, cells.x.variance]), axis=0))
+        if levels < len(shape.names):
             raise IdentificationError(
                 f"There are too few groups: the curve has {len(shape.names)} "
                 f"parameters ({listing(shape.names)}), and the cohorts share "
-                f"{count(levels, 'group')} "
-                f"with distinct values of {self.xname}. Use more doses, a curve with "
-                "fewer parameters, or FusedOLS for a straight line."
+                f"{count(levels, 'group')} with distinct values of {self.xname}. Use "
+                "more doses, a curve with fewer parameters, or FusedOLS for a straight "
+                "line."
             )
         y_cov = self._line.tested_cells.y.mean_cov * self._line.y_scale**2
         self.equations = CurveEquations(shape, cells, y_cov, weights)
@@ -115,11 +97,8 @@ class CurveProblem(Problem):
         assert self.cells.units is not None
         (x, y), values = self.cells.units, self.shape.trend(self.cells.x.mean)
         cells = Cells.from_units(replace(x, values=values[:, None]), y, True)
-        line = LinearProblem(
-            replace(self._line.data, cells=cells),
-            self._line.weighting,
-            self._line.weights,
-        )
+        data = replace(self._line.data, cells=cells)
+        line = LinearProblem(data, self._line.weighting, self._line.weights)
         # X that barely varies, as in a vehicle group or on a plateau, is not tied.
         line.tested_cells = replace(line.tested_cells, x=line.cells.x)
         return line
@@ -152,19 +131,15 @@ class CurveProblem(Problem):
     @cached_property
     def lack_of_fit(self) -> HypothesisTest:
         """The test that the curve fits every group's mean."""
-        null, reason = "the curve fits all the groups", self.obstacle
-        if reason := reason if self.equations.spare else f"{SATURATED}.":
-            return HypothesisTest(null, np.nan, np.nan, (), reason)
-        statistic, _, df, pvalue = (
-            np.ravel(a)[0].item() for a in misfit_test(self.equations.fitted)
-        )
-        return HypothesisTest(null, statistic, pvalue, (self.equations.spare, df))
+        null = "the curve fits all the groups"
+        reason = self.obstacle if self.df_resid else f"{SATURATED}."
+        return misfit_result(null, reason, lambda: misfit_test(self.equations.fitted))
 
     @cached_property
     def at_limit(self) -> Array:
         """For each parameter, -1 or 1 if the search ended at that end; else zero."""
         params = self.equations.estimate[0].params
-        low, high = np.abs(self.shape.limits(params) - params)[..., 0] < 1e-3
+        low, high = np.abs(self.shape.limits(params) - params)[..., 0] < AT_LIMIT
         return high * 1 - low
 
     @property
@@ -180,9 +155,8 @@ class CurveProblem(Problem):
     def _scores(self, is_random: bool) -> ScoreSets:
         if is_random not in self._sets:
             effects = self.equations.group_effects if is_random else None
-            self._sets[is_random] = ScoreSets(
-                self.equations, self.trend_test(is_random), effects
-            )
+            flat = self.trend_test(is_random)
+            self._sets[is_random] = ScoreSets(self.equations, flat, effects)
         return self._sets[is_random]
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
@@ -244,24 +218,16 @@ class CurveProblem(Problem):
         found = found.corrected(effect, np.diag(np.where(logged, effect, 1.0)))
         options = options if is_random or not self.at_limit.any() else SCORE
         # A built-in curve's search that goes on only creeps toward a limit, to no gain.
-        converged = self.equations.estimate[1] and not self.at_limit.any()
-        weights = self._line.weights
-        converged = converged or isinstance(self.shape, Emax)
-        return Fit(
-            self,
-            options,
-            found,
-            np.eye(len(effect)),
-            0 * effect,
-            weights,
-            np.nan,
-            converged,
-        )
+        ended = self.equations.estimate[1] and not self.at_limit.any()
+        ended = ended or isinstance(self.shape, Emax)
+        matrix, weights = np.eye(len(effect)), self._line.weights
+        return Fit(self, options, found, matrix, 0 * effect, weights, np.nan, ended)
 
     def limited(self, fit: Fit) -> Fit:
         """Give a new or restored ``fit`` its kind of test, and any infinite ends."""
         found = fit.distribution
-        fit = replace(fit, options=CurveOptions(cov_type=fit.options.cov_type))
+        # Even the delta method's interval inverts a test, to be on a log scale.
+        fit = replace(fit, options=InvertedOptions(cov_type=fit.options.cov_type))
         if not self.heading.any():
             return fit
         assert isinstance(found, Analytic)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._statistics.linalg import Array, ratio
+from ..._statistics.linalg import ROUNDING, Array, ratio
 from ..._support.text import hint, listing, quoted
 from ...exceptions import DataError
 
@@ -27,6 +27,8 @@ FARTHEST = 100.0
 RUNAWAY = 1e5
 #: A function is linear in a parameter, or constant, to within this share.
 LINEAR = 1e-6
+#: The share of a parameter at which a central difference is about its most exact.
+STEP = 1e-5
 
 
 class Shape(ABC):
@@ -80,9 +82,8 @@ class Shape(ABC):
         try:
             if hasattr(start, "keys") and set(start.keys()) == set(self.names):
                 start = [start[name] for name in self.names]
-            values = np.array(
-                None if isinstance(start, Mapping) else start, float, ndmin=1
-            )
+            listed = None if isinstance(start, Mapping) else start
+            values = np.array(listed, float, ndmin=1)
         except (TypeError, ValueError):
             values = np.array([])
         if values.shape != (len(self.names),) or not np.isfinite(values).all():
@@ -123,9 +124,8 @@ class Emax(Shape):
     def starts(self) -> Array:
         """Return a grid of EC50s across the concentrations and past them."""
         past = np.array([1.0, 2.5, REACH / EXPONENTS[0]])
-        ec50 = np.r_[
-            self.low - past, np.linspace(self.low, self.high, 11), self.high + past
-        ]
+        within = np.linspace(self.low, self.high, 11)
+        ec50 = np.r_[self.low - past, within, self.high + past]
         hills = np.log([0.15, 0.8, 2.0, 6.0])
         axes = [[0.0], [1.0], ec50, hills][: len(self.names)]
         grid = np.reshape(np.meshgrid(*axes), (len(axes), -1))
@@ -139,8 +139,7 @@ class Emax(Shape):
         if (x < 0).any():
             raise DataError(
                 "This curve needs concentrations, which cannot be negative, but "
-                f"{xname} "
-                f"goes down to {np.nanmin(x):g}. Give them as measured, not as "
+                f"{xname} goes down to {np.nanmin(x):g}. Give them as measured, not as "
                 "logarithms, and with 0 for a blank-corrected value below zero."
             )
 
@@ -236,7 +235,7 @@ class Function(Shape):
 
     def at(self, x: Array, params: Array) -> Array:
         """Return the curve and its central differences; NaN where it fails."""
-        p, steps = len(params), 1e-5 * np.maximum(np.abs(params), self._size / 100)
+        p, steps = len(params), STEP * np.maximum(np.abs(params), self._size / 100)
         moves = np.hstack([np.zeros((p, 1)), np.eye(p), -np.eye(p)])[..., None]
         each = (params[:, None] + moves * steps[:, None]).reshape(p, -1)
         values = self._together(x, each) if self._broadcasts else None
@@ -253,9 +252,8 @@ class Function(Shape):
             chosen[j] = True
             moved = start + 0.37 * self._size * chosen[:, None]
             one, other = self.at(self.x, np.hstack([start, moved]))[:, 1:][:, chosen].T
-            chosen[j] = np.allclose(
-                one, other, rtol=0, atol=LINEAR * np.abs(one).max(1)[:, None]
-            )
+            tolerance = LINEAR * np.abs(one).max(axis=1, keepdims=True)
+            chosen[j] = np.allclose(one, other, rtol=0, atol=tolerance)
         return chosen
 
     @cached_property
@@ -264,7 +262,7 @@ class Function(Shape):
         trial = self.starts() + self._size * np.arange(3) / 100
         together = self._together(self.x, trial)
         return together is not None and np.allclose(
-            together, self._in_turn(self.x, trial), rtol=1e-12, atol=0
+            together, self._in_turn(self.x, trial), rtol=10 * ROUNDING, atol=0
         )
 
     def _together(self, x: Array, params: Array) -> Array | None:
@@ -330,8 +328,7 @@ def shape_of(curve: Any, x: Array, xname: str, start: Any) -> Shape:
     if not (isinstance(curve, str) and curve in CURVES):
         raise ValueError(
             f"curve must be {quoted(CURVES, last='or')}, or a function f(x, a, b, "
-            "...), "
-            f"not {curve!r}.{hint(curve, list(CURVES))}"
+            f"...), not {curve!r}.{hint(curve, list(CURVES))}"
         )
     CURVES[curve].check(x, xname)
     return CURVES[curve](x, start)

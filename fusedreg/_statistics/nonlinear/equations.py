@@ -15,10 +15,10 @@ from scipy import special, stats
 from ..cells import Cells
 from ..linalg import Array, congruences, cross, dot, lift, matmul, pseudo_inverse, ratio
 from ..linear.diagnostics import separation
-from ..sampling.shared import stacked
 from ..sampling.variance import Cohort, Sampling
 from ..ties import untied
 from .links import match_levels
+from .matched import joint_sampling
 from .outcome import Outcome
 
 #: Where the linear predictor's SD within groups is over this, the outcome's own noise
@@ -169,10 +169,9 @@ class Evaluated:
     @cached_property
     def _derivatives(self) -> Array:
         """The expected curves' derivatives in ``params``, ``(p, J, K, B)``."""
-        model = self.model
-        return np.stack(
-            [model.average(self.slopes * c[:, None]) for c in model.columns.T]
-        )
+        columns = self.model.columns.T
+        each = [self.model.average(self.slopes * c[:, None]) for c in columns]
+        return np.stack(each)
 
     def _per_level(self, values: Array) -> Array:
         """Divide ``(..., J, B)`` by the pooled curve's derivative in its level."""
@@ -215,9 +214,8 @@ class Evaluated:
         centres = model.means @ self.params + self.levels[:, None]
         curves, _ = model.outcome.link.inverse(centres + lift(_NORMAL, 4) * spread)
         root = model.outcome.variance_root(self.score_weights, curves.mean(axis=0))
-        return (curves * self.score_weights).sum(axis=1).var(axis=0) / sizes + dot(
-            root, root
-        )
+        scores = (curves * self.score_weights).sum(axis=1)
+        return scores.var(axis=0) / sizes + dot(root, root)
 
     def on_curves(self, loads: Array) -> Array:
         """Write ``m`` sums ``sum_k loads[k] r_k`` as coefficients ``(m, J, K, B)``.
@@ -233,9 +231,8 @@ class Evaluated:
     def of_levels(self, of_params: Array) -> Array:
         """Return the levels' `on_curves`, given those of the coefficients."""
         own = self._per_level(np.eye(len(self.levels))[..., None])[:, :, None]
-        return own * self.model.shares - np.einsum(
-            "pmb,pjkb->mjkb", self.drift, of_params
-        )
+        drift = np.einsum("pmb,pjkb->mjkb", self.drift, of_params)
+        return own * self.model.shares - drift
 
     def by_shift(self, on_curves: Array) -> Array:
         """Return the sums' derivatives ``(K, m, B)`` in a shift of a group's units."""
@@ -256,14 +253,13 @@ class Evaluated:
         over the groups if they share one estimate of it. X may go on with the columns
         of the ``design``.
         """
-        model, outcome, joined = self.model, self.model.outcome, self.model.cells.shared
+        model, outcome = self.model, self.model.outcome
         influences = [self._influence(each) for each in on_curves]
         by_design = self.by_shift(on_curves)[:, :, None] * self.params
         if design:
-            influences += [
-                c[:, None] for c in model.deviations.T[int(model.intercept) :]
-            ]
-            picks = np.eye(len(self.params))[int(model.intercept) :, :, None]
+            first = int(model.intercept)
+            influences += [c[:, None] for c in model.deviations.T[first:]]
+            picks = np.eye(len(self.params))[first:, :, None]
             by_design = np.hstack([by_design, picks + 0 * by_design])
         stack = np.array([each.T for each in np.broadcast_arrays(*influences)])
         x_cov, x_clusters = model.units.mean_cov(stack.transpose(2, 0, 1))
@@ -271,12 +267,12 @@ class Evaluated:
             x_cov = x_cov + congruences(model.tie_noise[..., None], by_design)
         root = outcome.variance_root(on_curves, self.expected)
         y_cov, y_dof = np.einsum("pjkb,qjkb->kpqb", root, root), outcome.dof
-        x = Cohort(x_cov, model.cells.x.dof, 0)
-        if joined is None:
+        if model.cells.shared is None:
             if pooled and np.isfinite(shared := outcome.design_effect.dof):
                 # Equal parts with equal shares of the df count as one with all of them.
                 y_cov = y_cov.mean(axis=0) + 0 * y_cov
                 y_dof = np.full(len(y_dof), shared / len(y_dof))
+            x = Cohort(x_cov, model.cells.x.dof, 0)
             return Sampling([x, Cohort(y_cov, y_dof, 1)])
 
         # What clusters add to a variance is estimated, even where that is the model's.
@@ -288,17 +284,13 @@ class Evaluated:
             by_y = np.sqrt(np.minimum(ratio(variance, y.mean_cov[:, 0]), 1.0))
             by_y = (by_y * ratio((root * own).sum(axis=1), variance)).swapaxes(0, 1)
             scores.append(by_y[y.clusters.group] * y.scores[..., None])
-        between = joined.incidence.products(stacked(scores, widen=1))
-        return Sampling(
-            [x, Cohort(y_cov, model.cells.y.dof, 1)], between, joined.overlap
-        )
+        return joint_sampling(model.cells, x_cov, y_cov, scores)
 
     def _influence(self, on_curves: Array) -> Array:
         """Return each unit's ``sum_j c_jk curve_j`` less its group's, ``(N, B)``."""
         each_unit = self.model.each_unit
         if len(on_curves) == 1:
-            return each_unit(on_curves[0]) * (
-                self.curves[0] - each_unit(self.expected[0])
-            )
+            deviations = self.curves[0] - each_unit(self.expected[0])
+            return each_unit(on_curves[0]) * deviations
         units = dot(each_unit(on_curves), self.curves)
         return units - each_unit(dot(on_curves, self.expected))

@@ -9,10 +9,11 @@ from scipy import linalg
 from ..inference.distributions import Analytic
 from ..inference.equations import Equations, Instruments, Residuals
 from ..inference.misfit import Misfit, misfit_test
-from ..linalg import AGREEMENT, Array, dot, matmul, matvec, ratio, vecmat
+from ..linalg import Array, dot, matmul, matvec, ratio, vecmat
 from ..linear.random_groups import GroupEffects
-from ..sampling.variance import Sampling, satterthwaite
+from ..sampling.variance import Sampling
 from .equations import STEEPEST, Evaluated
+from .matched import MatchedResiduals
 from .solver import Solution, solve
 from .unbounded import side
 
@@ -59,7 +60,7 @@ def group_effects(state: Evaluated, sampling: Sampling) -> GroupEffects:
     return GroupEffects.of(state.values / gain, design, weights, groups, noise)
 
 
-class OutcomeResiduals(Residuals):
+class OutcomeResiduals(MatchedResiduals):
     """The residuals of ``state``, which was fitted along ``free`` ``(p, f)``.
 
     The direction that is ``tested``, if any, was held. As far as that is ``steep``,
@@ -76,26 +77,17 @@ class OutcomeResiduals(Residuals):
         random: bool = False,
     ) -> None:
         self._state, self._free, self._tested = state, free[..., None], tested
-        self.values, groups = state.values, len(state.values)
-        self._sampling = state.sampling(state.score_weights[None])
-        # The means are the observed score, the expected one, and the design's columns.
-        cov = self._sampling.groups.cov[:groups]
-        self._parts = np.array([cov[:, 1, 1], cov[:, 0, 0]])
+        super().__init__(state.values, state.sampling(state.score_weights[None]))
         own = self._parts.sum(axis=0)
-        self.variances = np.maximum(own - 2 * cov[:, 0, 1], AGREEMENT * own)
         self._lacking = np.zeros_like(own)
         if (few := state.model.few_units * steep).any():
             self._lacking = few * np.maximum(state.smoothed_variances() - own, 0.0)
             self.variances = self.variances + self._lacking
-        with_means = cov[:, 2:, 0] - cov[:, 2:, 1]
-        constant = 0 * with_means[:, : int(state.model.intercept)]
-        #: ``Cov(z_k, r_k)``.
-        self._with_means = np.hstack([constant, with_means])
-        total, self._effects = self.variances, None
-        if random:
-            self._effects = group_effects(state, self._sampling)
-            total = total + np.maximum(self._effects.variance, 0.0) * state.gain**2
-        self._shift = -self._with_means * ratio(self.values, total)[:, None]
+        constant = 0 * self._with_means[:, : int(state.model.intercept)]
+        self._with_means = np.hstack([constant, self._with_means])
+        effects = group_effects(state, self.sampling) if random else None
+        added = np.maximum(effects.variance, 0.0) * state.gain**2 if effects else 0.0
+        self._effects, self._shift = effects, self._adjustment(added)
 
     @cached_property
     def _jacobian(self) -> Array:
@@ -141,9 +133,9 @@ class OutcomeResiduals(Residuals):
 
     def reciprocal_df(self) -> tuple[Array, Array]:
         """Apply Satterthwaite's rule; all groups share the outcome's design effect."""
-        own = satterthwaite(self._parts, self._sampling.dof.reshape(2, -1, 1))
+        own, _ = super().reciprocal_df()
         share = ratio(self._parts[1], self._parts.sum(axis=0)).mean(axis=0)
-        return 1 / own, share**2 / self._state.model.outcome.design_effect.dof
+        return own, share**2 / self._state.model.outcome.design_effect.dof
 
 
 def lack_of_fit(fit: Solution) -> Misfit:
@@ -171,10 +163,7 @@ class OutcomeEquations(Equations):
     """
 
     def __init__(
-        self,
-        fit: Solution,
-        direction: Array,
-        residuals: Callable[..., Residuals],
+        self, fit: Solution, direction: Array, residuals: Callable[..., Residuals]
     ) -> None:
         self.fit, self.direction, self.model = fit, direction, fit.state.model
         self.estimate = float(dot(fit.state.params[:, 0], direction))
@@ -190,9 +179,8 @@ class OutcomeEquations(Equations):
         if self.fit.heading.any():
             params = params * np.clip(np.nan_to_num(values / self.estimate), 0, 1)
         start = params + np.outer(direction, values - direction @ params)
-        found = solve(
-            self.model, self.model.levelled(start), self._free, 3 * STEEPEST, PRECISION
-        )
+        start = self.model.levelled(start)
+        found = solve(self.model, start, self._free, 3 * STEEPEST, PRECISION)
         # Up to half of the estimate, a test errs on the safe side as it is.
         steep = np.clip(ratio(2 * np.abs(values), np.array(self._reach), 2.0) - 1, 0, 1)
         steep[values * self.estimate < 0] = 1.0
