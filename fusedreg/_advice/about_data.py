@@ -163,7 +163,7 @@ def values_at_a_limit(problem: Problem, fit: Fit) -> Notes:
         yield tied_end_note(list(ends), not data.observed)
 
 
-def tied_end_note(ends: list[TiedEnd], linear: bool = True) -> Note:
+def tied_end_note(ends: list[TiedEnd], linear: bool = True, of: str = "slope") -> Note:
     """Word the note on the ties at one or both ends of a column."""
     name, by_end = ends[0].column, {end.end: end.value for end in ends}
     ties = listing(f"{p.size:,} equal its {p.end} ({p.value:g})" for p in ends)
@@ -174,11 +174,10 @@ def tied_end_note(ends: list[TiedEnd], linear: bool = True) -> Note:
     remedy = f"give from_formula limits={{{name!r}: ({low}, {high})}}."
     remedy += " For times that were cut short, give status." * ("minimum" not in by_end)
     if not linear:
-        remedy = (
-            "see whether the slope holds without the groups that have most of them."
-        )
+        remedy = f"see whether the {of} holds without the groups that have most of "
+        remedy += "them."
     return Note(
-        f"{fact}. If that is a limit of detection, the slope is biased and no interval "
+        f"{fact}. If that is a limit of detection, the {of} is biased and no interval "
         f"here allows for it: {remedy}",
         caveat=f"{fact}; these were taken as exact, although they may lie at a limit "
         "of detection.",

@@ -32,7 +32,7 @@ R = TypeVar("R", bound="OutcomeResults[Any]")
 
 
 #: The arguments of a constructor that do not go to its layout as they are.
-_NOT_DATA = "self", "cls", "family", "status", "eval_env"
+_NOT_DATA = "self", "cls", "family", "status", "eval_env", "curve", "start", "weights"
 #: For a methods section, to follow the name of the model.
 MATCHING = (
     "by the method of moments (each group's outcomes were matched to those expected "
@@ -125,9 +125,8 @@ class OutcomeResults(Results, Generic[P]):
         """
         if by_group:
             units = self._problem.equations.units
-            values, gradient = (
-                (units.sums(a).T / units.sizes).T for a in (values, gradient)
-            )
+            values = (units.sums(values).T / units.sizes).T
+            gradient = (units.sums(gradient).T / units.sizes).T
         with np.errstate(all="ignore"):
             eta = link.forward(values.ravel())
             rows = gradient.reshape(len(eta), -1) / link.inverse(eta)[1][:, None]
@@ -188,7 +187,10 @@ class OutcomeModel(Model, Generic[P, R]):
 
 
 def read_by_name(
-    layout: Callable[..., Dataset], reader: Reader, given: dict[str, Any], **more: Any
+    layout: Callable[..., Dataset],
+    reader: Reader | None,
+    given: dict[str, Any],
+    **more: Any,
 ) -> Dataset:
     """Call a ``layout`` with the arguments that were ``given`` to a constructor."""
     check_choice("missing", given["missing"], ("drop", "raise"))

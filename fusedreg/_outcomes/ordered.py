@@ -212,9 +212,8 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
         Grades that are not numbers count as 0, 1, 2 and so on.
         """
         problem = self._problem
-        seen, fitted = map(
-            problem.mean_grade, (problem.outcome.observed, problem.expected)
-        )
+        seen = problem.mean_grade(problem.outcome.observed)
+        fitted = problem.mean_grade(problem.expected)
         return by_group(self._data, y_mean=seen, fitted=fitted, resid=seen - fitted)
 
     def predict(
@@ -249,23 +248,16 @@ class FusedOrderedResults(OutcomeResults[OrderedProblem]):
         self, design: Array, index: pd.Index, of_groups: bool
     ) -> PredictionResults:
         problem, design = self._problem, self._unit_design() if of_groups else design
-        beyond, slopes = LOGIT.at(
-            problem.linear_predictor(design) - problem.thresholds[:, None]
-        )
+        eta = problem.linear_predictor(design)
+        beyond, slopes = LOGIT.at(eta - problem.thresholds[:, None])
         # A grade's share is that beyond the grade below, less that beyond itself.
         steps = -np.diff(np.eye(len(beyond)), axis=0, prepend=0, append=0)
         by_level = slopes.T[:, None] * steps
         by_slope = by_level.sum(axis=2, keepdims=True) * design[:, None]
-        return self._smooth(
-            problem.with_levels(self._fit),
-            problem.by_grade(beyond),
-            np.dstack([by_slope, by_level]),
-            LOGIT,
-            pd.MultiIndex.from_product(
-                [index.to_flat_index(), problem.observed.levels]
-            ),
-            of_groups,
-        )
+        gradient, grades = np.dstack([by_slope, by_level]), problem.observed.levels
+        rows = pd.MultiIndex.from_product([index.to_flat_index(), grades])
+        fit, shares = problem.with_levels(self._fit), problem.by_grade(beyond)
+        return self._smooth(fit, shares, gradient, LOGIT, rows, of_groups)
 
 
 class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
@@ -340,13 +332,8 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         -------
         FusedOrderedModel
         """
-        dataset = read_by_name(
-            from_formula,
-            OrderedGrades(),
-            locals(),
-            namespace=namespace.capture(eval_env),
-        )
-        return cls._of(dataset)
+        given = locals() | {"namespace": namespace.capture(eval_env)}
+        return cls._of(read_by_name(from_formula, OrderedGrades(), given))
 
     @classmethod
     def from_wide(

@@ -259,7 +259,7 @@ class CurveResiduals(MatchedResiduals):
         super().__init__(values, model.sampling(at))
         p = len(at.params)
         self.first = np.eye(1 + p)[0][:, None]
-        shift = self._adjustment(max(float(effects.variance), 0.0) if effects else 0.0)
+        shift = self.adjustment(max(float(effects.variance), 0.0) if effects else 0.0)
         columns = np.nan_to_num(at.means[:, 1:] + shift * bool(model.spare))
         # Where a step passes between the units, moving it changes nothing.
         moves = np.abs(columns).max(axis=0) > COLLINEAR * np.ptp(model.y)

@@ -10,8 +10,9 @@ from ..._layouts.from_arrays import from_arrays
 from ..._layouts.from_formula import from_formula
 from ..._layouts.from_wide import from_wide
 from ..._layouts.weights import read_weights
-from ..._models.base import Model, read
+from ..._models.base import Model
 from ...exceptions import FormulaError
+from ..base import read_by_name
 from .problem import CurveProblem
 from .results import FusedNLSResults
 
@@ -65,9 +66,7 @@ class FusedNLS(Model):
         endog_cluster: Any = None,
         exog_cluster: Any = None,
     ) -> None:
-        arrays = endog, exog, endog_groups, exog_groups
-        rows = {"endog_cluster": endog_cluster, "exog_cluster": exog_cluster}
-        self._prepare(read(from_arrays, arrays, missing, **rows), curve, start, weights)
+        self._prepare(read_by_name(from_arrays, None, locals()), curve, start, weights)
 
     def _prepare(self, data: Dataset, curve: Any, start: Any, weights: Any) -> Self:
         self._problem = CurveProblem(data, curve, start, *read_weights(weights, data))
@@ -113,10 +112,8 @@ class FusedNLS(Model):
         -------
         FusedNLS
         """
-        given, names = (formula, x_df, y_df, groups), namespace.capture(eval_env)
-        rows = {"data": data, "subset": subset, "cluster": cluster, "unit": unit}
-        rows |= {"along": along, "lag": lag, "unexposed": unexposed, "is_curve": True}
-        dataset = read(from_formula, given, missing, 1, names, **rows)
+        given = locals() | {"namespace": namespace.capture(eval_env)}
+        dataset = read_by_name(from_formula, None, given, is_curve=True)
         return cls.__new__(cls)._prepare(dataset, curve, start, weights)
 
     @classmethod
@@ -179,15 +176,12 @@ class FusedNLS(Model):
 
     def _state(self) -> dict[str, Any]:
         problem, line = self._problem, self._problem.measured
-        curve = {
+        return storage.dataset_state(problem.given) | {
             "curve": namespace.freeze(problem.curve_given),
             "start": problem.shape.start,
+            "weighting": line.weighting,
+            "weights": line.weights,
         }
-        return (
-            storage.dataset_state(problem.given)
-            | curve
-            | {"weighting": line.weighting, "weights": line.weights}
-        )
 
     def _restore(self, state: storage.State) -> CurveProblem:
         try:

@@ -1,7 +1,7 @@
 """The problem of fitting a curve."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -152,31 +152,29 @@ class CurveProblem(Problem):
             found[:2] += np.multiply([-rise, rise], side < 0 < self.x.min())
         return found
 
-    def _scores(self, is_random: bool) -> ScoreSets:
+    def _fitted_curve(self, j: int, options: FitOptions) -> ConfidenceCurve:
+        """Return the test of parameter ``j``, on the scale on which it is fitted."""
+        model, is_random = self.equations, options.interval.allows_group_effects
+        if options.name == DEFAULT.name:
+            return WaldCurve(model.delta.margins(self.slope_rows[[j]], np.zeros(1)))
         if is_random not in self._sets:
-            effects = self.equations.group_effects if is_random else None
+            effects = model.group_effects if is_random else None
             flat = self.trend_test(is_random)
-            self._sets[is_random] = ScoreSets(self.equations, flat, effects)
-        return self._sets[is_random]
+            self._sets[is_random] = ScoreSets(model, flat, effects)
+        return OneOf(self._sets[is_random], j)
 
     def new_curve(self, row: Array, options: FitOptions) -> ConfidenceCurve:
         """Return the test of a parameter or, by the delta method, of a combination."""
         j, *others = np.flatnonzero(row).tolist()
-        is_delta = options.name == DEFAULT.name
-        if others and (self.at_limit.any() or not is_delta):
+        if not others:
+            fitted = partial(self._fitted_curve, j, options)
+            return ParameterCurve(fitted, row[j], self.shape.logged[j])
+        if self.at_limit.any() or options.name != DEFAULT.name:
             raise DataError(
                 "A curve's score tests are of one parameter at a time. To test a "
                 'combination where the estimates are finite, fit with cov_type="delta".'
             )
-        if others:
-            return WaldCurve(margins(self.fit(options), row[None]))
-        fitted: ConfidenceCurve
-        if is_delta:
-            delta = self.equations.delta
-            fitted = WaldCurve(delta.margins(self.slope_rows[[j]], np.zeros(1)))
-        else:
-            fitted = OneOf(self._scores(options.interval.allows_group_effects), j)
-        return ParameterCurve(fitted, row[j], self.shape.logged[j])
+        return WaldCurve(margins(self.fit(options), row[None]))
 
     def score_test(self, term: str, value: float) -> HypothesisTest:
         """Test that a parameter has the given value, if it can."""

@@ -61,12 +61,11 @@ class FusedNLSResults(Results):
 
     def _description(self) -> Description:
         shape, weighting = self._problem.shape, self._problem.measured.weighting
+        weights = "weights by size" if weighting == "size" else f"{weighting} weights"
         return Description(
             "FusedNLS Regression Results",
             f"the {shape.described}, averaged over each group's predictor cohort, to "
-            f"the groups' means by least squares with {weighting} weights,".replace(
-                "size weights", "weights by size"
-            ),
+            f"the groups' means by least squares with {weights},",
             self._data.yname,
             [
                 ("Curve:", f"{shape.title} in {self._problem.xname}"),
@@ -86,10 +85,9 @@ class FusedNLSResults(Results):
         return PredictionResults(fit, found[:, 1:], index, shift=found[:, 0])
 
     def _curve(self, x: Array) -> Array:
+        params = self._problem.equations.estimate[0].params
         with np.errstate(all="ignore"):
-            found = self._problem.shape.at(
-                x, self._problem.equations.estimate[0].params
-            )
+            found = self._problem.shape.at(x, params)
         return np.where(np.isnan(x)[:, None], np.nan, found[..., 0])
 
     def _at(self, exog: Any, transform: bool) -> tuple[Array, pd.Index]:
@@ -100,9 +98,8 @@ class FusedNLSResults(Results):
             return problem.equations.estimate[0].means[..., 0], index
         x = design[:, given.terms.names.index(problem.xname)]
         problem.shape.check(x, problem.xname)
-        if (x > problem.x.max()).any() and np.isinf(
-            self.findings()[["lower", "upper"]]
-        ).any(axis=None):
+        is_beyond, ends = (x > problem.x.max()).any(), ["lower", "upper"]
+        if is_beyond and np.isinf(self.findings()[ends]).any(axis=None):
             warn(
                 f"The data end at {problem.xname} = {problem.x.max():g} and do not "
                 "bound the curve's parameters, so predictions beyond that are guesses.",
@@ -156,12 +153,9 @@ class FusedNLSResults(Results):
     @property
     def group_table(self) -> pd.DataFrame:
         """Each group's sizes, X, mean response, and fit."""
-        columns = {
-            "y_mean": self._data.cells.y_mean,
-            "fitted": self.fittedvalues.to_numpy(),
-            "resid": self.resid.to_numpy(),
-        }
-        table = by_group(self._problem.measured.data, **columns)
+        seen, fitted = self._data.cells.y_mean, self.fittedvalues.to_numpy()
+        data = self._problem.measured.data
+        table = by_group(data, y_mean=seen, fitted=fitted, resid=seen - fitted)
         table.iloc[list(self._data.study.unexposed) if self._data.study else [], 0] = 0
         return table
 
@@ -179,51 +173,32 @@ class FusedNLSResults(Results):
     def _picture(self, term: str | None, alpha: float) -> Picture:
         problem, advice, data = self._problem, self._advice, self._problem.measured.data
         problem.measured.slope_row(chosen_term(data, term))
-        seen = np.transpose(
-            [mean_and_error(cohort) for cohort in (data.cells.x, data.cells.y)],
-            (1, 2, 0),
-        )
-        x, (low, high) = seen[0, :, 0], (problem.x.min(), problem.x.max())
-        grid, linear_below = np.linspace(low, high, POINTS), np.inf
-        if low >= 0 and x.max() > WIDE * x[x > 0].min():
-            least = max(x[x > 0].min() / 2, low)
-            linear_below = 0.0 if low else 10 ** np.floor(np.log10(2 * least))
-            grid = np.union1d(
-                np.geomspace(least, high, POINTS), np.linspace(low, least, 20)
-            )
+        seen = np.stack([mean_and_error(c) for c in (data.cells.x, data.cells.y)], -1)
+        means, x = Means(data.plain(data.yname), *seen), seen[0, :, 0]
+        grid, below = _axis(x, problem.x.min(), problem.x.max())
         findings, along = advice.findings(alpha), self._curve(grid)
         built_in, wording = isinstance(problem.shape, Emax), CurveWording(advice)
-        titled = findings[2:3] if built_in else findings
+        titled = findings[2:3] if built_in else findings[:2]
         reason = findings[1].reason if titled[0].reason == FLAT else findings[0].reason
-        band = (
-            None
-            if reason
-            else self._prediction(along, pd.Index(grid)).conf_int(alpha=alpha)
-        )
-        title = [
-            f"{f.term} {wording.quoted(f, alpha, f.kind, 2)}"
-            for f in titled[:2]
-            if not f.reason
-        ]
+        band = None
+        if not reason:
+            band = self._prediction(along, pd.Index(grid)).conf_int(alpha=alpha)
+        quoted = [f for f in titled if not f.reason]
+        title = [f"{f.term} {wording.quoted(f, alpha, f.kind, 2)}" for f in quoted]
         title = title or [f"No {titled[0].term} to report: {titled[0].reason}"]
-        title += [fact.split(",")[0] for fact, _ in wording.open_end(findings)] or [
-            worded_p(findings[1]) if built_in else ""
-        ]
-        traces = [
-            Trace(
-                Sweep(grid, grid[:, None], np.isfinite(x)),
-                along[:, 0],
-                band,
-                not reason,
-            )
-        ]
-        means = Means(data.plain(data.yname), *seen)
+        facts = [fact.split(",")[0] for fact, _ in wording.open_end(findings)]
+        title += facts or [worded_p(findings[1]) if built_in else ""]
+        sweep = Sweep(grid, grid[:, None], np.isfinite(x))
+        traces = [Trace(sweep, along[:, 0], band, not reason)]
         ticks = marked(means, traces, self.fittedvalues.to_numpy())
-        return Picture(
-            data.plain(problem.xname),
-            means,
-            traces,
-            ticks,
-            title,
-            linear_below=linear_below,
-        )
+        xname = data.plain(problem.xname)
+        return Picture(xname, means, traces, ticks, title, linear_below=below)
+
+
+def _axis(means: Array, low: float, high: float) -> tuple[Array, float]:
+    """Return where to draw a curve, and below what value its axis is linear."""
+    if low < 0 or means.max() <= WIDE * means[means > 0].min():
+        return np.linspace(low, high, POINTS), np.inf
+    least = max(means[means > 0].min() / 2, low)
+    grid = np.union1d(np.geomspace(least, high, POINTS), np.linspace(low, least, 20))
+    return grid, 0.0 if low else 10 ** np.floor(np.log10(2 * least))

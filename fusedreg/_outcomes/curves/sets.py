@@ -1,5 +1,6 @@
 """The confidence sets of a curve's parameters, which are sought all together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,7 +49,7 @@ class ScoreSets(OutwardCurve, Equations):
         self._solved: list[Array] = []
         found = self._at(self._knots, np.arange(self.size))
         # The score is not quite zero at the estimate, and far from it at a limit.
-        self._walk(self._knots, found, len(steps) // 2, from_best=True)
+        self.walk(self._knots, found, len(steps) // 2, from_best=True)
 
     def restricted(self, values: Array, problems: Array) -> Residuals:
         """Fit the others: at first from every start, later from the nearest knots."""
@@ -96,9 +97,12 @@ class WaldCurve(ConfidenceCurve):
 
 @dataclass(frozen=True)
 class ParameterCurve(ConfidenceCurve):
-    """The test of ``factor`` times a parameter, from that on the ``fitted`` scale."""
+    """The test of ``factor`` times a parameter, in the user's units.
 
-    fitted: ConfidenceCurve
+    That on the ``fitted`` scale is made only on demand, since estimates do not need it.
+    """
+
+    fitted: Callable[[], ConfidenceCurve]
     factor: float
     is_logged: bool
     size = 1
@@ -110,12 +114,12 @@ class ParameterCurve(ConfidenceCurve):
         found = np.full((3, *values.shape), np.nan)
         if possible.any():
             tested = np.log(values[possible]) if self.is_logged else values[possible]
-            found[:, possible] = self.fitted.test(tested)
+            found[:, possible] = self.fitted().test(tested)
         return found[0] * np.sign(self.factor), found[1], found[2]
 
     def intervals(self, alpha: float) -> list[Intervals]:
         """Return the set, which for a logged parameter may reach zero."""
-        ends = np.ravel(self.fitted.intervals(alpha))
+        ends = np.ravel(self.fitted().intervals(alpha))
         with np.errstate(over="ignore"):
             ends = np.sort(self.factor * (np.exp(ends) if self.is_logged else ends))
         return [tuple(map(tuple, ends.reshape(-1, 2).tolist()))]

@@ -1,5 +1,6 @@
 """The checks on a curve, and what the summary, the report and the plot say of it."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -46,10 +47,9 @@ def _said(fact: str, remedy: str = "") -> Notes:
     yield Note(f"{fact}. {remedy}".strip(), caveat=f"{fact}.")
 
 
-def _piles(problem: CurveProblem, fit: Fit) -> Notes:
+def _values_at_a_limit(problem: CurveProblem, fit: Fit) -> Notes:
     for _, ends in groupby(problem.data.tied_ends, lambda end: (end.column, end.among)):
-        note = tied_end_note(list(ends), linear=False)
-        yield replace(note, text=note.text.replace("the slope", "the curve"))
+        yield tied_end_note(list(ends), linear=False, of="curve")
 
 
 def _not_converged(problem: CurveProblem, fit: Fit) -> Notes:
@@ -64,9 +64,8 @@ def _lack_of_fit(problem: CurveProblem, fit: Fit) -> Notes:
     found = p_equals(problem.lack_of_fit.pvalue)
     fact = f"The group means stray from the curve (lack of fit, {found})"
     if fit.options.interval.allows_group_effects:
-        return _said(
-            f"{fact}, and the intervals allow for that", "Check its shape in plot_fit."
-        )
+        fact += ", and the intervals allow for that"
+        return _said(fact, "Check its shape in plot_fit.")
     other = 'curve="hill"' if type(problem.shape) is Emax else "another curve"
     other += ", or each condition apart" * (len(problem.data.groups.names) > 1)
     return _said(
@@ -90,9 +89,8 @@ def _limits(problem: CurveProblem, fit: Fit) -> Notes:
             "The best curve is a limiting form, in which some estimates are infinite. "
             "The intervals then invert a score test, whatever cov_type is."
         )
-    for name, side in zip(
-        problem.shape.names, problem.at_limit * (problem.heading == 0), strict=True
-    ):
+    finite_limits = problem.at_limit * (problem.heading == 0)
+    for name, side in zip(problem.shape.names, finite_limits, strict=True):
         if side:
             yield Note(
                 f"The search for {name} stopped at its "
@@ -101,9 +99,8 @@ def _limits(problem: CurveProblem, fit: Fit) -> Notes:
     if not problem.df_resid:
         yield Note(f"{SATURATED}.", caveat="Lack of fit could not be tested.")
     elif problem.obstacle:
-        yield from _said(
-            f"Lack of fit could not be tested. {problem.feasibility.cause}"[:-1]
-        )
+        fact = f"Lack of fit could not be tested. {problem.feasibility.cause}"
+        yield Note(fact, caveat=fact)
     if fit.options.name == DEFAULT.name:
         yield Note(
             "Intervals built on a standard error are unreliable unless the plateau is "
@@ -132,7 +129,7 @@ class CurveAdvice(Advice):
     checks: ClassVar = {
         name: replace(CHECKS[name], words=words)
         for name, words in {
-            "limit_of_detection": _piles,
+            "limit_of_detection": _values_at_a_limit,
             "convergence": _not_converged,
             "lack_of_fit": _lack_of_fit,
             "weak_separation": _weak,
@@ -142,13 +139,11 @@ class CurveAdvice(Advice):
 
     def __init__(self, fit: Fit) -> None:
         assert isinstance(fit.problem, CurveProblem)
-        self.fit = fit
-        self.problem = fit.problem
+        self.fit, self.problem = fit, fit.problem
         self.reported = fit.problem.reported(fit.options)
         is_random = fit.options.interval.allows_group_effects
-        self._data = _DataAdvice(
-            self.problem.measured.fit(RANDOM if is_random else DEFAULT)
-        )
+        line = self.problem.measured.fit(RANDOM if is_random else DEFAULT)
+        self._data = _DataAdvice(line)
         self.pvalue = float(self.problem.trend_test(is_random)[2])
         self.test = NAMES[RANDOM.cov_type][-1] if is_random else ASSOCIATION
         self.diagnostics = Diagnostics.of(
@@ -170,36 +165,32 @@ class CurveAdvice(Advice):
     def open_ends(self, term: str, found: ConfidenceSet) -> Array:
         """Return whether a set has no lower end, and whether no upper one."""
         ends = np.array(outer_ends(found.intervals))
-        return (
-            np.isinf(ends)
-            | (ends == 0) & self.problem.shape.logged[self.problem.slope_row(term)]
-        )
+        is_logged = self.problem.shape.logged[self.problem.slope_row(term)]
+        return np.isinf(ends) | (ends == 0) & is_logged
 
     def finding(self, term: str, alpha: float, row: Array | None = None) -> Finding:
         """Return what to report of a parameter; ``emax`` has the test of any effect."""
         check_fraction("alpha", alpha)
         shape, j = self.problem.shape, self.problem.slope_row(term)
         found = confidence_set(self.fit, self.reported, self.problem.row(term), alpha)
-        low, high = np.where(
-            self.open_ends(term, found), [-np.inf, np.inf], outer_ends(found.intervals)
-        )
+        ends = outer_ends(found.intervals)
+        low, high = np.where(self.open_ends(term, found), [-np.inf, np.inf], ends)
         reason = REASONS[decide(replace(self.diagnostics, low=low, high=high))[0]]
         is_flat = shape.may_flatten[j] and self.pvalue >= alpha and not self.objection
         reason = FLAT if is_flat else _REASONS.get(reason, reason)
         pvalue = self.pvalue if isinstance(shape, Emax) and j == 1 else np.nan
         estimate = float(self.fit.coefficients.effect[j])
         estimate = estimate if reason or estimate in found else np.nan
-        return Finding(
-            term,
-            estimate,
-            found,
-            self.reported.cov_type,
-            reason,
-            pvalue,
-            self.test,
-            None,
-            False,
-        )
+        kind, test = self.reported.cov_type, self.test
+        return Finding(term, estimate, found, kind, reason, pvalue, test, None, False)
+
+
+def _withheld(findings: Sequence[Finding], shown: Mapping[str, str]) -> list[str]:
+    """Name the parameters that each reason withholds, as they are ``shown``."""
+    names = defaultdict(list)
+    for f in findings:
+        names[f.reason].append(shown.get(f.term, f.term))
+    return [f"{listing(names[why], last='or')}, because {why}." for why in names if why]
 
 
 @dataclass(frozen=True)
@@ -231,32 +222,18 @@ class CurveWording(ParameterWording):
         """Say why the EC50 has only one end, if so, and which doses would help."""
         if not isinstance(self.advice.problem.shape, Emax) or findings[2].reason:
             return []
-        return [
-            _OPEN[end]
-            for end in np.flatnonzero(self.advice.open_ends("ec50", findings[2].found))
-        ]
+        is_open = self.advice.open_ends("ec50", findings[2].found)
+        return [_OPEN[end] for end in np.flatnonzero(is_open)]
 
     def effect(self, alpha: float) -> list[str]:
         """Say whether Y follows X at all."""
         advice, data = self.advice, self.advice.problem.data
+        if np.isnan(advice.pvalue):
+            return []
         y, x = data.plain(data.yname), data.plain(advice.problem.xname)
         said = f"{y} was associated with {x}"
         said = "there was no clear evidence that " * (advice.pvalue >= alpha) + said
-        return [f"{said} ({advice.test}, {p_equals(advice.pvalue)})."] * (
-            advice.pvalue >= 0
-        )
-
-    def _withheld(
-        self, findings: Sequence[Finding], shown: Mapping[str, str]
-    ) -> dict[str, str]:
-        """Return the parameters that each reason withholds."""
-        reasons = dict.fromkeys(f.reason for f in findings if f.reason)
-        return {
-            why: listing(
-                (shown[f.term] for f in findings if f.reason == why), last="or"
-            )
-            for why in reasons
-        }
+        return [f"{said} ({advice.test}, {p_equals(advice.pvalue)})."]
 
     def lines(
         self, findings: Sequence[Finding], shown: Mapping[str, str], alpha: float
@@ -269,10 +246,7 @@ class CurveWording(ParameterWording):
                 for f in findings
                 if not f.reason
             ),
-            *(
-                f"Report no {names}, because {why}."
-                for why, names in self._withheld(findings, shown).items()
-            ),
+            *(f"Report no {said}" for said in _withheld(findings, shown)),
             *(
                 f"{fact}. That is an ordinary result; {doses} doses may give one."
                 for fact, doses in self.open_end(findings)
@@ -291,10 +265,5 @@ class CurveWording(ParameterWording):
             *(f"{across}, {said}" for said in self.effect(alpha)),
             *[f"In the fitted curve, {listing(given, len(findings))}."] * bool(given),
             *(f"{fact}." for fact, _ in self.open_end(findings)),
-            *(
-                f"These data do not determine {names}, because {why}."
-                for why, names in self._withheld(
-                    findings, {f.term: f.term for f in findings}
-                ).items()
-            ),
+            *(f"These data do not determine {s}" for s in _withheld(findings, {})),
         ]

@@ -24,8 +24,6 @@ _FAMILIES = {
     "Tweedie": "var_power",
     "Gaussian": None,
 }
-
-
 #: Each link's parameter. A subclass comes before its base.
 _LINKS = {
     "Probit": None,
@@ -36,8 +34,6 @@ _LINKS = {
     "Log": None,
     "Power": "power",
 }
-
-
 #: The powers that have a class and a name of their own.
 _POWERS = {
     1: ("Identity", "identity"),
@@ -45,8 +41,6 @@ _POWERS = {
     -1: ("InversePower", "inverse"),
     -2: ("InverseSquared", "inverse squared"),
 }
-
-
 _COUNTS = "Poisson", "NegativeBinomial"
 
 

@@ -156,9 +156,8 @@ class FusedGLMResults(OutcomeResults[GLMProblem]):
             return PredictionResults(self._fit, design, index, link)
         design = self._unit_design()
         means, slopes = link.at(problem.linear_predictor(design))
-        return self._smooth(
-            self._fit, means, slopes[:, None] * design, link, index, True
-        )
+        gradient = slopes[:, None] * design
+        return self._smooth(self._fit, means, gradient, link, index, by_group=True)
 
 
 class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
@@ -246,13 +245,9 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         -------
         FusedGLM
         """
-        dataset = read_by_name(
-            from_formula,
-            Family.of(family).reader,
-            locals(),
-            namespace=namespace.capture(eval_env),
-        )
-        return cls._of(dataset, Family.of(family))
+        given = locals() | {"namespace": namespace.capture(eval_env)}
+        family = Family.of(family)
+        return cls._of(read_by_name(from_formula, family.reader, given), family)
 
     @classmethod
     def from_wide(
@@ -277,10 +272,9 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         -------
         FusedGLM
         """
-        dataset = from_wide(
-            x_wide, y_wide, str(xname), str(yname), Family.of(family).reader
-        )
-        return cls._of(dataset, Family.of(family))
+        family = Family.of(family)
+        dataset = from_wide(x_wide, y_wide, str(xname), str(yname), family.reader)
+        return cls._of(dataset, family)
 
     @property
     def family(self) -> Any:

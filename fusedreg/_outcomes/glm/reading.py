@@ -16,8 +16,6 @@ from ...exceptions import DataError, DataWarning
 
 #: A total varies this many times less than its sum with a part; failures seldom do.
 _STEADIER = 5
-
-
 _LIKE_TOTAL = re.compile(
     "(n|no|num|number|group|sample)? ?(of )?(tot|total|trials|tested|size|all|at risk)?"
     " ?(n|mice|rats|animals|cells)?"

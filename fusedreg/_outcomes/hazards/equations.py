@@ -29,12 +29,8 @@ from ...exceptions import DataError, DataWarning, IdentificationError
 
 #: The most times at which curves are compared. More add time but little precision.
 MOST_TIMES = 32
-
-
 #: The most times at which the baseline is estimated, for predictions.
 BASELINE_TIMES = 256
-
-
 _LIKE_STATUS = re.compile("status|event|censor(ed)?|died|dead|death|alive|outcome|fate")
 
 
@@ -131,10 +127,9 @@ class Survival(Exceedance):
         own = events - hazard[np.searchsorted(distinct, times)]
         self.scores = replace(rows, values=own[:, None])
         self.design_effect = DesignEffect.of_scores(self.scores)
+        groups = np.split(rows.values, rows.starts[1:])
         #: Each group's `kaplan_meier`, and the last time at which any unit was seen.
-        self.curves = [
-            kaplan_meier(*g.T) for g in np.split(rows.values, rows.starts[1:])
-        ]
+        self.curves = [kaplan_meier(*group.T) for group in groups]
         self.last, self.all_ended = float(distinct[-1]), bool(pooled[-1] == 0)
 
         # After a last event that leaves nobody at risk, there is nothing to compare.
@@ -189,9 +184,8 @@ class Survival(Exceedance):
         """Return the shares alive after ``times``, and uncensored before them."""
         found = np.empty((2, len(times), len(self.curves)))
         for k, (steps, alive, watched) in enumerate(self.curves):
-            after, before = (
-                np.searchsorted(steps, times, s) for s in ("right", "left")
-            )
+            after = np.searchsorted(steps, times, side="right")
+            before = np.searchsorted(steps, times, side="left")
             found[0, :, k] = np.append(1.0, alive)[after]
             found[1, :, k] = np.append(1.0, watched)[before]
         return found
@@ -224,10 +218,8 @@ class HazardProblem(OutcomeProblem):
         if self.outcome.n_times > BASELINE_TIMES:  # Then events fall between the steps.
             finite = np.isfinite(levels)
             top = levels[finite].max()
-            known = (
-                np.append(0, steps[finite]),
-                np.append(0, np.exp(levels[finite] - top)),
-            )
+            hazards = np.exp(levels[finite] - top)
+            known = np.append(0, steps[finite]), np.append(0, hazards)
             with np.errstate(divide="ignore"):
                 at = np.where(at < np.inf, np.log(np.interp(times, *known)) + top, at)
         at[(times > self.outcome.last) & (at < np.inf)] = np.nan

@@ -270,10 +270,8 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         -------
         FusedPHReg
         """
-        dataset = read_by_name(
-            from_formula, Times(status), locals(), namespace=namespace.capture(eval_env)
-        )
-        return cls._of(dataset)
+        given = locals() | {"namespace": namespace.capture(eval_env)}
+        return cls._of(read_by_name(from_formula, Times(status), given))
 
     @classmethod
     def from_wide(

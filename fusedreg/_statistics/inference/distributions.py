@@ -87,9 +87,8 @@ def t_critical(df: Array, alpha: float) -> Array:
 
 def studentize(effect: Array, se: Array) -> Array:
     """Divide, taking an exact zero over zero as zero. NaN stays NaN."""
-    return np.where(
-        (se > 0) | (effect == 0), ratio(effect, se), np.copysign(np.inf + se, effect)
-    )
+    is_finite = (se > 0) | (effect == 0)
+    return np.where(is_finite, ratio(effect, se), np.copysign(np.inf + se, effect))
 
 
 @dataclass(frozen=True)
@@ -298,9 +297,8 @@ def _joint_spread(shares: Array, dof: Array, overlap: Overlap | None) -> float:
     paired = 0.0
     if overlap is not None:
         shares = overlap.allocate_matrices(shares)
-        paired = overlap.spread(np.einsum("cii->c", shares)) + np.sum(
-            overlap.spread(shares)
-        )
+        traces = np.einsum("cii->c", shares)
+        paired = overlap.spread(traces) + np.sum(overlap.spread(shares))
     spread = np.einsum("cii->c", shares) ** 2 + (shares**2).sum(axis=(1, 2))
     return float(np.sum(spread / dof) + paired)
 

@@ -114,9 +114,8 @@ def invert(curve: SearchedCurve, alpha: float) -> list[Intervals]:
 
 def normal_excess(pvalues: Array, alpha: float) -> Array:
     """Return an `excess` on the scale of normal deviates, where it is nearly linear."""
-    return special.ndtri(alpha / 2) - special.ndtri(
-        np.maximum(pvalues, np.finfo(float).tiny) / 2
-    )
+    tails = np.maximum(pvalues, np.finfo(float).tiny) / 2
+    return special.ndtri(alpha / 2) - special.ndtri(tails)
 
 
 def with_pvalue(

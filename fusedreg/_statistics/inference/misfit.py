@@ -61,7 +61,6 @@ def welch_f(
     ``3A / m (m + 2)``, plus what is ``shared``.
     """
     statistic = criterion / (count + 2 * correction * (count - 1) / (count + 2))
-    df = degrees_of_freedom(
-        ratio(3 * correction, np.array(count * (count + 2))) + shared
-    )
+    own = ratio(3 * correction, np.array(count * (count + 2)))
+    df = degrees_of_freedom(own + shared)
     return Misfit(statistic, count, df, f_pvalue(statistic, count, df))

@@ -34,7 +34,7 @@ class OutwardCurve(SearchedCurve):
         """Return the t and df to give with ``pvalue``."""
         return found[0], found[1]
 
-    def _walk(self, knots: Array, found: Array, best: int, from_best: bool) -> None:
+    def walk(self, knots: Array, found: Array, best: int, from_best: bool) -> None:
         """Keep ``knots`` ``(G, B)``, where `_at` gave ``found``, and the curve at each.
 
         If the score may not vanish at the ``best`` knot, t is measured ``from_best``.

@@ -39,7 +39,7 @@ class OutcomeCurve(OutwardCurve):
         # Data more extreme than any slope explains are measured from the steepest.
         at_edge = best in (0, len(knots) - 1)
         self.root = np.array([np.nan if at_edge else scale * knots[best]])
-        self._walk(knots[:, None], found[..., None], best, at_edge)
+        self.walk(knots[:, None], found[..., None], best, at_edge)
 
     def _at(self, positions: Array, problems: Array | int = 0) -> Array:
         """Stack t, its df and the lack-of-fit p-value; NaN where impossible."""

@@ -87,7 +87,7 @@ class OutcomeResiduals(MatchedResiduals):
         self._with_means = np.hstack([constant, self._with_means])
         effects = group_effects(state, self.sampling) if random else None
         added = np.maximum(effects.variance, 0.0) * state.gain**2 if effects else 0.0
-        self._effects, self._shift = effects, self._adjustment(added)
+        self._effects, self._shift = effects, self.adjustment(added)
 
     @cached_property
     def _jacobian(self) -> Array:

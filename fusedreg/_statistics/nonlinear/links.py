@@ -36,10 +36,9 @@ class Link:
 
     def at(self, eta: Array) -> tuple[Array, Array]:
         """Return the means at ``eta``, NaN where there are none, and their slopes."""
+        eta = np.where(eta > 0, eta, np.nan) if self.positive else eta
         with np.errstate(all="ignore"):
-            return self.inverse(
-                np.where(eta > 0, eta, np.nan) if self.positive else eta
-            )
+            return self.inverse(eta)
 
     def interval(self, ends: Array) -> Array:
         """Return the least and greatest mean between two ``ends`` of ``eta``."""

@@ -38,7 +38,7 @@ class MatchedResiduals(Residuals):
         #: ``Cov(z_k, r_k)``.
         self._with_means = cov[:, 2:, 0] - cov[:, 2:, 1]
 
-    def _adjustment(self, added: Array | float) -> Array:
+    def adjustment(self, added: Array | float) -> Array:
         """Return Kleibergen's shift of the ``z_k``, with a variance ``added``."""
         return -self._with_means * ratio(self.values, self.variances + added)[:, None]
 
