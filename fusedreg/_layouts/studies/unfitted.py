@@ -52,7 +52,7 @@ def unfitted(
             rows = rows.merge(fitted[lacks].drop_duplicates(), "cross")
         parts.append(rows.dropna(subset=x.needs))
     rows = pd.concat(parts, keys=range(len(xs)))
-    _, codes, old = match_groups(by, [rows[n] for n in by], [fitted[n] for n in by])
+    _, (codes, old) = match_groups(by, [rows[n] for n in by], [fitted[n] for n in by])
     served = rows.index.get_level_values(0).to_series().groupby(codes)
     new = (served.transform("nunique") == len(xs)) & ~np.isin(codes, [*old, -1])
     return rows[new.to_numpy()].to_dict("list") if new.any() else None
