@@ -32,6 +32,8 @@ _PANEL, _BALANCE = 100, 0.45
 #: Labels have one effect in all groups if its mean square is this many times their
 #: interaction's. Animals numbered afresh in each group reach that once in a hundred.
 _CONSISTENT = 10
+#: Measurements are paired if this share of the animals have them all; a few fail.
+_MOST = 0.9
 
 _HOUSING = "cage|litter|dam|mother|tank|pen|pot|flask|dish|household|family"
 _BEING = (
@@ -168,9 +170,11 @@ def _pairs(ids: Array, codes: Array, group: Array) -> bool:
     span, animals = codes.max() + 1, ids.max() + 1
     if min(ids.min(), codes.min()) < 0 or animals * span < 2 * np.bincount(group).max():
         return False  # Numbers that start afresh for each sex are no animals.
+    if _MOST * animals * span > len(codes):
+        return False
     unit = pd.factorize(group * animals + ids)[0]
     once = len(pd.unique(unit * span + codes)) == len(codes)
-    return bool(once and np.mean(np.bincount(unit) == span) >= 0.9)
+    return bool(once and np.mean(np.bincount(unit) == span) >= _MOST)
 
 
 def _differences(

@@ -75,6 +75,7 @@ class Table:
         self.frame, self.title = as_frame(data, title), title
         #: The other cohort's table, which may be this one.
         self.partner: Table | None = None
+        self._columns: dict[int, pd.Series] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -107,7 +108,11 @@ class Table:
 
     def column(self, name: Hashable) -> pd.Series:
         """Return the column, under the table's index."""
-        position = self.position(name)
+        if (position := self.position(name)) not in self._columns:
+            self._columns[position] = self._at(position)
+        return self._columns[position]
+
+    def _at(self, position: int) -> pd.Series:
         if position < 0:
             level = self.frame.index.get_level_values(-1 - position)
             return level.to_series(self.frame.index)
@@ -115,12 +120,16 @@ class Table:
             return self.frame[self.frame.columns[position]]
         return self.frame.iloc[:, position]
 
+    def keep(self, rows: Array) -> None:
+        """Cut the table down to some rows, by position."""
+        self.frame, self._columns = self.frame.iloc[rows], {}
+
     def empty_rows(self) -> Array:
         """Return which rows are missing throughout, as spacers in a spreadsheet are."""
         empty = np.ones(len(self), dtype=bool)
         for _, column in self.frame.items():
             try:
-                empty &= column.isna().to_numpy()
+                empty &= pd.isna(column.array)
             except ArithmeticError:  # See `present`.
                 continue
             if not empty.any():

@@ -39,7 +39,7 @@ def cut_to_subset(tables: Sequence[Table], subset: Any) -> list[Note]:
         if part is not None:
             rows = _positions(table, _applied(part, table) if callable(part) else part)
             kept.append(f"{len(rows):,} of {count(len(table), 'row')} of {table.title}")
-            table.frame = table.frame.iloc[rows]
+            table.keep(rows)
     return [Note(f"The subset keeps {listing(kept)}.")] if kept else []
 
 
