@@ -50,11 +50,13 @@ class FitOptions:
                 f"{kind} goes only with method={_either(methods)}. With "
                 f'method="{self.method}", use cov_type={_either(allowed)}.'
             )
-        if self.bias_correction and self.estimator.models_the_units:
-            raise ValueError(
-                f'method="{self.method}" takes no bias correction, since it already '
-                "allows for noise in the group means of X. Leave that out."
-            )
+        if self.estimator.models_the_units:
+            kind = f"{kind} of the likelihood, the method for limits and status,"
+            if self.bias_correction:
+                raise ValueError(
+                    f"{kind} takes no bias correction, since it already allows for "
+                    "noise in the group means of X. Leave that out."
+                )
         if self.bias_correction and not self.interval.takes_correction:
             raise ValueError(
                 f"{kind} takes no bias correction. Leave that out, or use "

@@ -255,7 +255,7 @@ def not_plain_units(
         return None
     what = "A fit with limits or status" if censored else f'method="{options.method}"'
     if not censored and (clustered or options.interval.allows_group_effects):
-        other = "cluster" if clustered else 'cov_type="random"'
+        other = "cluster, or a unit that recurs" if clustered else 'cov_type="random"'
         return (
             f"Without limits or status, {what} takes all units as independent, so it "
             f'cannot have {other}. Use method="moments".'

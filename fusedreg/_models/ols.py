@@ -313,7 +313,8 @@ class FusedOLS(Model):
             and ``pvalue``. The rows ``across``, which is the one to report, and
             ``score`` have no standard error, and the outer ends of their sets, which
             may be infinite. Both have the moment estimate, corrected for bias in
-            ``across`` where it would lie outside.
+            ``across`` where it would lie outside. ``attrs["left_out"]`` says why any
+            fit does not go with the model; with no bootstrap, ``rng`` has no effect.
         """
         return compare(self._problem, ols, alpha, n_resamples, rng)
 

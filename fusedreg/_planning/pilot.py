@@ -25,8 +25,8 @@ def read_pilot(res: FusedResults) -> Population:
     fit = fit_of(res)
     if not isinstance(res, FusedResults):
         raise Unsupported(
-            "A Design has an outcome that is measured on a scale, so the pilot must be "
-            f"fitted with FusedOLS, not {type(res.model).__name__}."
+            "A Design has an outcome that is measured on a scale. Fit the pilot "
+            f"with FusedOLS, not {type(res.model).__name__}."
         )
     problem, data = fit.problem, fit.problem.data
     cells, terms = data.cells.unbiased(), data.terms
@@ -49,6 +49,11 @@ def read_pilot(res: FusedResults) -> Population:
             f"{_GUESS}; it plans for separate animals in each."
         )
     problem.require_variances()
+    if problem.feasibility.pooling:
+        raise DataError(
+            "A Design takes each group's spread from the pilot, and a single unit has "
+            f"none. {_GUESS}, or leave such groups out."
+        )
     if fit.options.interval.allows_group_effects:
         warn(
             "The pilot allows for an effect of each group, and a Design has none, so "

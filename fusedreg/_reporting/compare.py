@@ -38,14 +38,15 @@ def compare(
     from_ols = {} if ols is None else {"ols": _ols_rows(ols, problem.data, alpha)}
     seed = draw_seed(rng)
 
-    tables = {}
+    tables, left_out = {}, {}
     cautions: dict[Any, Note] = {}
     failures: dict[str, list[str]] = {}
     fits, cells = standard_fits(n_resamples), problem.cells
     if (cells.x.in_one_cluster | cells.y.in_one_cluster).any():
         fits.insert(-1, FitOptions.of(problem.default_method(None), RANDOM.cov_type))
     for options in fits:
-        if problem.feasibility.mismatch(options):
+        if reason := problem.feasibility.mismatch(options):
+            left_out[options.name] = reason
             continue
         try:
             fitted = problem.fit(options, seed)
@@ -64,7 +65,7 @@ def compare(
     for reason, names in failures.items():
         warn(f"The comparison leaves out {listing(names)}. {reason}", DataWarning)
 
-    attrs: dict[str, Any] = {f"{SCORE_ROW}_sets": {}}
+    attrs: dict[str, Any] = {f"{SCORE_ROW}_sets": {}, "left_out": left_out}
     if DEFAULT.name in tables:
         inverted: dict[str, list[Any]] = {ACROSS_ROW: [], SCORE_ROW: []}
         for name, kind in (ACROSS_ROW, ACROSS), (SCORE_ROW, SCORE):

@@ -1,4 +1,4 @@
-"""``unit`` in a screen, and the kinds of study that only a single fit can take."""
+"""``unit`` in a screen: animals as clusters, and their rows averaged."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -9,22 +9,10 @@ import numpy as np
 
 from .._layouts.clustering import Clustering, recur, spread
 from .._layouts.studies.assembly import independent_sets, merged_rows
-from .._layouts.studies.cohorts import are_tables
-from .._layouts.studies.means import GroupMeans
 from .._statistics.linalg import Array, ratio
 from .._statistics.sampling.clusters import Summation
-from .._support.absent import ONE_AT_A_TIME
-from .._support.text import Note, listing
-from ..exceptions import DataError
+from .._support.text import Note
 from .cohorts import Labels, ScreenData, clustered, fitted_cells
-
-
-def check_two_cohorts(x_df: Any, y_df: Any) -> None:
-    """Refuse the tables of `FusedOLS.from_formula` that a screen cannot take."""
-    given = ["a list of tables"] * are_tables(x_df)
-    given += ["GroupMeans"] * any(isinstance(t, GroupMeans) for t in (x_df, y_df))
-    if given:
-        raise DataError(f"screen cannot have {listing(given)}: {ONE_AT_A_TIME}.")
 
 
 def by_animal(data: ScreenData, unit: Any) -> tuple[ScreenData, ScreenData]:

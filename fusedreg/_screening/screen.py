@@ -17,7 +17,7 @@ from .._support.text import announce, quoted
 from .._tables.frames import column_names
 from ..exceptions import DataError
 from .alerts import alerts, controls
-from .animals import by_animal, check_two_cohorts
+from .animals import by_animal
 from .block import Setting, screen_block
 from .cohorts import ScreenData, read_screen
 from .counts import log_expression
@@ -121,7 +121,6 @@ def screen(
         One row for each condition, outcome, predictor and fit. A fit that cannot be
         made is NaN, with the reason in ``note``.
     """
-    check_two_cohorts(x_df, y_df)
     outcomes = as_list("outcome", outcome)
     by = [] if by is None else column_names("by", by)
     fits = combinations(

@@ -85,6 +85,7 @@ _ARGUMENTS = {
         "it needs each group's own units of X. Give those animals' X, leave the groups "
         "out, or use FusedOLS or FusedNLS"
     ),
+    "GroupMeans tables": "it reads two plain tables. Use FusedOLS.from_formula",
     "family": _NO_LINK,
     "curve start": "its shape is fixed. For a dose-response curve, use FusedNLS",
     "counts samples by standardize moderate": "that is for many fits. Use screen",
@@ -93,7 +94,7 @@ _ARGUMENTS = {
 #: Values that ask only for what a class without the option does anyway, as None does.
 _NEUTRAL = {"ddof": 1, "lag": 0, "use_t": True, "bias_correction": False}
 _OF_ONE_FIT = "weights ddof limits status subset missing covariates along lag unexposed"
-_OF_ONE_FIT += " use_t bias_correction"
+_OF_ONE_FIT += " use_t bias_correction GroupMeans tables"
 #: The methods whose arguments differ between classes.
 _CHECKED = "from_formula __init__ fit from_wide from_summary predict get_prediction"
 
@@ -117,16 +118,28 @@ def explained(function: F) -> F:
             is_neutral = value is None or str(value) == str(_NEUTRAL.get(name))
             if not (is_neutral and (_reason(_ARGUMENTS, name) or name in _NEUTRAL)):
                 raise _no_argument(function, arguments, name)
+        if function.__name__ != "from_formula":
+            for name in filter(None, map(_of_studies, (*arguments, *options.values()))):
+                raise _no_argument(function, arguments, name)
         return function(*arguments, **options)
 
     return cast(F, checked)
 
 
+def _of_studies(value: Any) -> str:
+    """Name data that only a formula can read, if ``value`` is such."""
+    if isinstance(value, list | tuple) and value:
+        is_table = hasattr(value[0], "columns") or _of_studies(value[0])
+        return "a list of tables" if is_table else ""
+    return "GroupMeans" if type(value).__name__ == "GroupMeans" else ""
+
+
 def _no_argument(function: Any, arguments: tuple[Any, ...], name: str) -> Unsupported:
     known = [n for n in _arguments(function) if n not in ("self", "cls")]
-    where, why = function.__name__, _reason(_ARGUMENTS, name)
+    key = name.split()[-1]
+    where, why = function.__name__, _reason(_ARGUMENTS, key)
     if where == function.__qualname__:  # screen, which belongs to no class.
-        if name in _OF_ONE_FIT.split():
+        if key in _OF_ONE_FIT.split():
             why = ONE_AT_A_TIME
     else:
         owner = arguments[0] if isinstance(arguments[0], type) else type(arguments[0])
@@ -149,7 +162,7 @@ def _arguments(function: Any) -> list[str]:
 
 
 def _no_attribute(owner: Any, name: str) -> Any:
-    kind = owner if isinstance(owner, type) else type(owner)
+    kind: Any = owner if isinstance(owner, type) else type(owner)
     if kind is not owner and hasattr(kind, name):  # A property failed: let it say why.
         return object.__getattribute__(owner, name)
     if not name.startswith("_") and (why := _reason(kind._lacks, name)):

@@ -305,7 +305,8 @@ def lined_up(
     without names are called after ``stem``.
     """
     if len(x) != len(y) or not x:
-        raise DataError(mismatch)
+        shared = " For a cohort that serves several groups, use from_formula."
+        raise DataError(mismatch + shared * (stem == "group" and bool(x and y)))
     of_x, of_y = ([header_key(c.name or "") for c in columns] for columns in (x, y))
     if sorted(of_x) == sorted(of_y) and len({"", *of_x}) > len(x):
         return of_x, [y[of_y.index(name)] for name in of_x]
