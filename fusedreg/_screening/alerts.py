@@ -84,17 +84,22 @@ def _common_trend(genes: Units, course: Array) -> tuple[float, float]:
     """Return the share of genes that rise with ``course``, and the median's p-value.
 
     Genes are correlated, so the test counts samples, or their clusters, and not genes.
+    It is made only if `_MOST` genes go one way.
     """
-    values = pd.DataFrame(genes.values[:, 0])
-    values = values.loc[:, values.max() > values.min()]
-    along = np.repeat(course, genes.sizes)
+    values, along = genes.values[:, 0], np.repeat(course, genes.sizes)
+    values = values[:, np.fmax.reduce(values) > np.fmin.reduce(values)]
     if values.shape[1] < _MANY or not np.ptp(course):
         return 0.5, 1.0
-    scores = (values - values.mean()) / values.std()
-    rising = ((along - along.mean()) @ scores.fillna(0).to_numpy() > 0).mean()
-    samples = pd.DataFrame({"along": along, "median": scores.median(axis=1)}).dropna()
+    scores = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0, ddof=1)
+    rising = ((along - along.mean()) @ np.nan_to_num(scores) > 0).mean()
+    if max(rising, 1 - rising) <= _MOST:
+        return rising, 1.0
+    seen = ~np.isnan(scores).all(axis=1)
+    samples = pd.DataFrame(
+        {"along": along[seen], "median": np.nanmedian(scores[seen], 1)}
+    )
     if genes.clusters:
-        samples = samples.groupby([genes.clusters.codes[samples.index], "along"])
+        samples = samples.groupby([genes.clusters.codes[seen], "along"])
         samples = samples.mean().reset_index()
     if len(samples) < 3 or samples["along"].nunique() < 2:
         return rising, 1.0

@@ -1,8 +1,10 @@
 """The values of many predictors, and how they are taken from a table's columns."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +19,7 @@ from .._tables.values import LARGEST, read_named
 from ..exceptions import DataError
 
 #: A block holds at most so many predictors, and about so many values.
-BLOCK_WIDTH, BLOCK_VALUES = 2**14, 2**19
+BLOCK_WIDTH, BLOCK_VALUES = 2**13, 2**19
 AS_MATRIX = "For a matrix with genes as rows, pass its sample sheet as samples=."
 
 Matrix: TypeAlias = Array | sparse.csc_matrix
@@ -39,7 +41,8 @@ class Predictors:
         """Cut the predictors into blocks, each of which needs ``depth`` values."""
         rows, columns = self.values.shape
         width = max(1, min(BLOCK_WIDTH, BLOCK_VALUES // max(rows, depth, 1)))
-        return [slice(start, start + width) for start in range(0, columns, width)]
+        edges = np.linspace(0, columns, math.ceil(columns / width) + 1).astype(int)
+        return [slice(*ends) for ends in pairwise(edges.tolist())]
 
     def blocks(self) -> Iterator[Array]:
         """Yield the values, some columns at a time."""

@@ -83,7 +83,7 @@ def test_a_full_set_of_dummies_stands_for_the_intercept():
 def test_without_a_variance_there_is_no_test():
     x, y = sample(1)
     assert np.isnan(run(GROUP[:, None] * 1.0, GROUP**2.0)).all()
-    assert np.isnan(run(x, y, sizes=np.array([1, 7, 4, 6, 3, 7]))).all()
+    assert np.isnan(run(x, y, sizes=np.ones(len(x), dtype=int))).all()
 
 
 @pytest.mark.parametrize(("groups", "n"), [(4, 3), (10, 10)])

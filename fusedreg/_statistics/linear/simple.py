@@ -120,15 +120,14 @@ def _start(means: Array, variances: Array) -> tuple[Array, Array]:
     rough_root, *rough = (
         a.astype(np.float32)[:, :, None] for a in (root, means, variances)
     )
-    units = np.hstack([best[:, None], directions(2, 12)[..., None] + 0 * best[0]])
-    criteria, step = [], 1 + BLOCK // (16 * means[0].size)
-    for start in range(0, units.shape[1], step):
-        direction = matvec(
-            rough_root, units[:, start : start + step].astype(np.float32)
-        )
+    grid, step = directions(2, 12), 1 + BLOCK // (16 * means[0].size)
+    criteria = []
+    for units in [best[:, None], *np.split(grid[..., None], range(step, 12, step), 1)]:
+        direction = matvec(rough_root, units.astype(np.float32))
         residuals, precisions, _ = _residuals(direction, *rough)
         criteria.append(dot(residuals, residuals * precisions))
-    best = units[:, np.concatenate(criteria).argmin(axis=0), np.arange(best.shape[1])]
+    which = np.concatenate(criteria).argmin(axis=0)
+    best = np.where(which == 0, best, grid[:, which - 1])
     axes = matmul(root, np.array([[best[0], -best[1]], [best[1], best[0]]]))
     return axes[:, 0], axes[:, 1]
 
