@@ -146,6 +146,13 @@ class Dataset:
         return sum(xs), y
 
     @property
+    def nclusters(self) -> list[int | None]:
+        """The number of each cohort's clusters, less those that stand for an X of 0."""
+        added = self.cells.x.n[list(self.study.unexposed if self.study else ())].sum()
+        both = zip(self.cells.clusters, (int(added), 0), strict=True)
+        return [c.count - n if c and self.is_clustered else None for c, n in both]
+
+    @property
     def has_spreads(self) -> bool:
         """Whether the covariance of X among a group's units is known."""
         return self.study is None or self.study.has_spreads

@@ -45,12 +45,9 @@ class Results(LinearTests, Meaning, Explained):
         self.method, self.cov_type = fitted.options.method, fitted.options.cov_type
         self.use_t = fitted.options.interval.refers_to_t
         self.converged = fitted.converged
-        cells = self._data.cells
         self.nobs_x, self.nobs_y = self._data.nobs
         self.nobs, self.ngroups = self.nobs_x + self.nobs_y, len(self._data.groups)
-        self.nclusters_x, self.nclusters_y = (
-            c.count if c and self._data.is_clustered else None for c in cells.clusters
-        )
+        self.nclusters_x, self.nclusters_y = self._data.nclusters
         self.df_model = len(fitted.problem.model_rows)
         self.df_resid = fitted.problem.df_resid
 

@@ -202,6 +202,7 @@ def by_group(data: Dataset, **columns: Any) -> pd.DataFrame:
     """Return each group's sizes and predictors, and then ``columns``."""
     x, y = data.cells.x, data.cells.y
     table = {"n_x": x.n.astype(int), "n_y": y.n.astype(int)}
+    table["n_x"][list(data.study.unexposed if data.study else ())] = 0
     for j, term in enumerate(data.terms.slopes):
         table[f"x_mean[{term}]"] = x.mean[:, j]
         table[f"x_sd[{term}]"] = np.sqrt(x.variance[:, j])

@@ -317,6 +317,7 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
         unit: Any = None,
         along: str | None = None,
         lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -327,6 +328,8 @@ class FusedOrderedModel(OutcomeModel[OrderedProblem, FusedOrderedResults]):
             an ordered categorical, or ``C(grade, levels=[...])`` from the lowest.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
             As for `FusedOLS.from_formula`, but X is never interpolated.
+        unexposed : dict, optional
+            As for `FusedOLS.from_formula`.
 
         Returns
         -------

@@ -125,8 +125,8 @@ def _facts(fit: Fit, description: Description, yname: str) -> list[list[str]]:
         ("Units with X:", f"{data.nobs[0]}"),
         ("Units with Y:", f"{data.nobs[1]}"),
         *(
-            (f"Clusters with {cohort}:", f"{clusters.count}" if clusters else "none")
-            for cohort, clusters in zip("XY", data.cells.clusters, strict=True)
+            (f"Clusters with {cohort}:", f"{clusters or 'none'}")
+            for cohort, clusters in zip("XY", data.nclusters, strict=True)
             if data.cluster and data.cells.units
         ),
         *description.counts,

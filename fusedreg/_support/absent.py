@@ -81,10 +81,6 @@ _ARGUMENTS = {
         "it cannot adjust Y by subtraction. Adjust it beforehand, as by dividing by "
         "body weight; put a category among the groups; or use FusedOLS"
     ),
-    "unexposed": (
-        "it needs each group's own units of X. Give those animals' X, leave the groups "
-        "out, or use FusedOLS or FusedNLS"
-    ),
     "GroupMeans tables": "it reads two plain tables. Use FusedOLS.from_formula",
     "family": _NO_LINK,
     "curve start": "its shape is fixed. For a dose-response curve, use FusedNLS",
@@ -92,7 +88,13 @@ _ARGUMENTS = {
     _OF_PREDICTIONS: "its outcome has no such prediction. Leave that out",
 }
 #: Values that ask only for what a class without the option does anyway, as None does.
-_NEUTRAL = {"ddof": 1, "lag": 0, "use_t": True, "bias_correction": False}
+_NEUTRAL = {
+    "ddof": 1,
+    "lag": 0,
+    "unexposed": None,
+    "use_t": True,
+    "bias_correction": False,
+}
 _OF_ONE_FIT = "weights ddof limits status subset missing covariates along lag unexposed"
 _OF_ONE_FIT += " use_t bias_correction GroupMeans tables"
 #: The methods whose arguments differ between classes.

@@ -61,8 +61,8 @@ def plot_cohorts(model: Any, term: str | None = None, *, ax: Any = None) -> Any:
         name = data.plain((term, data.yname)[i])
         name += " (mean ± SD)" * (data.cells.units is None)
         title = [f"{'XY'[i]} cohort", f"{data.nobs[i]:,} units"]
-        if data.is_clustered and (clusters := data.cells.clusters[i]):
-            title.append(f"in {count(clusters.count, 'cluster')}")
+        if clusters := data.nclusters[i]:
+            title.append(f"in {count(clusters, 'cluster')}")
         canvas.name(*((by, name) if upright else (name, "")), title, i)
     canvas.legend()
     return canvas.done()

@@ -15,13 +15,15 @@ from .walk import Walk, text
 
 MODELS = [title for title in CLASSES if title != "screen"]
 #: What each class must fit, so that refusing everything is no way to pass.
-EVERYWHERE = "cluster unit subset lag arrays from_wide moments delta score random"
+EVERYWHERE = (
+    "cluster unit subset lag unexposed arrays from_wide moments delta score random"
+)
 FITS = {
-    "FusedOLS": "weights ddof limits status covariates unexposed cohorts auc bootstrap",
+    "FusedOLS": "weights ddof limits status covariates cohorts auc bootstrap",
     "FusedGLM": "terms across",
     "FusedOrderedModel": "terms across",
     "FusedPHReg": "terms across status",
-    "FusedNLS": "weights unexposed",
+    "FusedNLS": "weights",
 }
 pytestmark = warnings_are_fine
 

@@ -114,7 +114,7 @@ def test_it_is_drawn(kind):
     [(FusedGLM, {"family": Poisson()}), (FusedOrderedModel, {}), (FusedPHReg, {})],
 )
 def test_other_outcomes_share_a_cohort_or_refuse(cls, more):
-    for kind in KINDS.keys() - {"serves several groups", "all at once"}:
+    for kind in KINDS.keys() - {"serves several groups", "unexposed", "all at once"}:
         with pytest.raises(DataError, match=f"cannot have .*{kind}"):
             model(kind, cls, **more)
     options = {"groups": ["g", "rep"], **more}
@@ -127,6 +127,24 @@ def test_other_outcomes_share_a_cohort_or_refuse(cls, more):
     lagged = cls.from_formula("y ~ x", X, Y, groups="g", along="g", lag=1, **more)
     shifted = cls.from_formula("y ~ x", X.assign(g=X["g"] + 1), Y, groups="g", **more)
     assert_allclose(lagged.fit("delta").bse, shifted.fit("delta").bse)
+    with pytest.raises(DataError, match="Y cohort's own units"):
+        cls.from_formula("x ~ y", Y, MEANS, groups="g", **more)
+
+
+@pytest.mark.parametrize("cluster", [None, "cage"])
+@pytest.mark.parametrize(
+    ("cls", "more"),
+    [(FusedGLM, {"family": Poisson()}), (FusedOrderedModel, {}), (FusedPHReg, {})],
+)
+def test_other_outcomes_take_an_unexposed_group_as_zeros(cls, more, cluster):
+    x = X.assign(x=X["x"] * (X["g"] > 0), cage=100 + X.index)
+    options = {"groups": "g", "cluster": cluster, **more}
+    zeros = cls.from_formula("y ~ x", x, Y, **options).fit()
+    res = cls.from_formula("y ~ x", x[6:], Y, unexposed={"g": 0}, **options).fit()
+    pd.testing.assert_frame_equal(res.findings(), zeros.findings(), rtol=1e-4)
+    assert res.nobs_x == res.group_table["n_x"].sum() == 24
+    assert res.nclusters_x == (cluster and 24)
+    assert pickle.loads(pickle.dumps(res)).report() == res.report()
 
 
 @pytest.mark.parametrize("kind", list(KINDS)[:-1])

@@ -322,12 +322,16 @@ def _mixed(parts: Sequence[Summarised], default: Array) -> Moments:
 
 
 def with_unexposed(every: Sequence[Member], x: Units, values: Array) -> Units:
-    """Give each unexposed group two like units, from the last rows of ``values``."""
-    exact, sizes = every[0].copies.exact, np.full(len(every[0].copies.exact), 2)
+    """Give each unexposed group like units, from the last rows of ``values``.
+
+    They are as many as the largest group has, so that none is doubted for being small.
+    """
+    exact, n = every[0].copies.exact, max(x.sizes.max(), 2)
+    sizes = np.full(len(exact), n)
     sizes[~exact] = x.sizes
     added = np.repeat(exact, sizes)
     rows, codes = np.empty((len(added), values.shape[1])), added.cumsum()
-    rows[~added], rows[added] = x.values, values[-exact.sum() :].repeat(2, axis=0)
+    rows[~added], rows[added] = x.values, values[-exact.sum() :].repeat(n, axis=0)
     if x.clusters is None:
         return Units(rows, sizes)
     codes += max(member.cluster.max() for member in every)

@@ -95,6 +95,11 @@ class Plan:
     def admit_tables(self, xs: Sequence[Table], y: Table) -> None:
         """Refuse what the model cannot have, as far as that is known before reading."""
         self._admit(SEVERAL, len(xs) > 1)
+        if isinstance(y, SummaryTable) and (self.is_nonlinear or self.is_curve):
+            raise DataError(
+                f"This model cannot have {SUMMARY} as y_df: its tests need the Y "
+                "cohort's own units. Give the raw data, or use FusedOLS."
+            )
         self._admit(SUMMARY, any(isinstance(t, SummaryTable) for t in (*xs, y)))
         self._admit(UNEXPOSED, self.unexposed is not None)
         self._admit(COVARIATES, self.covariates is not None)
@@ -195,7 +200,7 @@ class Plan:
         if not every:
             return chosen.cells(exog, endog, terms, self.ddof)
         self._values = [*_by_cohort(every[:-1], design, terms, exog), endog[:, None]]
-        if set(self.features) <= {SHARED} or self.is_curve:
+        if set(self.features) <= {SHARED} or self.is_nonlinear or self.is_curve:
             x = every[0].units(exog[: len(every[0].rows)])
             y = every[1].units(endog[:, None])
             if every[0].copies.exact.any():

@@ -155,9 +155,7 @@ class FusedNLSResults(Results):
         """Each group's sizes, X, mean response, and fit."""
         seen, fitted = self._data.cells.y_mean, self.fittedvalues.to_numpy()
         data = self._problem.measured.data
-        table = by_group(data, y_mean=seen, fitted=fitted, resid=seen - fitted)
-        table.iloc[list(self._data.study.unexposed) if self._data.study else [], 0] = 0
-        return table
+        return by_group(data, y_mean=seen, fitted=fitted, resid=seen - fitted)
 
     def _all_slopes(self, *arguments: Any, **options: Any) -> NoReturn:
         raise Unavailable(

@@ -226,6 +226,7 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
         unit: Any = None,
         along: str | None = None,
         lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -240,6 +241,8 @@ class FusedGLM(OutcomeModel[GLMProblem, FusedGLMResults]):
             Tweedie or Gaussian.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
             As for `FusedOLS.from_formula`, but X is never interpolated.
+        unexposed : dict, optional
+            As for `FusedOLS.from_formula`.
 
         Returns
         -------

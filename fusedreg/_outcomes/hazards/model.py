@@ -252,6 +252,7 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
         unit: Any = None,
         along: str | None = None,
         lag: float = 0,
+        unexposed: Any = None,
     ) -> Self:
         """Build a model from a formula and the cohorts' tables.
 
@@ -265,6 +266,8 @@ class FusedPHReg(OutcomeModel[HazardProblem, FusedPHRegResults]):
             no or alive for a censored time. By default, all are events.
         x_df, y_df, groups, cluster, missing, eval_env, data, subset, unit, along, lag
             As for `FusedOLS.from_formula`, but X is never interpolated.
+        unexposed : dict, optional
+            As for `FusedOLS.from_formula`.
 
         Returns
         -------
