@@ -14,7 +14,7 @@ from .._fitting.problem import Fit
 from .._layouts.dataset import Dataset
 from .._statistics.linalg import Array
 from .._statistics.linear.diagnostics import WEAK
-from .._support.text import number, p_equals, probability
+from .._support.text import listing, number, p_equals, probability
 from .description import Description
 from .phrases import Scale, level, worded_p
 from .render import NotedSummary, TextTable
@@ -60,7 +60,10 @@ def summarize(
     if description.ratio:
         tables.append(_ratios(fit, description.ratio, shown, alpha))
     tables.append(_diagnostics(advice, slopes))
-    lines = [_line(f, shown[f.term], description.ratio, alpha) for f in findings]
+    lines = [
+        _line(f, shown[f.term], Scale.of(description.ratio, data, f.term), alpha)
+        for f in findings
+    ]
     lines += [f"For the {len(levels)} other levels, see findings()."] * bool(levels)
     lines += [
         f"For the slope of {term} at each level, use compare_slopes({term!r}, {by!r})."
@@ -69,11 +72,12 @@ def summarize(
 
     checked = advice.notes(findings)
     notes = [note.text for note in checked if note.category] + list(data.notes)
-    for finding in () if description.wording else findings:
-        if not finding.found.is_bounded:
-            notes.append(_UNBOUNDED.format(finding.kind, shown[finding.term]))
-        if finding.pvalue == 1:
-            notes.append(_CUT_OFF.format(shown[finding.term]))
+    if not description.wording:
+        if vague := [f for f in findings if not f.found.is_bounded]:
+            names = listing(shown[f.term] for f in vague)
+            notes.append(_UNBOUNDED.format(vague[0].kind, names))
+        if cut_off := [shown[f.term] for f in findings if f.pvalue == 1]:
+            notes.append(_CUT_OFF.format(listing(cut_off)))
     notes += [note.text for note in checked if not note.category]
     assumption = _ASSUMPTION.format("Clusters" if data.is_clustered else "Units")
     if wording := description.wording:
@@ -89,19 +93,25 @@ def _is_level(data: Dataset, term: str) -> bool:
     return term.endswith("]") and not data.cells.x.variance[:, j].any()
 
 
-def _line(finding: Finding, name: str, ratio: str | None, alpha: float) -> str:
+def _line(finding: Finding, name: str, scale: Scale, alpha: float) -> str:
     """Say in one line what to report of a slope."""
     if finding.reason:
         line = f"Report no slope for {name}, because {finding.reason}."
         if not finding.has_pvalue:
             return f"{line} Report no p-value either."
         return f"{line} Report only the {finding.test}, {p_equals(finding.pvalue)}."
-    estimate = f"{'coef' if ratio else 'slope'} {number(finding.estimate)}"
+    estimate = f"{'coef' if scale.ratio else 'slope'} {number(finding.estimate)}"
     estimate = "bias-corrected " * finding.is_corrected + estimate
     ends = f"{level(alpha)} {finding.kind} {finding.found}"
     ends += " ({}: {})".format(*finding.own) if finding.own else ""
     parts = estimate * finding.has_estimate, ends, worded_p(finding)
     line = f"Report for {name}: {', '.join(filter(None, parts))}."
+    if scale.ratio:
+        ends = scale.show_set(finding.found)
+        ends = (
+            f"{scale.show(finding.estimate)} ({ends})" if finding.has_estimate else ends
+        )
+        line += f" The {scale.ratio}{scale.per} is {ends}."
     if np.isnan(finding.estimate):
         line += " The estimate lies outside the set, so do not quote it."
     if finding.is_borderline(alpha):
