@@ -73,6 +73,10 @@ class Wording:
                 )
 
     def _find(self, name: str, row: Array | None = None) -> Finding:
+        if row is not None and np.count_nonzero(row) == 1 and row.sum() == 1:
+            column = self._data.terms.names[row.argmax()]
+            if column.endswith("]") and ":" not in column:  # As the summary gives it.
+                name, row = column, None
         self.found.append(self._advice.finding(name, self._alpha, row))
         return self.found[-1]
 

@@ -1,6 +1,7 @@
 """The one rule for what to report, in the summary and in the report."""
 
 import re
+import warnings
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from pytest import approx
 
 import fusedreg
 from fusedreg import FusedResults
+from fusedreg._support.text import probability
 
 from ..support import TWO, model_of, prose, warnings_are_fine
 from . import troubled
@@ -143,3 +145,12 @@ def test_the_likelihood_says_that_it_has_no_use_for_ddof():
     res = troubled.model(*troubled.sound(), ddof=0).fit("likelihood")
     assert res.params.tolist() == approx(fitted("likelihood").params.tolist())
     assert "whatever ddof" in prose(res) and "ddof" not in prose(fitted("likelihood"))
+
+
+def test_a_category_has_one_p_value_in_the_summary_and_the_report():
+    x_df, y_df = TWO.sample(0)
+    x_df["arm"] = np.where(x_df["group"] % 2, "treated", "sham")
+    with warnings.catch_warnings(action="ignore"):
+        res = model_of(x_df, y_df, "y ~ x1 + arm").fit()
+    quoted = f"p = {probability(res.findings().loc['arm[T.treated]', 'pvalue'])}"
+    assert quoted in prose(res) and quoted in res.report()
