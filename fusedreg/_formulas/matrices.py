@@ -198,9 +198,8 @@ class Evaluation:
             empty = np.bincount(cells, minlength=prod(sizes)) == 0
             if empty.any() and max(sizes) <= limit:
                 names = itertools.product(*(levels for _, levels in known))
-                shown = (
-                    ", ".join(map(str, c)) for c in itertools.compress(names, empty)
-                )
+                absent = itertools.compress(names, empty)
+                shown = (", ".join(map(str, cell)) for cell in absent)
                 raise IdentificationError(
                     f"The interaction {term.name()} has empty cells: no unit has "
                     f"{listing(f'({cell})' for cell in shown)}. Remove the "
@@ -237,12 +236,11 @@ class Evaluation:
             if alias in code
         )
         text = factor.text if node is factor.tree else self._unalias(code)
+        advice = _NOT_DETECTED if inputs.endswith((" is 0", " is 0.0")) else ""
         return DataError(
             f"{text} is undefined or infinite in {count(int(where.sum()), 'row')}, "
             f"such as row {self._rows[row]}, where {inputs}. Correct those values, or "
-            "use a transform that is defined for all of them."
-            + _NOT_DETECTED
-            * inputs.endswith((" is 0", " is 0.0"))
+            f"use a transform that is defined for all of them.{advice}"
         )
 
     def _unalias(self, text: str) -> str:

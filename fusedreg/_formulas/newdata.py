@@ -87,9 +87,7 @@ class FormulaDesign:
     def spans(self) -> dict[str, list[str]]:
         """Return the names of each term's columns."""
         info = self._train()[1]
-        return {
-            name: info.column_names[at] for name, at in info.term_name_slices.items()
-        }
+        return {term: info.column_names[s] for term, s in info.term_name_slices.items()}
 
     def products(self) -> list[tuple[list[str], dict[str, pd.DataFrame | None]]]:
         """Return each block of the design's columns, with the factors in it.
@@ -250,13 +248,11 @@ def _read_like(trained: Column, table: Table, name: str) -> Column:
     column = read_column(pd.Series(categories, table.frame.index), title, "label")
     codes, distinct = pd.factorize(column.values)
     known = {header_key(level): float(i) for i, level in enumerate(trained.levels)}
-    lookup = []
-    for value in distinct:
-        level = (column.levels or [])[int(value)]
-        if header_key(level) not in known:
-            raise DataError(
-                f"{title} holds {literal(level)}, which the fit has not seen. Use one "
-                f"of {quoted(trained.levels)}."
-            )
-        lookup.append(known[header_key(level)])
+    levels = [(column.levels or [])[int(value)] for value in distinct]
+    for level in (level for level in levels if header_key(level) not in known):
+        raise DataError(
+            f"{title} holds {literal(level)}, which the fit has not seen. Use one of "
+            f"{quoted(trained.levels)}."
+        )
+    lookup = [known[header_key(level)] for level in levels]
     return replace(trained, values=np.array([*lookup, np.nan])[codes])

@@ -12,6 +12,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import comb
 from tokenize import TokenError
 from types import ModuleType
@@ -38,6 +39,8 @@ INTEGERS = "_integers_"
 _ON_INTEGERS = re.compile(r"C|astype|bitwise_\w+|\w+_shift|gcd|lcm|take|choose")
 #: Who is shown each factor's value. Threads share factors, but not this.
 OBSERVER: ContextVar[Callable[["Factor", Any], None]] = ContextVar("observer")
+#: A loop over tables repeats its formula, and patsy's parser is slow.
+_syntax_tree = lru_cache(parse_formula)
 _TOO_LONG = (
     f"The formula is too long: the limit is {MAX_COLUMNS} terms, counting every "
     "interaction that * or ** stands for. Use fewer, and compute a long sum as a "
@@ -131,7 +134,7 @@ def parse(
     _check_bare_names(unquoted, tables)
     dialects.check_syntax(unquoted)
     try:
-        tree = parse_formula(formula)
+        tree = _syntax_tree(formula)
         for node in _walk(tree):
             if node.type == "PYTHON_EXPR":
                 dialects.check_bar(node.token.extra, tables)

@@ -49,9 +49,8 @@ def lost_level(
     """
     levels, blanks = column.levels or [], _blanks(column, elsewhere)
     absent = _READ_AS_MISSING - {str(level).casefold() for level in levels}
-    lost = [
-        v for v in [*named, *(column.declared or [])] if str(v).casefold() in absent
-    ]
+    listed = [*named, *(column.declared or [])]
+    lost = [level for level in listed if str(level).casefold() in absent]
     enough = max(_MANY, _LEVEL_SHARE * (blanks + np.sum(column.values >= 0)))
     many = column.text and blanks >= enough and "none" in absent
     if not (blanks and (lost or many or lacks_none(levels))):
@@ -97,7 +96,7 @@ def _named(side: Side, factor: Factor) -> list[str]:
 
 def split_spellings(side: Side, columns: Mapping[str, Column]) -> Iterator[Note]:
     """Question an expression that tells apart two spellings of one label."""
-    for factor in side.factors:
+    for factor in side.factors if side.operands else ():
         for alias in sorted(side.operands & side.aliases(factor)):
             for a, b in _split(side, factor, columns, alias):
                 name = side.uses[alias][0]
@@ -121,9 +120,8 @@ def _split(
     for a, b in combinations(dict.fromkeys([*named[:_MOST_LEVELS], *levels]), 2):
         if b in levels and spelt_alike(a, b):
             every = list(dict.fromkeys([*levels, a]))
-            codes = np.where(
-                column.values == levels.index(b), every.index(a), column.values
-            )
+            is_b = column.values == levels.index(b)
+            codes = np.where(is_b, every.index(a), column.values)
             scale = column.declared and list(dict.fromkeys([*column.declared, a]))
             respelt = replace(column, values=codes, levels=every, declared=scale)
             before = _values(side, factor, columns)

@@ -218,6 +218,8 @@ def dropped(
 
     Of a table that holds several cohorts, the former are the rows that are in none.
     """
+    if all(found.min() >= 0 for found in codes):
+        return []
     cohorts, notes = list(zip(by, sources, codes, strict=True)), []
     for names, source, found in cohorts:
         if (found < 0).all():

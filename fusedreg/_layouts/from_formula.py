@@ -121,8 +121,9 @@ def _read(
     notes += lost_levels(left, columns, not_y)
     response = Cohort(y, columns, y_side.needs)
     for cohort, side in zip(cohorts, sides, strict=True):
-        not_x = cohort.table.empty_rows() | (cohort.table is y and response.complete)
-        notes += lost_levels(side, cohort.columns, not_x)
+        if not cohort.complete.all():
+            in_y = cohort.table is y and response.complete
+            notes += lost_levels(side, cohort.columns, cohort.table.empty_rows() | in_y)
     if xs[0] is y:
         _check_in_x_cohort(right, cohorts[0].columns, response.complete)
     return [*cohorts, response]

@@ -100,9 +100,8 @@ def screen_block(
         allowed = _feasibility(setting, kept, [kind[kept] for kind in kinds], units)
         refused = [allowed.too_little(fit) for fit in setting.fits]
         for i, fit in enumerate(setting.fits):
-            if allowed.pooling and not (
-                refused[i] or fit.interval.allows_group_effects
-            ):
+            pools = not (refused[i] or fit.interval.allows_group_effects)
+            if allowed.pooling and pools:
                 block.note(members, allowed.pooling, i)
         block.fit(members, *units, refused, moderated and moderated.take(members, kept))
     return block.numbers, block.remarks
@@ -196,10 +195,8 @@ class _Block:
         n = [units.counts.sum(axis=0) for units in (x, y)]
         counts = [*n, len(x.sizes), *n]
         for row, units in enumerate((x, y), 3):
-            if units.clusters:
-                by_cluster = Summation(
-                    units.clusters.cluster, units.clusters.codes.max() + 1
-                )
+            if clusters := units.clusters:
+                by_cluster = Summation(clusters.cluster, clusters.codes.max() + 1)
                 counts[row] = np.count_nonzero(by_cluster(_filled(units)), axis=0)
         self._put(members, **dict(zip(COUNTS, counts, strict=True)))
 
@@ -228,9 +225,8 @@ class _Block:
             self.note(members[~good], refusals.flat_means("X"))
             if good.any():
                 rest = replace(x, values=x.values[..., good])
-                self.fit(
-                    members[good], rest, y, refused, moderated and moderated.take(good)
-                )
+                shared = moderated and moderated.take(good)
+                self.fit(members[good], rest, y, refused, shared)
 
     def _estimate(
         self, members: Array, cells: Cells, basis: Basis, refused: Sequence[str | None]
@@ -317,10 +313,8 @@ class _Block:
                 self.note(members[np.isnan(misfit)], refusals.NO_MISFIT)
         for i, fit in enumerate(setting.fits):
             coef, _, *own, _ = fitted[i]
-            inverts, made = (
-                varies & (not fit.interval.allows_group_effects),
-                ~np.isnan(coef),
-            )
+            inverts = varies & (not fit.interval.allows_group_effects)
+            made = ~np.isnan(coef)
             low, high = np.where(made, np.where(inverts, across, own), np.nan)
             measured = Diagnostics.of(
                 fit,
@@ -329,9 +323,8 @@ class _Block:
                 **{"estimate": coef, "low": low, "high": high, **found},
             )
             reasons, _ = decide(measured)
-            self._put(
-                members, i, report_low=low, report_high=high, reportable=reasons == 0
-            )
+            self._put(members, i, report_low=low, report_high=high)
+            self._put(members, i, reportable=reasons == 0)
             for where, text in briefly(measured, reasons):
                 self.note(members[where & made], text, i)
 

@@ -10,6 +10,9 @@ import pandas as pd
 from .._support.text import literal, quoted
 from ..exceptions import DataError
 
+#: So few columns are sooner asked one by one than through a frame's ``dtypes``.
+_FEW_COLUMNS = 6
+
 
 def as_frame(data: Any, title: str) -> pd.DataFrame:
     """Return a pandas, polars or Arrow table, or a dict of columns, as a frame."""
@@ -100,9 +103,11 @@ def _keep_dictionary(arrow_type: Any) -> pd.ArrowDtype | None:
 
 def _without_dictionaries(frame: pd.DataFrame) -> pd.DataFrame:
     """Replace Arrow's dictionary columns, keeping the order of the ordered ones."""
+    few = frame.shape[1] <= _FEW_COLUMNS
+    dtypes = [c.dtype for _, c in frame.items()] if few else frame.dtypes.tolist()
     found = [
         (position, dtype.pyarrow_dtype.ordered)
-        for position, dtype in enumerate(frame.dtypes.tolist())
+        for position, dtype in enumerate(dtypes)
         if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
     ]
     frame = frame.copy(deep=False) if found else frame

@@ -49,7 +49,9 @@ def present(cells: Iterable[Any]) -> Iterator[Any]:
 
 def header_key(name: Hashable) -> str:
     """Return what identifies a column: its tidy name, as Python would read it."""
-    return unicodedata.normalize("NFKC", tidy(str(name)))
+    text = str(name)
+    is_plain = text.isascii() and text.isidentifier()
+    return text if is_plain else unicodedata.normalize("NFKC", tidy(text))
 
 
 def spelling(name: str) -> str:
@@ -129,7 +131,7 @@ class Table:
         empty = np.ones(len(self), dtype=bool)
         for _, column in self.frame.items():
             try:
-                empty &= pd.isna(column.array)
+                empty &= np.asarray(pd.isna(column.values))
             except ArithmeticError:  # See `present`.
                 continue
             if not empty.any():

@@ -87,9 +87,8 @@ def read_limited(
     elif not types.is_numeric_dtype(series.dtype):
         codes, cells = distinct_cells(series, title)
         texts = [as_text(cell) for cell in cells]
-        check_no_commas(
-            series, title, [t for t in texts if t and not NUMBER.fullmatch(t)]
-        )
+        odd = [text for text in texts if text and not NUMBER.fullmatch(text)]
+        check_no_commas(series, title, odd)
         if words := [text for text in texts if out_of_range(text) == "no signal"]:
             text = (
                 f"In {name}, {quoted(words)} is taken as censored. Where it means "
@@ -125,11 +124,10 @@ def _bound(cell: Any, limits: Limits, title: str) -> tuple[Any, int]:
         return cell, 0
     value = float(match[2]) if match and match[2] else limits[above]
     if np.isinf(value):
+        ct = " For a Ct, where too little is a high number, write '>LOD' instead."
         raise DataError(
             f"{title} holds {text!r}, but has no {'upper' if above else 'lower'} "
-            "limit. Give that too, as in (0.5, 2000)."
-            + " For a Ct, where too little is a high number, write '>LOD' instead."
-            * (not above)
+            f"limit. Give that too, as in (0.5, 2000).{'' if above else ct}"
         )
     return value, 1 if above else -1
 
