@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._layouts.dataset import Dataset
+from .._layouts.studies.plan import COVARIATES, INTERPOLATED
 from .._statistics.inference.distributions import t_pvalue
 from .._statistics.linalg import Array, ratio
 from .._statistics.linear.across import AcrossCurve
@@ -56,7 +57,11 @@ def bounds(fit: Fit, term: str, alpha: float, reliability: float) -> pd.DataFram
             f"noise: above 0 and at most 1, such as 0.8, not {reliability!r}."
         )
     row = problem.slope_row(term)
-    _require_own_animals(problem, "bounds")
+    if (study := problem.data.study) and (
+        not study.has_spreads
+        or any(each in study.feature for each in (INTERPOLATED, COVARIATES))
+    ):
+        _require_own_animals(problem, "bounds")
     problem.require_variances()
     tables = []
     for cells in problem.cells.unbiased(), problem.tested_cells:

@@ -290,6 +290,24 @@ def test_zeros_that_overrule_the_table_are_questioned():
     both = X.assign(bw=Z[X["g"]] + X.index % 2).query("g > 0")
     with pytest.warns(DataWarning, match="Each of x and bw counts as 0"):
         FusedOLS.from_formula("y ~ x + bw", both, Y, groups="g", unexposed={"g": 0})
+    bw, options = both[["g", "bw"]], {"groups": "g", "unexposed": {"g": 0}}
+    for x in X.query("g > 0"), X.assign(x=X["x"] * (X["g"] > 0)):
+        with pytest.warns(DataWarning, match="Each of x and bw counts as 0"):
+            FusedOLS.from_formula("y ~ x + bw", [x, bw], Y, **options)
+    bw = pd.concat([bw, bw[:4].assign(g=0)])
+    FusedOLS.from_formula("y ~ x + bw", [X.query("g > 0"), bw], Y, **options)
+
+
+@pytest.mark.filterwarnings("ignore::fusedreg.FusedWarning")
+def test_bounds_take_an_unexposed_group_as_zeros():
+    zeros = X.assign(x=X["x"] * (X["g"] > 0))
+    expected = FusedOLS.from_formula("y ~ x", zeros, Y, groups="g").fit().bounds()
+    options = {"groups": "g", "unexposed": {"g": 0}}
+    found = (
+        FusedOLS.from_formula("y ~ x", X.query("g > 0"), Y, **options).fit().bounds()
+    )
+    assert_allclose(found[["lower", "upper"]], expected[["lower", "upper"]])
+    assert_allclose(found, expected, rtol=0.1)  # Ties and tails widen only the one.
 
 
 @pytest.mark.parametrize("repeated", "xy")

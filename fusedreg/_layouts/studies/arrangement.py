@@ -129,6 +129,7 @@ def arrange(
             notes += _left_out(named(cells.keys), idle & (cells is not y), y.cohort)
         notes += _overruled(cells, keys[exact & kept])
         notes += _remarks(cells, copies[-1], groups)
+    notes += _several_zeros(every[:-1], copies, keys[zero & kept])
     sizes = [np.array([len(run) for run in own]) for own in rows]
     return Selection(groups, [*map(np.concatenate, rows)], sizes, notes, codes), copies
 
@@ -233,23 +234,38 @@ def _left_out(groups: Groups, where: Array, lacking: Cohort) -> list[Note]:
     return [Note(f"{text} was measured there.", DataWarning)]
 
 
+def _has_nonzero(cells: _Cells, groups: pd.DataFrame) -> bool:
+    """Whether a cohort has some value other than 0 in these ``groups``."""
+    rows = np.append(cells.matching(groups).any(axis=0), False)[cells.code]
+    return any(column.values[rows].any() for column in cells.cohort.columns.values())
+
+
 def _overruled(cells: _Cells, unexposed: pd.DataFrame) -> list[Note]:
-    """Question a 0 for each of several columns, or in place of what was measured."""
-    if unexposed.empty:
-        return []
-    rows = np.append(cells.matching(unexposed).any(axis=0), False)[cells.code]
-    cohort, what = cells.cohort, listing(cells.cohort.needs)
-    if any(column.values[rows].any() for column in cohort.columns.values()):
-        text = (
-            f"Left out values of {what} that are not 0, in groups that are unexposed. "
-            "To use them, leave unexposed out."
-        )
-        return [Note(text, DataWarning)]
+    """Question a 0 in place of what was measured."""
     text = (
-        f"Each of {what} counts as 0 in the unexposed groups. If one is not an "
-        "exposure, give it a table of its own in a list, with those groups."
+        f"Left out values of {listing(cells.cohort.needs)} that are not 0, in groups "
+        "that are unexposed. To use them, leave unexposed out."
     )
-    return [Note(text, DataWarning)] * (len(cohort.needs) > 1)
+    return [Note(text, DataWarning)] * _has_nonzero(cells, unexposed)
+
+
+def _several_zeros(
+    xs: Sequence[_Cells], copies: Sequence[Copies], unexposed: pd.DataFrame
+) -> list[Note]:
+    """Question a 0 that is assumed, where more than one predictor is 0."""
+    assumed = [each.exact.any() for each in copies[: len(xs)]]
+    zeros = (
+        x
+        for x, own in zip(xs, assumed, strict=True)
+        if own or not _has_nonzero(x, unexposed)
+    )
+    if not any(assumed) or len(names := [n for x in zeros for n in x.cohort.needs]) < 2:
+        return []
+    text = (
+        f"Each of {listing(names)} counts as 0 in the unexposed groups. If one is not "
+        "an exposure, give it a table of its own in a list, with those groups."
+    )
+    return [Note(text, DataWarning)]
 
 
 def _remarks(cells: _Cells, copies: Copies, groups: Groups) -> list[Note]:
