@@ -12,8 +12,7 @@ from scipy import special
 from .._statistics.linalg import AGREEMENT, Array
 from .._statistics.sampling.evidence import standardised
 from .._support.text import Note, quoted
-from .._tables.frames import Table, tidy
-from .._tables.frames import words as words
+from .._tables.frames import Table, tidy, words
 from .._tables.values import stored
 
 #: How much of a table is looked at: the columns at either end, and the variables.

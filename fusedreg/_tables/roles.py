@@ -166,14 +166,14 @@ def _is_even(steps: Array) -> bool:
     return bool(np.all(np.abs(steps - steps[:1]) <= AGREEMENT * np.abs(steps)))
 
 
+def _digits(value: float) -> int:
+    """Count a number's significant digits, up to ten."""
+    return len(f"{abs(value):.9e}"[:11].replace(".", "").rstrip("0"))
+
+
 def _is_rounded_like(column: Array, others: Array, groups: int) -> bool:
     """Whether large values are whole only since all have a few significant digits."""
     if groups > 1 and np.abs(others).max() < np.abs(column).min() / 10:
         return False  # It lies far beyond all the groups.
-    mine, theirs = (
-        max(
-            len(f"{abs(v):.9e}"[:11].replace(".", "").rstrip("0")) for v in values[:100]
-        )
-        for values in (column, others)
-    )
+    mine, theirs = (max(map(_digits, values[:100])) for values in (column, others))
     return bool(mine <= theirs and np.median(np.abs(column)) >= 10 ** (theirs - 1))

@@ -136,9 +136,9 @@ def _misread(
         f'marks censored times, write df["event"] = df[{literal(name)}].map({flipped}) '
         'and pass status="event". If it flags a limit of detection, give '
         "FusedOLS.from_formula limits= in place of status."
-        + ' If it is right, rename it "event".'
-        * bool(named)
     )
+    if named:
+        text += ' If it is right, rename it "event".'
     if named and (seen or (opposite and meant)):
         raise DataError(text)
     return [Note(text, DataWarning)]

@@ -149,9 +149,8 @@ def _frame(data: Any, title: str) -> pd.DataFrame:
         if not types.is_list_like(values) or getattr(values, "ndim", 1) != 1:
             raise DataError(f"{title}[{literal(header)}] must be a list of values.")
     cells = (v.values() if isinstance(v, Mapping) else v for v in data.values())
-    frame = pd.DataFrame(
-        dict(enumerate(pd.Series(list(c), dtype=object) for c in cells))
-    )
+    columns = (pd.Series(list(each), dtype=object) for each in cells)
+    frame = pd.DataFrame(dict(enumerate(columns)))
     return frame.set_axis(pd.Index(list(data), dtype=object), axis=1)
 
 

@@ -69,6 +69,13 @@ def test_an_animal_at_every_time_is_noticed():
         model_of(*named(repeated(8, icc=0.7), "mouse"), "y ~ x").fit()
 
 
+@pytest.mark.parametrize("numbers", [1000, 5])
+def test_wells_of_one_animal_are_pointed_to_unit(numbers):
+    tables = [t.assign(mouse=t["mouse"] % numbers) for t in named(WELLS, "mouse")]
+    with pytest.warns(DataWarning, match="cluster='mouse'.*or unit='mouse'"):
+        model_of(*tables, "y ~ x").fit()
+
+
 def test_animals_in_both_tables_are_noticed_under_either_spelling():
     x_df, y_df = named(paired(10, noise_var=1), "mouse_id")
     y_df = y_df.rename(columns={"mouse_id": "Mouse ID"})

@@ -265,9 +265,8 @@ class Plan:
         cluster = chosen.cluster or tuple(self.unit_names)
         if self.members:
             pairs = zip(self.members, self._values, strict=True)
-            raw = [
-                m.own_rows(v, bool(cluster)) for m, v in pairs if m.statistics is None
-            ]
+            of_units = [(m, values) for m, values in pairs if m.statistics is None]
+            raw = [m.own_rows(values, bool(cluster)) for m, values in of_units]
         else:
             raw = list(zip(self._tables, chosen.rows, cells.units or (), strict=True))
         # Cohorts are compared with each other only if their cells are the groups.

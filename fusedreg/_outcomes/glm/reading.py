@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._layouts.alike import words
 from ..._layouts.dataset import Observed
 from ..._layouts.responses import Field, Reader, check_not_in_words, no_contrast
 from ..._support.text import Note, count, listing, literal, quoted
+from ..._tables.frames import words
 from ..._tables.values import Column
 from ..._tables.vocabulary import meaning
 from ...exceptions import DataError, DataWarning

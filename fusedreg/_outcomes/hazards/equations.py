@@ -11,7 +11,6 @@ import numpy as np
 from ..._fitting.nonlinear import OutcomeProblem
 from ..._formulas.matrices import read_columns
 from ..._formulas.parsing import Side
-from ..._layouts.alike import words
 from ..._layouts.dataset import Observed
 from ..._layouts.responses import STATUS, Field, Reader
 from ..._statistics.cells import Units
@@ -22,7 +21,7 @@ from ..._statistics.nonlinear.equations import Model
 from ..._statistics.nonlinear.links import HAZARD, match_levels
 from ..._statistics.nonlinear.outcome import Exceedance, Outcome
 from ..._support.text import Note
-from ..._tables.frames import Table, header_key
+from ..._tables.frames import Table, header_key, words
 from ..._tables.status import check_no_marks, question_status, read_status
 from ..._tables.values import Column
 from ...exceptions import DataError, DataWarning, IdentificationError
