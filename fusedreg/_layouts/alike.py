@@ -25,6 +25,8 @@ _ORDINARY, _LEVEL = 1.5, 0.002
 #: Groups that differ in spread mislead that test. So standardised values must confirm
 #: it, against this smaller gap, as standardising shrinks the largest differences.
 _MODEST = 1.0
+#: Unlike courses must show at a level this much stricter, as sexes differ a little.
+_COURSES = 100
 #: The most analytes that are looked for, and the least that a group has of its rarest
 #: for each row of its commonest. A grade of the outcome is spread less evenly.
 _PANEL, _BALANCE = 100, 0.45
@@ -198,16 +200,20 @@ def _differences(
     gap = 0.0 if paired and not numbered else _ORDINARY
     treatment = shared and not paired
 
+    def differ(found: TwoWay, gap: float) -> float:
+        """Labels also differ, however near, if their courses over the groups do."""
+        return min(found.pvalue(slice(2), gap), _COURSES * found.pvalue(slice(1, 2)))
+
     def test(column: Array) -> float:
         found = TwoWay.of(column, group, codes)
         if (numbered or treatment) and not found.is_consistent:
             return 1.0
-        if (pvalue := found.pvalue(slice(2), gap)) > _LEVEL:
+        if (pvalue := differ(found, gap)) > _LEVEL:
             return pvalue
         known = ~np.isnan(column)
         scores = standardised(column[known], group[known])[0]
         found = TwoWay.of(scores, group[known], codes[known])
-        return max(pvalue, found.pvalue(slice(2), min(gap, _MODEST)))
+        return max(pvalue, differ(found, min(gap, _MODEST)))
 
     for column in values.T:
         logs = not treatment and not (column <= 0).any()

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from fusedreg import DataWarning, FusedGLM, IdentificationError
+from fusedreg import DataWarning, FusedGLM, FusedOLS, IdentificationError, datasets
 from fusedreg._statistics.sampling.evidence import likeness, standardised
 
 from ..benchmarks import noticing as studies
@@ -207,6 +207,13 @@ def test_stacked_predictors_are_noticed_on_skewed_scales_and_with_opposite_trend
         long = pd.concat([first.assign(g0=a), first.assign(g0=b, what="a toxin")])
         with pytest.warns(DataWarning, match="what 'a load' and 'a toxin' were pooled"):
             model_of(long, y_df, "y ~ g0")
+
+
+def test_stacked_analytes_of_one_size_are_noticed_by_their_courses():
+    x_df, y_df = datasets.simulated_outcomes()
+    long = x_df.melt("dose", ["IL6", "TNF"], "microbe", "load")
+    with pytest.warns(DataWarning, match="microbe 'IL6' and 'TNF' were pooled"):
+        FusedOLS.from_formula("collagen ~ load", long, y_df, groups="dose")
 
 
 @pytest.mark.parametrize("effects", studies.CLEAN.values(), ids=list(studies.CLEAN))
