@@ -55,7 +55,7 @@ Y = cohort(2, "y", range(6), [0, 1, 1, 2, 2, 2]).drop(index=[15, 45])
 #: A response that has a mean may be measured twice on one animal.
 TWICE = Y.assign(mouse=Y["mouse"].str.replace("5", "4"))
 NEW = pd.DataFrame({"g": 9, "sex": "F", "x": [2.5, 3, 3.2, 3.6], "w": [5, 6, 5.5, 5]})
-NEW = NEW.assign(cage=list("aabb"), mouse=list("abcd"))
+NEW = NEW.assign(cage=list("aabb"), mouse=list("abcd"), xM=0.0)
 
 
 def by(df):
@@ -297,7 +297,7 @@ def new(res):
     """Return new animals as the model's own constructor would take them."""
     if hasattr(res.model, "formula") or "const" not in res.params:
         return NEW if hasattr(res.model, "formula") else NEW[["g", "sex", "x"]]
-    return NEW.assign(const=1.0, xM=0.0)[res.params.index]
+    return NEW.assign(const=1.0)[res.params.index]
 
 
 def tested(result):
@@ -305,8 +305,16 @@ def tested(result):
 
 
 def drawn(plot, given=lambda res: res):
-    """Draw on bare axes, which spares the cost of a figure's layout."""
-    return lambda res: plot(given(res), ax=Figure().add_subplot())
+    """Draw on bare axes, which are slow to make, and so outlast a refusal."""
+    unused = []
+
+    def draw(res):
+        unused[:] = unused or [Figure().add_subplot()]
+        figure = plot(given(res), ax=unused[0])
+        unused.clear()
+        return figure
+
+    return draw
 
 
 #: What can be done with results, and the words by which a message names it.

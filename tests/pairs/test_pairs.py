@@ -1,5 +1,6 @@
 """Every pair of features, for every class: a result, or a refusal that helps."""
 
+import gc
 import inspect
 
 import pytest
@@ -29,7 +30,9 @@ pytestmark = warnings_are_fine
 
 
 @pytest.mark.parametrize("title", CLASSES)
-def test_every_pair_gives_a_result_or_says_what_works(title, monkeypatch):
+def test_every_pair_gives_a_result_or_says_what_works(title, monkeypatch, request):
+    gc.disable()  # The walk keeps every model, which each collection would go through.
+    request.addfinalizer(gc.enable)
     # Laying out text is most of a plot's cost, and the same for every model.
     monkeypatch.setattr(Canvas, "done", lambda self, *labelled: self.figure)
     walk = Walk(title).run()

@@ -4,6 +4,7 @@
 the plots, and every single feature through those, with their text laid out.
 """
 
+import linecache
 import re
 import sys
 import traceback
@@ -38,8 +39,13 @@ def failed(outcome):
 def numbers(outcome):
     """Return the numbers that cost nothing more than the fit."""
     if isinstance(outcome, pd.DataFrame):
-        return outcome.select_dtypes("number").to_numpy(float).tobytes()
-    return outcome.cov_params().to_numpy().tobytes(), getattr(outcome, "scale", 0)
+        return outcome.select_dtypes("number").to_numpy(float)
+    return np.append(outcome.cov_params(), getattr(outcome, "scale", 0))
+
+
+def differ(one, other):
+    a, b = numbers(one), numbers(other)
+    return a.shape != b.shape or not np.allclose(a, b, 1e-7, 1e-14, equal_nan=True)
 
 
 def text(outcome):
@@ -84,10 +90,11 @@ class Walk:
 
     def check_refusal(self, error, names, *words):
         """It is the package's own, has all the ``words``, and says what works."""
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        ours = place.line.startswith("raise") and "fusedreg" in place.filename
-        if not (isinstance(error, ValueError) and ours):
-            self.fault(names, f"bare {error!r} at {place.filename}:{place.lineno}")
+        frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
+        path, module = frame.f_code.co_filename, frame.f_globals["__name__"]
+        is_raised = linecache.getline(path, line).lstrip().startswith("raise")
+        if not (isinstance(error, ValueError) and is_raised and "fusedreg." in module):
+            self.fault(names, f"bare {error!r} at {path}:{line}")
         elif not all(re.search(each, str(error)) for each in words):
             self.fault(names, f"does not name {words}: {error}")
         elif not REMEDY.search(str(error)):
@@ -116,7 +123,7 @@ class Walk:
             return
         if not (feature.fit or feature.model) or name in CLASSES[self.title][1]:
             return
-        if failed(before) or numbers(found) != numbers(before):
+        if failed(before) or differ(found, before):
             return
         said = text(found)
         if self.title != "screen":
@@ -166,7 +173,8 @@ class Walk:
         if failed(found) and len(names) > 1:
             self.check_refusal(found, [action, *names])
             for name in names:
-                if frozenset([action, name]) not in self.works:
+                is_new = frozenset([action, name]) not in self.works
+                if is_new and not failed(self.fit(name)):
                     self.act(action, [name])
             return found
         self.works |= {frozenset([action, name]): not failed(found) for name in names}
@@ -180,28 +188,29 @@ class Walk:
             self.fault([action, *names], f"has NaN:\n{found}")
         return found
 
-    def use(self, names, actions):
-        """Do the ``actions`` in order, and on the saved results in reverse order."""
+    def use(self, names, actions, again=True):
+        """Do the ``actions`` in order, and ``again`` in reverse on saved results."""
         found = {action: self.act(action, names) for action in actions}
         if self.title == "screen":
             return
+        for pair in combinations(found, 2):
+            both = not any(failed(found[each]) for each in pair)
+            self.works[frozenset(pair)] = both or self.works.get(frozenset(pair), False)
         loaded = features.reloaded(self.fit(*names))
         self.works |= {frozenset(["save", name]): True for name in names}
-        for action in reversed(actions):
-            pairs = [
-                frozenset([action, other]) for other in {*found, "save"} - {action}
-            ]
+        if differ(loaded, self.fit(*names)):
+            self.fault(names, "has other numbers once saved")
+        for action in reversed(actions) if again else ():
             is_plot = action.startswith("plot")
-            if is_plot and frozenset([action, "save"]) in self.works:
+            if is_plot and self.works.get(frozenset([action, "save"])):
                 continue
-            again = tried(self.actions[action][1], loaded)
-            if failed(again) != failed(found[action]) or not (
-                is_plot or same(found[action], again)
+            redone = tried(self.actions[action][1], loaded)
+            if failed(redone) != failed(found[action]) or not (
+                is_plot or same(found[action], redone)
             ):
-                self.fault([action, *names], f"differs once saved: {str(again)[:300]}")
-            for pair in pairs:
-                both = not any(failed(found.get(each)) for each in pair)
-                self.works[pair] = both or self.works.get(pair, False)
+                self.fault([action, *names], f"differs once saved: {str(redone)[:300]}")
+            if not failed(redone) or frozenset([action, "save"]) not in self.works:
+                self.works[frozenset([action, "save"])] = not failed(redone)
 
     def run(self, in_full=False):
         with warnings.catch_warnings():
@@ -209,8 +218,10 @@ class Walk:
             warnings.simplefilter("ignore", FusedWarning)
             fitted = [list(key) for key, works in self.pairs().works.items() if works]
             plain = [action for action in self.actions if not action.startswith("plot")]
-            for names in self.bundles():
-                self.use(names, list(self.actions))
+            for i, names in enumerate(self.bundles()):
+                # Finding the other outcomes' sets a second time is slow.
+                again = in_full or not i or self.title == "FusedOLS"
+                self.use(names, list(self.actions), again)
             for names in fitted if in_full else ():
                 self.use(names, plain if names[1:] else list(self.actions))
         return self
