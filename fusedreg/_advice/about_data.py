@@ -13,6 +13,7 @@ from .._layouts.noticing import Dependence
 from .._statistics.basis import RESOLUTION
 from .._statistics.likelihood import departures
 from .._statistics.linalg import NEGLIGIBLE, Array
+from .._statistics.nonlinear.equations import FEW_UNITS
 from .._support.text import Note, count, listing
 from .._tables.labels import Groups
 from .._tables.limits import TiedEnd, tied_ends
@@ -242,6 +243,14 @@ def few_events(problem: OutcomeProblem, fit: Fit, least: int) -> Notes:
     if (rarer := problem.rarer) and rarer[0] < least:
         text = f"The fit rests on {count(rarer[0], 'unit')} with {rarer[1]}, so its "
         text += "intervals and p-values are rough."
+        yield Note(text, caveat=text)
+
+
+def few_units_of_x(problem: OutcomeProblem, fit: Fit) -> Notes:
+    """Say that small groups with X may hide how steep a bounded curve is."""
+    if problem.equations.few_units.any():
+        text = f"Some groups have under {FEW_UNITS} units with X, so the slope may be "
+        text += "steeper than the far end of its interval."
         yield Note(text, caveat=text)
 
 

@@ -164,6 +164,13 @@ CHECKS = {
     "few_events": Check(
         partial(about_data.few_events, least=5), SmallSampleWarning, OutcomeProblem
     ),
+    # With 4 units a group and a steep slope, the sets that are bounded cover about 0.9.
+    "few_units_of_x": Check(
+        about_data.few_units_of_x,
+        of=OutcomeProblem,
+        fails=lambda d: np.isfinite(d.high - d.low) & ((d.low > 0) | (d.high < 0)),
+        is_minor=True,
+    ),
     # With fewer units a cell, intervals other than the default run narrow; with under 5
     # clusters, a 95% percentile interval covers less than 0.9.
     "few_units": Check(

@@ -36,7 +36,7 @@ def report(advice: Advice, description: Description, alpha: float) -> str:
     paragraphs = {
         "Results": results,
         "Methods": _methods(advice, description, found, alpha),
-        "Caveats": _caveats(advice, meaning),
+        "Caveats": _caveats(advice, found, meaning),
     }
     return "\n\n".join(
         f"{title}. " + " ".join(" ".join(sentences).split())
@@ -132,9 +132,9 @@ def _meaning(advice: Advice) -> str:
     )
 
 
-def _caveats(advice: Advice, meaning: str) -> list[str]:
+def _caveats(advice: Advice, found: Sequence[Finding], meaning: str) -> list[str]:
     data = advice.fit.problem.measured.data
-    text = " ".join([*(note.caveat for note in advice.notes()), meaning])
+    text = " ".join([*(note.caveat for note in advice.notes(found)), meaning])
     for name in sorted([data.yname, *data.terms.slopes], key=len, reverse=True):
         text = text.replace(name, data.plain(name))
     return [text]

@@ -116,6 +116,14 @@ def test_few_events_are_warned_of():
         simulated("hazards", y_df=Y.assign(died=Y.index.isin([20, 40, 55]))).fit()
 
 
+@warnings_are_fine
+@pytest.mark.parametrize("n", [7, 8])
+def test_a_bounded_slope_from_small_groups_may_be_steeper(n):
+    res = simulated("grades", x_df=X.groupby("dose").head(n)).fit()
+    assert np.isfinite(res.findings()[["lower", "upper"]].to_numpy()).all()
+    assert ("steeper than the far end" in res.report()) == (n < 8)
+
+
 @main_kinds
 def test_a_flat_x_gives_no_slope_and_no_association(kind):
     study = Study(kind, 0, gap=0, direct=0.7)
