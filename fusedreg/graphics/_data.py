@@ -93,7 +93,10 @@ def _draw_cohort(
     look = {"ls": "", "color": color, "rasterized": many, "zorder": 2.5 - many}
     look |= {"ms": min(size, 1.5) if many else size, "alpha": 0.25 if many else 0.8}
     points = np.array(_oriented(across, values, upright))
-    ax.plot(*points[:, sides == 0], marker="o", mew=0, **look)
+    # An unexposed group has no units with X, and shows only its flat box.
+    assumed = data.study.unexposed if data.study and not cohort else ()
+    is_real = np.repeat(~np.isin(places, assumed), units.sizes)
+    ax.plot(*points[:, (sides == 0) & is_real], marker="o", mew=0, **look)
     look |= {"mfc": "white", "mew": size / 5}
     for side, marker in zip((-1, 1), "v^" if upright else "<>", strict=True):
         if (where := sides == side).any():

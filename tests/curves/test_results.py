@@ -131,6 +131,17 @@ def test_the_plot_shows_every_group_on_an_axis_that_suits(doses, scale):
     assert graphics.plot_cohorts(res).axes[0].get_ylabel() == "conc"
 
 
+def test_a_vehicle_group_is_drawn_without_animals():
+    plasma, necropsy = datasets.simulated_toxicity_study()
+    x_df, options = plasma.query("time == 2"), {"unexposed": {"dose": 0}}
+    fused = FusedNLS.from_formula(
+        "liver ~ conc", x_df, necropsy, groups="dose", curve="emax", **options
+    )
+    lines = graphics.plot_cohorts(fused).axes[0].lines
+    (points,) = (line for line in lines if line.get_marker() == "o")
+    assert_allclose(np.sort(points.get_ydata()), np.sort(x_df["conc"].astype(float)))
+
+
 def failing(x, a):
     raise KeyError("oops")
 
