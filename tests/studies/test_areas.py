@@ -45,6 +45,13 @@ def test_whole_profiles_give_the_mean_of_the_animals_areas():
     assert_allclose(logs["sem"], table["sem"] / table["mean"])
 
 
+@pytest.mark.parametrize("word", [">1000", "ALQ"])
+def test_values_above_the_limit_are_refused(word):
+    conc = SERIAL["conc"].astype(object).mask(SERIAL.index == 3, word)
+    with pytest.raises(DataError, match=r"\(row 3\), a bound.*diluted"):
+        area(SERIAL.assign(conc=conc))
+
+
 def test_values_below_the_limit_count_as_zero_with_a_note():
     late = SERIAL["h"] == 24
     words = np.resize(["BQL", "<20", "n.d."], len(SERIAL))

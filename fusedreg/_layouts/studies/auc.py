@@ -122,14 +122,17 @@ def auc(
 def _concentrations(table: Table, conc: str) -> tuple[Array, list[Note]]:
     """Read the concentrations, with 0 for those too low to quantify."""
     column, title = table.column(conc), table.describe(conc)
-    low = np.array(
-        [
-            text.startswith(("<", "≤")) or out_of_range(text) in ("below", "no signal")
-            for text in map(as_text, column.tolist())
-        ],
-        dtype=bool,
-    )
-    low &= column.notna().to_numpy()  # A blank may print as <NA>.
+    texts = pd.Series(map(as_text, column.tolist()), column.index, object)
+    texts = texts.where(column.notna().to_numpy(), "")  # A blank may print as <NA>.
+    kinds = texts.map(out_of_range)
+    low = texts.str.startswith(("<", "≤")) | kinds.isin(["below", "no signal"])
+    low = low.to_numpy(bool)
+    if (high := texts.str.startswith((">", "≥")) | (kinds == "above")).any():
+        raise DataError(
+            f"{title} holds {texts[high].iloc[0]!r} (row {high.idxmax()}), a bound and "
+            "not a number. An area needs its highest concentrations, and leaving them "
+            "out would bias it. Give the value that the diluted sample had."
+        )
     values = np.zeros(len(column))
     values[~low] = read_column(column[~low], title, "number").values
     if (values < 0).any():
