@@ -125,7 +125,8 @@ class Walk:
             return
         if failed(before) or differ(found, before):
             return
-        said = text(found)
+        if f"{name} has no effect" in (said := text(found)):
+            return
         if self.title != "screen":
             figures = (re.findall(r"\d\.\d+", each) for each in (said, text(before)))
             if next(figures) != next(figures):
