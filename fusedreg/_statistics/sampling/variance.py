@@ -77,7 +77,7 @@ class GroupCovariance(NamedTuple):
 
         That is ``w_k ([k = j] - P_kj)``, for the hat matrix ``P = design @ fit'``.
         """
-        hat = (design[self.row] * fit[self.column]).sum(axis=1)
+        hat = np.einsum("tp...,tp...->t...", design[self.row], fit[self.column])
         return weights[self.row] * (lift(self.row == self.column, hat.ndim) - hat)
 
 
@@ -157,24 +157,26 @@ class Sampling:
         """The covariance of the groups' means, within groups and between them."""
         if not self.is_plain:
             return self._loaded_groups()
-        (x, y), each = (c.mean_cov for c in self.cohorts), np.arange(self._n_groups)
-        batch, q = np.broadcast_shapes(x.shape[3:], y.shape[3:]), x.shape[1] + 1
-        own = np.zeros((len(each), q, q, *batch))
-        own[:, :1, :1], own[:, 1:, 1:] = y, x
-        if self.overlap is None or self.shared is None:
-            return GroupCovariance(each, each, own)
-        cells = np.array([self.overlap.first, self.overlap.second])
-        (of_y, _), (k, j) = sides, _ = np.divmod(cells, len(each))
-        cov = np.zeros((len(k), q, q, *batch))
-        cov[of_y == 1, 0, 0] = self.shared[of_y == 1, 0, 0]
-        if (of_y == 0).any():  # The X cohort's cells come first.
-            both, mixed = sides[1] == 0, sides[0] < sides[1]
-            cov[both, 1:, 1:] = self.shared[both]
-            cov[mixed, 1:, 0] = self.shared[mixed, :, 0]
-        own[k[k == j]] += cov[k == j] + cov[k == j].swapaxes(1, 2)
-        k, j, cov = k[k != j], j[k != j], cov[k != j]
-        terms = np.concatenate([own, cov, cov.swapaxes(1, 2)])
-        return GroupCovariance(np.r_[each, k, j], np.r_[each, j, k], terms)
+        (x, y), n = (c.mean_cov for c in self.cohorts), self._n_groups
+        batch, d = np.broadcast_shapes(x.shape[3:], y.shape[3:]), x.shape[1]
+        row = column = np.arange(n)
+        if self.overlap is not None:  # Up to four pairs of cells make one term.
+            sides, (k, j) = np.divmod([self.overlap.first, self.overlap.second], n)
+            row, column = np.r_[row, k, j], np.r_[column, j, k]
+            keys = np.where(row == column, row - n, row * n + column)
+            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+            row, column = row[first], column[first]
+            forth, back = np.split(place[n:], 2)
+        cov = np.zeros((len(row), d + 1, d + 1, *batch))
+        cov[:n, :1, :1], cov[:n, 1:, 1:] = y, x
+        if self.overlap is not None and self.shared is not None:
+            span, width = (slice(1, None), slice(1)), (d, 1)
+            for a, b in (0, 0), (0, 1), (1, 1):  # The X cohort's cells come first.
+                if (pairs := (sides[0] == a) & (sides[1] == b)).any():
+                    shared = self.shared[pairs, : width[a], : width[b]]
+                    cov[forth[pairs], span[a], span[b]] += shared
+                    cov[back[pairs], span[b], span[a]] += shared.swapaxes(1, 2)
+        return GroupCovariance(row, column, cov)
 
     def each(self, change: Callable[[Array, int], Array]) -> Self:
         """Apply ``change`` to every array, with its number of axes before the batch."""
