@@ -16,7 +16,7 @@ from .._statistics.linalg import Array
 from .._support.text import literal, quoted
 from ..exceptions import DataError
 from .frames import Table, as_term, tidy
-from .vocabulary import GRADE, out_of_range, with_levels
+from .vocabulary import GRADE, is_above, out_of_range, with_levels
 
 #: What a column may be: numbers only, whatever it plainly is, or declared categories.
 Role = Literal["number", "any", "label"]
@@ -307,7 +307,7 @@ def _not_a_number(name: str, words: list[str], offender: Any, role: Role) -> str
         kind, example = out_of_range(bounds[0]), '"IL6": (0.5, None)'
         if kind == "no cycle":
             example = '"Ct": (None, 40)'
-        elif kind == "above" or bounds[0][0] in ">≥":
+        elif is_above(bounds[0]):
             example = '"IL6": (None, 2000)'
         return (
             f"{name} holds {offender(bounds[0])}, a bound and not a number. If "

@@ -66,6 +66,11 @@ def out_of_range(text: str) -> str | None:
     return next((k for k, v in _OUT_OF_RANGE.items() if re.fullmatch(v, bare)), None)
 
 
+def is_above(text: str) -> bool:
+    """Tell whether a cell says that its value is over an upper limit."""
+    return text.startswith((">", "≥")) or out_of_range(text) == "above"
+
+
 def with_levels(term: str, levels: Iterable[Any]) -> str:
     """Return ``C(term, levels=[...])``, filled in if the grades' order is plain."""
     ranks = {level: _rank(str(level)) for level in levels}

@@ -13,7 +13,7 @@ from ..._support.text import Note, announce, count, listing
 from ..._tables.frames import Table, column_names
 from ..._tables.labels import Groups
 from ..._tables.values import as_text, read_column, read_named
-from ..._tables.vocabulary import out_of_range
+from ..._tables.vocabulary import is_above, out_of_range
 from ...exceptions import DataError, DataWarning
 from ..alike import factorized, is_animal, unused
 from ..clustering import Clustering, in_other_groups
@@ -127,7 +127,7 @@ def _concentrations(table: Table, conc: str) -> tuple[Array, list[Note]]:
     kinds = texts.map(out_of_range)
     low = texts.str.startswith(("<", "≤")) | kinds.isin(["below", "no signal"])
     low = low.to_numpy(bool)
-    if (high := texts.str.startswith((">", "≥")) | (kinds == "above")).any():
+    if (high := texts.map(is_above).astype(bool)).any():
         raise DataError(
             f"{title} holds {texts[high].iloc[0]!r} (row {high.idxmax()}), a bound and "
             "not a number. An area needs its highest concentrations, and leaving them "
